@@ -9,17 +9,17 @@ import orjson
 
 from electrolevel.alarms.episodes import Episode, Thread
 from electrolevel.alarms.maintenance import Condition, conditions
+from electrolevel.alarms.routing import messages_for
 from electrolevel.alarms.signals import Signal, product_of, signals, watched
 from electrolevel.alarms.tracker import Tracker
-from electrolevel.alarms.wording import notification
 from electrolevel.config import Site
-from electrolevel.config.alarms import MAINTENANCE, Route, Rule
+from electrolevel.config.alarms import MAINTENANCE, Rule
 from electrolevel.processing.overview import overview_of, until_now
 from electrolevel.processing.profiles import MODEL
 from electrolevel.processing.results import GroupResults, results_of
 from electrolevel.spans import Span
 from electrolevel.storage import Store
-from electrolevel.storage.alarm_store import Alarm, AlarmWriter, Event, Message
+from electrolevel.storage.alarm_store import Alarm, AlarmWriter, Event
 from electrolevel.storage.notes import ALARM_WATCH
 from electrolevel.times import EARLIEST, SECOND_US, duration_us
 
@@ -139,16 +139,16 @@ class _Evaluation:
         """What, if anything, people are to be told of an episode."""
         alarm, now_us, settings = episode.alarm, self._now_us, self._site.alarms
         if alarm.cleared_us is not None:
-            if alarm.notified_us is not None:
+            if alarm.announced_us is not None:
                 return "cleared"
             return "passed" if now_us - alarm.cleared_us <= self._recent_us else ""
-        if alarm.notified_us is None:
+        if alarm.announced_us is None:
             last_us = thread.last_us
             fresh = last_us is not None and now_us - last_us <= duration_us(settings.news_for)
             return "raised" if fresh else ""
         if episode.events:
             return episode.events[-1].what
-        overdue = abs(now_us - alarm.notified_us) >= duration_us(settings.remind)
+        overdue = abs(now_us - alarm.announced_us) >= duration_us(settings.remind)
         return "reminder" if overdue and alarm.acknowledged_us is None else ""
 
     def _save(
@@ -159,19 +159,8 @@ class _Evaluation:
             alarm = replace(alarm, acknowledged_us=None, acknowledged_by="", note="")
         occasion = self._occasion(Episode(alarm, episode.events), thread)
         alarm = writer.save(
-            replace(alarm, notified_us=self._now_us) if occasion else alarm, *episode.events
+            replace(alarm, announced_us=self._now_us) if occasion else alarm, *episode.events
         )
-        for name, route in self._site.alarms.notify.items() if occasion else ():
-            if _takes(route, alarm):
-                title, body = notification(
-                    self._site, route.language, alarm, occasion, episode.events
-                )
-                message = Message(name, str(alarm.id), title, body, self._now_us)
-                writer.queue(message, unless_waiting=occasion == "reminder")
-
-
-def _takes(route: Route, alarm: Alarm) -> bool:
-    by_level = alarm.kind == MAINTENANCE or not route.levels
-    return alarm.kind in route.kinds and (
-        by_level or not set(route.levels or ()).isdisjoint(alarm.levels_reached)
-    )
+        if occasion:
+            for message in messages_for(self._site, alarm, occasion, episode.events, self._now_us):
+                writer.queue(message)

@@ -29,6 +29,7 @@ _HEADLINES = {
     "results": ("Section {} has no current result", "A seção {} está sem resultado atual"),
     "disk": ("The disk is nearly full", "O disco está quase cheio"),
     "clock": ("The logger's clock is doubtful", "O relógio do coletor é duvidoso"),
+    "watcher": ("Limits are not being checked", "Os limites não estão sendo verificados"),
     "backlog": ("Scans are waiting to be forwarded", "Há varreduras aguardando envio"),
 }
 _DISCLAIMER = (

@@ -10,13 +10,14 @@ import sqlalchemy as sa
 
 from electrolevel.errors import InputError
 from electrolevel.spans import ALWAYS, Span
-from electrolevel.storage.database import Database, insert_new
+from electrolevel.storage.database import insert_new
 from electrolevel.storage.layouts import insert_for_id
-from electrolevel.storage.tables import alarm_events, alarms, outbox, sites
+from electrolevel.storage.outbox import Message, Outbox, queue_message
+from electrolevel.storage.tables import alarm_events, alarms, sites
 
 LONGEST_NOTE, LONGEST_NAME = 2000, 100
-MOST_QUEUED = 1000
 _LARGEST_ID = 2**31 - 1
+_LISTS = ("levels_reached", "lost_sensors")
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,27 @@ class Alarm:
     peak: float | None = None
     detail: str = ""
     """Why the value is in doubt; of a maintenance alarm, what is wrong."""
+    lost_sensors: tuple[str, ...] = ()
+    """Sensors that showed the crossing and no longer work, without which it cannot clear."""
     cleared_us: int | None = None
+    """When it ended, in whichever way."""
+    ending: str = ""
+    """`cleared` by the readings, `withdrawn` as its crossing is gone, or `closed` by a person."""
     acknowledged_us: int | None = None
     acknowledged_by: str = ""
     note: str = ""
+    recorded_us: int | None = None
+    """When it was found. Unknown for an alarm from before this was stored."""
+    retrospective: bool = False
+    """Whether it was found in old data, so that nobody could be told at the time."""
+    announced_us: int | None = None
+    """When messages about it were last queued."""
     notified_us: int | None = None
+    """When a recipient last accepted one."""
+    basis: str = ""
+    """A fingerprint of the rule and the settings under which it was last worked out."""
+    closed_after_us: int | None = None
+    """The time of the last result that was known when a person closed it."""
     id: int = 0
 
     def acknowledged_as(self, other: Self) -> Self:
@@ -61,24 +78,8 @@ class Event:
     note: str = ""
 
 
-@dataclass(frozen=True)
-class Message:
-    """A notification in the outbox."""
-
-    route: str
-    about: str
-    title: str
-    body: str
-    queued_us: int
-    id: int = 0
-
-
-class AlarmStore:
-    """The alarms of one site."""
-
-    def __init__(self, database: Database, site_id: int) -> None:
-        self._database = database
-        self._site_id = site_id
+class AlarmStore(Outbox):
+    """The alarms of one site, with the outbox of their notifications."""
 
     def open(self) -> list[Alarm]:
         """The alarms that have not cleared: structural ones first, and then the newest."""
@@ -119,18 +120,6 @@ class AlarmStore:
             seen = replace(seen, acknowledged_us=now_us, acknowledged_by=by, note=note)
             return writer.save(seen, Event(now_us, "acknowledged", seen.level, None, by, note))
 
-    def queued(self) -> list[Message]:
-        """The outbox, oldest first."""
-        columns = [outbox.c[n] for n in ("route", "about", "title", "body", "queued_us", "id")]
-        query = sa.select(*columns).filter_by(site_id=self._site_id).order_by(outbox.c.id)
-        with self._database.reading() as connection:
-            return [Message(*row) for row in connection.execute(query)]
-
-    def unqueue(self, message: Message) -> None:
-        """Take a message out of the outbox."""
-        with self._database.writing() as connection:
-            connection.execute(outbox.delete().filter_by(site_id=self._site_id, id=message.id))
-
     @contextmanager
     def writing(self) -> Iterator["AlarmWriter"]:
         """One transaction, so that an alarm and its notifications stand or fall together."""
@@ -157,6 +146,8 @@ class AlarmWriter:
         """Store an alarm, new if its id is 0, and add to its history."""
         row = _row(alarm)
         if alarm.id:
+            # Delivery sets this column at any moment, from another transaction.
+            del row["notified_us"]
             self.connection.execute(alarms.update().filter_by(id=alarm.id).values(row))
         else:
             alarm = replace(alarm, id=insert_for_id(self.connection, alarms, **row, **self._site))
@@ -176,17 +167,9 @@ class AlarmWriter:
             self.connection.execute(sa.select(sa.func.setval(sequence, ahead)))
         return claimed
 
-    def queue(self, message: Message, *, unless_waiting: bool = False) -> None:
-        """Put a message in the outbox. Beyond a limit, the route's oldest is dropped."""
-        query = sa.select(outbox.c.id, outbox.c.about).filter_by(route=message.route, **self._site)
-        waiting = self.connection.execute(query.order_by(outbox.c.id)).all()
-        if unless_waiting and any(about == message.about for _, about in waiting):
-            return
-        if len(waiting) >= MOST_QUEUED:
-            self.connection.execute(outbox.delete().filter_by(id=waiting[0].id))
-        row = asdict(message) | self._site
-        del row["id"]
-        self.connection.execute(outbox.insert(), row)
+    def queue(self, message: Message) -> None:
+        """Put a message in the outbox."""
+        queue_message(self.connection, self._site["site_id"], message)
 
 
 def _alarms_of(site_id: int) -> sa.Select[Any]:
@@ -195,15 +178,14 @@ def _alarms_of(site_id: int) -> sa.Select[Any]:
 
 
 def _row(alarm: Alarm) -> dict[str, Any]:
-    row = asdict(alarm) | {"levels_reached": orjson.dumps(alarm.levels_reached).decode()}
+    row = asdict(alarm) | {name: orjson.dumps(getattr(alarm, name)).decode() for name in _LISTS}
     del row["id"]
     return row
 
 
 def _alarm(row: sa.Row[Any]) -> Alarm:
     values: dict[str, Any] = row._asdict()
-    values["levels_reached"] = tuple(orjson.loads(values["levels_reached"]))
-    return Alarm(**values)
+    return Alarm(**values | {name: tuple(orjson.loads(values[name])) for name in _LISTS})
 
 
 def _one(connection: sa.Connection, site_id: int, alarm_id: int) -> Alarm:

@@ -20,7 +20,7 @@ from electrolevel.text import file_name_for
 
 # A backup gives up rather than take the last of the space from the readings.
 RESERVE_BYTES = 50 * 2**20
-_LEFT_OUT = ("series", "result_formats", "results", "alembic_version")
+_LEFT_OUT = ("series", "result_formats", "results", "result_changes", "alembic_version")
 _ROWS_AT_A_TIME = 1000
 _STAMP = "%Y%m%dT%H%M%S.%fZ"
 

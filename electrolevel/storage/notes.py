@@ -14,6 +14,8 @@ CLOCK_TRUSTED = "clock trusted"
 """When a person last vouched for the clock."""
 ALARM_WATCH = "alarm watch"
 """How far alarms have been evaluated, and the timers that are running."""
+IDENTITY_CONFLICT = "identity conflict"
+"""The last time that two loggers were seen to forward as this site: `time_us` and `detail`."""
 INCOMPLETE = "incomplete"
 """The file, damaged or gone, that this database replaced, until its history is restored."""
 

@@ -119,6 +119,20 @@ results = sa.Table(
     _required("records", sa.LargeBinary),
 )
 
+# Each row says that a product was rewritten from some time on. Alarm evaluation deletes the rows
+# that it has taken into account, so a number must never be used twice.
+result_changes = sa.Table(
+    "result_changes",
+    metadata,
+    _required("id", sa.BigInteger().with_variant(sa.Integer, "sqlite"), key=True),
+    _required("series_id", sa.Integer, "series"),
+    _required("product", sa.Text),
+    _required("start_us", sa.BigInteger),
+    _required("made_us", sa.BigInteger),
+    sa.Index("result_changes_by_series", "series_id"),
+    sqlite_autoincrement=True,
+)
+
 notes = sa.Table(
     "notes",
     metadata,
@@ -137,10 +151,13 @@ def _of_a_site(name: str, texts: str, *others: sa.Column[Any] | sa.Index) -> sa.
 
 alarms = _of_a_site(
     "alarms",
-    "kind rule quantity subject level levels_reached detail acknowledged_by note",
+    "kind rule quantity subject level levels_reached detail acknowledged_by note "
+    "ending lost_sensors basis",
+    _required("retrospective", sa.Boolean),
     _required("raised_us", sa.BigInteger),
     *(sa.Column(name, sa.Double) for name in ("value", "limit", "peak")),
     *(sa.Column(name, sa.BigInteger) for name in ("cleared_us", "acknowledged_us", "notified_us")),
+    *(sa.Column(n, sa.BigInteger) for n in ("recorded_us", "announced_us", "closed_after_us")),
     sa.Index("alarms_by_end", "site_id", "cleared_us"),
 )
 
@@ -153,4 +170,8 @@ alarm_events = _of_a_site(
     sa.Index("alarm_events_by_alarm", "alarm_id"),
 )
 
-outbox = _of_a_site("outbox", "route about title body", _required("queued_us", sa.BigInteger))
+outbox = _of_a_site(
+    "outbox",
+    "route about title body occasion address reached",
+    _required("queued_us", sa.BigInteger),
+)

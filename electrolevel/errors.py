@@ -1,7 +1,9 @@
 """Errors whose message is written for the user, and is shown without a traceback."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
+from pathlib import PurePath
 
 
 class ElectrolevelError(Exception):
@@ -18,6 +20,19 @@ class StorageError(ElectrolevelError):
 
 class DamagedDatabase(StorageError):
     """A SQLite file is corrupt, or is no database at all."""
+
+
+class DamagedResults(StorageError):
+    """Stored results cannot be read. They can be computed again."""
+
+
+def describe_error(error: Exception) -> str:
+    """Any error in one line. An unexpected one is given with its type and its place in the code."""
+    if isinstance(error, ElectrolevelError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    text = str(error).partition("\n")[0][:200]
+    return f"{type(error).__name__}: {text} (in {PurePath(place.filename).name}:{place.lineno})"
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -75,6 +75,43 @@ REASONS = {
     "above the tensile strength: the stress is an overestimate": (
         "acima da resistência à tração: a tensão está superestimada"
     ),
+    "it cannot clear, having lost {}": "não pode ser encerrado, pois perdeu {}",
+    "no longer watched": "não é mais monitorado",
+    "the site file changed": "a configuração mudou",
+    "the site file changed ({})": "a configuração mudou ({})",
+    "the baseline moved from {} to {}": "a leitura de referência passou de {} para {}",
+    "scans came late that changed a zero": "varreduras tardias alteraram um zero",
+    "later scans changed the results that showed it": (
+        "varreduras tardias alteraram os resultados que o mostravam"
+    ),
+    "the results were computed again with other settings": (
+        "os resultados foram recalculados com outra configuração"
+    ),
+    "a new release, or a value from the environment, changed the calculation": (
+        "uma nova versão, ou um valor do ambiente, alterou o cálculo"
+    ),
+    'the site was renamed. To keep its history, add id: "{}" under "site"': (
+        'a obra foi renomeada. Para manter o histórico, acrescente id: "{}" em "site"'
+    ),
+    "the clock was put back, and its results lie in the future": (
+        "o relógio foi atrasado, e seus resultados estão no futuro"
+    ),
+    "a result dated {} has {}, against the limit of {} in rule {}": (
+        "um resultado datado de {} tem {}, contra o limite de {} da regra {}"
+    ),
+    "the largest deflection went from {} to {}": "a maior deflexão passou de {} para {}",
+    "the deflection at {} m went from {} to {}": "a deflexão em {} m passou de {} para {}",
+    "the cracking ratio went from {} to {}": "a razão de fissuração passou de {} para {}",
+    "the stress ratio at {} went from {} to {}": "a razão de tensão em {} passou de {} para {}",
+    "the departure from the model went from {} to {}": "o desvio do modelo passou de {} para {}",
+    "waiting since {}": "aguardando desde {}",
+    "processing failed: {}": "o processamento falhou: {}",
+    "stored results are damaged. Run `electrolevel process --all`.": (
+        "há resultados danificados. Execute `electrolevel process --all`."
+    ),
+    "the only good readings have dates from a reset clock, and cannot be the baseline.": (
+        "as únicas leituras válidas têm datas de um relógio zerado, e não servem de referência."
+    ),
     "no result yet": "ainda sem resultado",
     "no fit yet": "ainda sem ajuste",
     "no profile to fit": "sem perfil para ajustar",

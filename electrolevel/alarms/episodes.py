@@ -1,97 +1,170 @@
-"""Turns changes of level into alarms with their history."""
+"""Finds the episodes in which a rule's limits were crossed, by going through values in order."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from electrolevel.alarms.signals import Signal, signals, watched
-from electrolevel.alarms.tracker import Tracker
+from electrolevel.alarms.tracker import Evidence, Tracker
 from electrolevel.config import Site
-from electrolevel.config.alarms import Rule
+from electrolevel.config.alarms import STRUCTURAL, Rule
+from electrolevel.processing.marks import joined
 from electrolevel.processing.results import GroupResults
 from electrolevel.spans import Span
 from electrolevel.storage.alarm_store import Alarm, Event
-from electrolevel.times import duration_us
+from electrolevel.times import EARLIEST, duration_us
 
 
 @dataclass
 class Episode:
-    """An alarm as it now is, and what has happened to it in this evaluation."""
+    """One crossing, from when it was raised, as an alarm that has no number yet."""
 
     alarm: Alarm
-    events: list[Event] = field(default_factory=list)
+    steps: list[Event] = field(default_factory=list)
+    """Its changes of level, apart from those before the state that the finder started from."""
+    last_us: int = EARLIEST
+    """The time of its last value."""
+    last_beyond_us: dict[int, int] = field(default_factory=dict)
+    """For each limit, from 0, the time of its last value beyond that limit."""
+    held: bool = False
+    """Whether only its lost sensors keep it at its level."""
 
 
-@dataclass
-class Thread:
-    """One rule on one subject, through all its episodes."""
+@dataclass(frozen=True)
+class FinderState:
+    """All that a finder needs in order to carry on from one moment."""
 
-    blank: Alarm
-    levels: Sequence[str]
     tracker: Tracker
-    episodes: list[Episode] = field(default_factory=list)
-    last_us: int | None = None
-    """The time of the last value seen."""
+    open_alarm: Alarm | None = None
+    last_us: int = EARLIEST
 
-    @classmethod
-    def of(cls, name: str, rule: Rule, subject: str) -> "Thread":
-        """A structural rule's thread, with no alarm open."""
-        levels, limits = zip(*rule.levels, strict=True)
-        tracker = Tracker(limits, duration_us(rule.persistence), rule.hysteresis_percent / 100)
-        return cls(Alarm("structural", name, rule.quantity, subject, "", 0), levels, tracker)
+
+@dataclass(frozen=True)
+class Imposition:
+    """A crossing that was seen while the clock was doubtful, placed after the last trusted time."""
+
+    time_us: int
+    level: int
+    peak: float
+    witnesses: Evidence
+    detail: str
+
+
+class EpisodeFinder:
+    """Follows one rule on one subject."""
+
+    def __init__(
+        self,
+        name: str,
+        rule: Rule,
+        results: GroupResults,
+        subject: str,
+        state: FinderState | None = None,
+    ) -> None:
+        self._blank = Alarm(STRUCTURAL, name, rule.quantity, subject, "", 0)
+        self._levels = [level for level, _ in rule.levels]
+        own = [sensor.name for sensor in results.group.sensors]
+        self._sensors = [subject] if rule.quantity == "rotation_mrad" else own
+        limits = [limit for _, limit in rule.levels]
+        fresh = Tracker(limits, duration_us(rule.persistence), rule.hysteresis_percent / 100)
+        self._tracker = copy.deepcopy(state.tracker) if state else fresh
+        self._ended: list[Episode] = []
+        self._open: Episode | None = None
+        if state and state.open_alarm:
+            self._open = Episode(state.open_alarm, last_us=state.last_us)
 
     @property
-    def open(self) -> Episode | None:
-        """The episode that has not cleared."""
-        last = self.episodes[-1] if self.episodes else None
-        return last if last and last.alarm.cleared_us is None else None
+    def episodes(self) -> list[Episode]:
+        """Those found so far. The last may still be open."""
+        return self._ended + ([self._as_it_stands(self._open)] if self._open else [])
 
-    def resume(self, alarm: Alarm) -> None:
-        """Carry on from a stored alarm. If its level has been renamed, it counts as the lowest."""
-        self.episodes.append(Episode(alarm))
-        self.tracker.level = self.levels.index(alarm.level) + 1 if alarm.level in self.levels else 1
+    def state(self) -> FinderState | None:
+        """The state to carry on from, or None if a new finder would do as well."""
+        if self._tracker.is_idle:
+            return None
+        opened = (self._open.alarm, self._open.last_us) if self._open else ()
+        return FinderState(copy.deepcopy(self._tracker), *opened)
 
-    def revise_peak(self, rule: Rule, results: GroupResults, stop_us: int) -> None:
-        """Take the open alarm's peak from the results as they are, after a corrected factor."""
-        if episode := self.open:
-            alarm = episode.alarm
-            found = signals(rule, results, (alarm.raised_us, stop_us))
-            peaks = [np.fmax.reduce(each.values) for each in found if each.subject == alarm.subject]
-            if np.isfinite(peak := np.fmax.reduce(peaks, initial=np.nan)):
-                episode.alarm = replace(alarm, peak=float(peak))
+    def feed(self, signal: Signal, *, upwards_only: bool = False) -> None:
+        """Take values in order of time. With `upwards_only`, none lowers the level."""
+        values = signal.values
+        if upwards_only and self._tracker.level:
+            values = np.where(
+                values < self._tracker.limits[self._tracker.level - 1], np.nan, values
+            )
+        for step in self._tracker.feed(signal.times_us, values, signal.sensors):
+            value, time_us = float(values[step.row]), int(signal.times_us[step.row])
+            if step.level and value < self._tracker.limits[step.level - 1] and self._tracker.held:
+                value = step.peak
+            self._step(time_us, step.level, value, signal.doubt(step.row))
+        known_us = signal.times_us[np.isfinite(values)]
+        if self._open and len(known_us):
+            self._open.last_us = int(known_us[-1])
 
-    def feed(self, signal: Signal) -> None:
-        """Take values in order of time."""
-        numeric = self.blank.kind == "structural"
-        for step in self.tracker.feed(signal.times_us, signal.values):
-            time_us = int(signal.times_us[step.row])
-            value = float(signal.values[step.row]) if numeric else None
-            episode = self.open
-            if episode is None:
-                self.episodes.append(episode := Episode(replace(self.blank, raised_us=time_us)))
-            alarm = episode.alarm
-            peak = max(alarm.peak, step.peak) if alarm.peak is not None else value
-            if step.level:
-                was = self.levels.index(alarm.level) + 1 if alarm.level in self.levels else 0
-                what = "raised" if not alarm.level else "escalated" if step.level > was else "eased"
-                alarm = replace(
-                    alarm,
-                    level=self.levels[step.level - 1],
-                    levels_reached=tuple(
-                        dict.fromkeys((*alarm.levels_reached, *self.levels[: step.level]))
-                    ),
-                    limit=self.tracker.limits[step.level - 1] if numeric else None,
-                    detail=signal.doubt(step.row),
-                )
-            else:
-                what, alarm = "cleared", replace(alarm, cleared_us=max(time_us, alarm.raised_us))
-            episode.alarm = replace(alarm, value=value, peak=peak)
-            episode.events.append(Event(time_us, what, alarm.level, value))
-        if (episode := self.open) and episode.alarm.peak is not None:
-            episode.alarm = replace(episode.alarm, peak=max(episode.alarm.peak, self.tracker.peak))
-        known = signal.times_us[np.isfinite(signal.values)]
-        self.last_us = int(known[-1]) if len(known) else self.last_us
+    def close(self, time_us: int) -> None:
+        """End the open episode as a person did. This holds only if it has lost a sensor."""
+        if self._open and self._tracker.lost:
+            episode = self._as_it_stands(self._open)
+            episode.alarm = replace(episode.alarm, ending="closed", cleared_us=time_us)
+            self._ended.append(episode)
+            self._open = None
+            self._tracker.reset()
+
+    def impose(self, seen: Imposition) -> None:
+        """Take a crossing whose time is not known. It can raise the level, and cannot lower it."""
+        tracker = self._tracker
+        tracker.peak = max(tracker.peak, seen.peak)
+        tracker.witnesses |= seen.witnesses
+        tracker.last_beyond_us |= dict.fromkeys(range(seen.level), seen.time_us)
+        if seen.level > tracker.level:
+            tracker.move_to(seen.level)
+            self._step(seen.time_us, seen.level, seen.peak, seen.detail)
+
+    def highest(self, signal: Signal, time_us: int) -> Imposition | None:
+        """The highest level that these values reach, as a crossing to impose at another time."""
+        found, tracker = None, self._tracker
+        for step in tracker.feed(signal.times_us, signal.values, signal.sensors):
+            if step.level > (found.level if found else 0):
+                doubt = signal.doubt(step.row)
+                found = Imposition(time_us, step.level, step.peak, tracker.witnesses, doubt)
+        return found and replace(found, peak=float(np.nanmax(signal.values)))
+
+    def _step(self, time_us: int, level: int, value: float, doubt: str) -> None:
+        episode = self._open = self._open or Episode(replace(self._blank, raised_us=time_us))
+        alarm = replace(episode.alarm, value=value, peak=self._tracker.peak)
+        episode.last_us, episode.last_beyond_us = time_us, dict(self._tracker.last_beyond_us)
+        if level:
+            before = self._levels.index(alarm.level) + 1 if alarm.level else 0
+            what = "raised" if not before else "escalated" if level > before else "eased"
+            alarm = replace(
+                alarm,
+                level=self._levels[level - 1],
+                levels_reached=tuple(self._levels[: max(level, len(alarm.levels_reached))]),
+                limit=self._tracker.limits[level - 1],
+                detail=doubt,
+            )
+        else:
+            what, alarm = "cleared", replace(alarm, cleared_us=time_us, ending="cleared")
+            self._ended.append(episode)
+            self._open = None
+        episode.alarm = alarm
+        episode.steps.append(Event(time_us, what, alarm.level, value))
+
+    def _as_it_stands(self, episode: Episode) -> Episode:
+        tracker = self._tracker
+        lost = tuple(name for at, name in enumerate(self._sensors) if tracker.lost >> at & 1)
+        detail = joined(lost_sensors_detail(lost), episode.alarm.detail)
+        alarm = replace(episode.alarm, peak=tracker.peak, lost_sensors=lost, detail=detail)
+        held, beyond_us = tracker.held and bool(lost), dict(tracker.last_beyond_us)
+        return replace(episode, alarm=alarm, last_beyond_us=beyond_us, held=held)
+
+
+def lost_sensors_detail(names: Sequence[str]) -> str:
+    """Says why an alarm cannot clear; empty if it has lost no sensor."""
+    return f"it cannot clear, having lost {', '.join(names)}" if names else ""
 
 
 def exceedances(site: Site, groups: Sequence[GroupResults], span: Span) -> list[Alarm]:
@@ -99,9 +172,12 @@ def exceedances(site: Site, groups: Sequence[GroupResults], span: Span) -> list[
     found = []
     for name, rule in site.alarms.rules.items():
         for results, subjects in watched(rule, groups):
-            threads = {subject: Thread.of(name, rule, subject) for subject in subjects}
+            finders = {each: EpisodeFinder(name, rule, results, each) for each in subjects}
             for signal in signals(rule, results, span):
-                if signal.subject in threads:
-                    threads[signal.subject].feed(signal)
-            found += [episode.alarm for each in threads.values() for episode in each.episodes]
+                if finder := finders.get(signal.subject):
+                    undated = signal.undated
+                    cuts = [0, *np.flatnonzero(np.diff(undated)) + 1, len(undated)]
+                    for first, last in pairwise(cuts):
+                        finder.feed(signal[first:last], upwards_only=bool(undated[first]))
+            found += [episode.alarm for each in finders.values() for episode in each.episodes]
     return sorted(found, key=lambda alarm: alarm.raised_us)

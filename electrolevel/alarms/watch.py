@@ -1,166 +1,201 @@
 """Evaluates a site's alarms, and queues what people must be told."""
 
+import copy
 import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-import orjson
-
-from electrolevel.alarms.episodes import Episode, Thread
-from electrolevel.alarms.maintenance import Condition, conditions
-from electrolevel.alarms.routing import messages_for
-from electrolevel.alarms.signals import Signal, product_of, signals, watched
-from electrolevel.alarms.tracker import Tracker
+from electrolevel.alarms.causes import edits_since
+from electrolevel.alarms.clock import Present
+from electrolevel.alarms.maintenance import Condition, conditions, follow_condition
+from electrolevel.alarms.shifts import check_section
+from electrolevel.alarms.signals import product_of, watched
+from electrolevel.alarms.state import Cursor, WatchState, key_of
+from electrolevel.alarms.structural import RuleEvaluation
+from electrolevel.alarms.updates import News, Update, maintenance_alarm, store_update, withdrawal
 from electrolevel.config import Site
-from electrolevel.config.alarms import MAINTENANCE, Rule
-from electrolevel.processing.overview import overview_of, until_now
-from electrolevel.processing.profiles import MODEL
-from electrolevel.processing.results import GroupResults, results_of
-from electrolevel.spans import Span
+from electrolevel.config.alarms import MAINTENANCE
+from electrolevel.errors import StorageError, describe_error
+from electrolevel.processing.marks import joined
+from electrolevel.processing.overview import overview_of
+from electrolevel.processing.provenance import LastResults
+from electrolevel.processing.results import results_of
 from electrolevel.storage import Store
-from electrolevel.storage.alarm_store import Alarm, AlarmWriter, Event
-from electrolevel.storage.notes import ALARM_WATCH
-from electrolevel.times import EARLIEST, SECOND_US, duration_us
+from electrolevel.storage.alarm_store import INCIDENTS, AlarmWriter
+from electrolevel.storage.documents import to_json
+from electrolevel.storage.notes import ALARM_WATCH, IDENTITY_CONFLICT, LAST_RESULTS
+from electrolevel.times import duration_us
 
-# An episode that is over is still news for this long, and for two turns of processing more.
-_JUST_NOW_US = 3600 * SECOND_US
+_ATTEMPTS = 5
 
 
-def evaluate(store: Store, site: Site, now_us: int, up_s: float = math.inf) -> None:
-    """Bring alarms up to date with the results. Does nothing if another process is at it.
+def evaluate(store: Store, site: Site, now_us: int, up_s: float = math.inf) -> bool:
+    """Bring alarms up to date with the results, and tell whether all of them could be checked.
 
-    A daemon says how long it has been up, so that a device is not silent before its first poll.
+    It holds no lock while it works, so no other process can block it. If another has changed the
+    alarms meanwhile, it starts again. A daemon says how long it has been up, so that a device is
+    not silent before its first poll.
     """
-    with store.lock("alarms", wait=False) as taken:
-        if taken:
-            _Evaluation(store, site, now_us).run(up_s)
-
-
-def _key(*parts: str) -> str:
-    return orjson.dumps(parts).decode()
-
-
-def _key_of(alarm: Alarm) -> str:
-    return _key(alarm.kind, alarm.rule, alarm.quantity, alarm.subject)
+    for _ in range(_ATTEMPTS):
+        with store.snapshot():
+            evaluation = _Evaluation(store, site, now_us)
+            evaluation.run(up_s)
+        if evaluation.commit():
+            return not evaluation.failures
+    raise StorageError(f"{store.database.name}: other processes keep changing the alarms.")
 
 
 class _Evaluation:
+    """Works out every update from one state of the database, and then stores them together."""
+
     def __init__(self, store: Store, site: Site, now_us: int) -> None:
         self._store, self._site, self._now_us = store, site, now_us
-        self._kept: dict[str, Any] = store.notes.get(ALARM_WATCH) or {"seen": {}, "since": {}}
-        self._seen: dict[str, int] = {}
-        self._settings: dict[str, str] = {}
-        self._open = {_key_of(alarm): alarm for alarm in store.alarms.open()}
-        self._threads: dict[str, Thread] = {}
-        self._recent_us = _JUST_NOW_US + 2 * duration_us(site.schedule.process)
+        self._notes = {name: store.notes.get(name) for name in (ALARM_WATCH, LAST_RESULTS)}
+        self._state = WatchState.load(self._notes[ALARM_WATCH])
+        self._last_results = LastResults.parse(self._notes[LAST_RESULTS])
+        self._open = store.alarms.open()
+        self._changes = store.results.changes()
+        self._groups = results_of(store, site)
+        newest = store.settings.newest()
+        self._version = newest.version if newest else 0
+        self._updates: list[Update] = []
+        self.failures: dict[str, str] = {}
+        """Why something could not be checked, by the title of its group."""
 
     def run(self, up_s: float) -> None:
-        store, site = self._store, self._site
-        with store.snapshot():
-            groups = results_of(store, site)
-            overview = overview_of(store, site, self._now_us)
-            doubtful = bool(overview.daemon and overview.daemon.clock_doubtful)
-            for name, rule in site.alarms.rules.items():
-                for results, subjects in watched(rule, groups):
-                    self._follow(name, rule, results, subjects, doubtful)
-            for condition in conditions(site, overview, groups, self._now_us, up_s):
-                self._follow_condition(condition)
-        timers = {key: thread.tracker.since_us for key, thread in self._threads.items()}
-        since = {key: each for key, each in timers.items() if any(at is not None for at in each)}
-        kept = {"seen": self._seen, "since": since, "settings": self._settings}
-        episodes = [(e, thread) for thread in self._threads.values() for e in thread.episodes]
-        changed = [pair for pair in episodes if self._has_news(*pair)]
-        gone = [alarm for key, alarm in self._open.items() if key not in self._threads]
-        if changed or gone or kept != self._kept:
-            with store.alarms.writing() as writer:
-                # Someone may have acknowledged an alarm since it was read.
-                present = {alarm.id: alarm for alarm in writer.open()}
-                for episode, thread in sorted(changed, key=lambda pair: pair[0].alarm.raised_us):
-                    self._save(writer, episode, thread, present.get(episode.alarm.id))
-                for alarm in gone:
-                    event = Event(self._now_us, "cleared", alarm.level, note="no longer watched")
-                    writer.save(
-                        replace(present.get(alarm.id, alarm), cleared_us=self._now_us), event
-                    )
-                store.notes.put_in(writer.connection, ALARM_WATCH, kept)
+        self._evaluate_rules()
+        for results in self._groups:
+            title = results.group.title
+            if results.progress.failure:
+                self.failures[title] = f"processing failed: {results.progress.failure}"
+            if results.group.section:
+                with self._isolated(title):
+                    arguments = self._last_results, self._version, self._now_us
+                    self._add(check_section(self._store, self._site, results, *arguments))
+        self._report_identity_conflict()
+        self._follow_conditions(up_s)
+        self._remind()
 
-    def _adopt(self, thread: Thread) -> Thread:
-        key = _key_of(thread.blank)
-        if key in self._open:
-            thread.resume(self._open[key])
-        thread.tracker.since_us = list(self._kept["since"].get(key, []))
-        self._threads[key] = thread
-        return thread
+    def commit(self) -> bool:
+        """Store the outcome. Gives False, with nothing stored, if it is out of date by now."""
+        store = self._store
+        notes = {ALARM_WATCH: to_json(self._state), LAST_RESULTS: to_json(self._last_results)}
+        changed = {name: note for name, note in notes.items() if note != (self._notes[name] or {})}
+        if not (self._updates or self._changes or changed):
+            return True
+        with store.alarms.writing() as writer:
+            if not self._is_current(writer):
+                return False
+            for update in sorted(self._updates, key=_order_of_telling):
+                store_update(writer, self._site, update, self._now_us)
+            for name, note in changed.items():
+                store.notes.put_in(writer.connection, name, note)
+            store.results.forget_changes(writer.connection, self._changes)
+        return True
 
-    def _follow(
-        self, name: str, rule: Rule, results: GroupResults, subjects: list[str], doubtful: bool
-    ) -> None:
-        threads = {subject: self._adopt(Thread.of(name, rule, subject)) for subject in subjects}
-        key = _key(name, results.group.kind, results.group.name)
-        seen = self._seen[key] = self._kept["seen"].get(key, EARLIEST)
-        if not doubtful and seen > until_now(self._now_us)[1]:
-            # The clock was ahead then, and has been put right.
-            seen = self._seen[key] = self._now_us - self._recent_us
-        # The last result is looked at again, in case it has been recomputed or a limit has moved.
-        span: Span = (seen, until_now(self._now_us)[1])
-        if doubtful:
-            span = (self._now_us - self._recent_us, self._now_us + 1)
-        progress = results.progress
-        pending = progress.pending + (progress.model_pending if product_of(rule) == MODEL else [])
-        stop = min([span[1], *(start for start, end in pending if end > span[0])])
-        self._settings[key] = self._kept.get("settings", {}).get(key, "")
-        if results.settings_changed:
-            return
-        if not pending and self._settings[key] != progress.digest:
-            self._settings[key] = progress.digest
-            for thread in threads.values():
-                thread.revise_peak(rule, results, seen + 1)
-        if doubtful and (newest := results.newest((span[0], stop), product_of(rule))):
-            span = (newest.time_us, stop)
-        for signal in signals(rule, results, (span[0], stop)):
-            if signal.subject in threads:
-                threads[signal.subject].feed(signal)
-            if not doubtful:
-                self._seen[key] = int(signal.times_us[-1])
-
-    def _follow_condition(self, condition: Condition) -> None:
-        wait_us = 0 if condition.at_once else duration_us(self._site.alarms.maintenance_after)
-        blank = Alarm(MAINTENANCE, condition.quantity, condition.quantity, condition.subject, "", 0)
-        thread = self._adopt(Thread(blank, [MAINTENANCE], Tracker([1], wait_us, 0)))
-        value = np.array([condition.at_fault], dtype=np.float64)
-        thread.feed(Signal("", np.array([self._now_us]), value, lambda _: condition.detail))
-
-    def _has_news(self, episode: Episode, thread: Thread) -> bool:
-        alarm = episode.alarm
-        return alarm != self._open.get(_key_of(alarm)) or bool(self._occasion(episode, thread))
-
-    def _occasion(self, episode: Episode, thread: Thread) -> str:
-        """What, if anything, people are to be told of an episode."""
-        alarm, now_us, settings = episode.alarm, self._now_us, self._site.alarms
-        if alarm.cleared_us is not None:
-            if alarm.announced_us is not None:
-                return "cleared"
-            return "passed" if now_us - alarm.cleared_us <= self._recent_us else ""
-        if alarm.announced_us is None:
-            last_us = thread.last_us
-            fresh = last_us is not None and now_us - last_us <= duration_us(settings.news_for)
-            return "raised" if fresh else ""
-        if episode.events:
-            return episode.events[-1].what
-        overdue = abs(now_us - alarm.announced_us) >= duration_us(settings.remind)
-        return "reminder" if overdue and alarm.acknowledged_us is None else ""
-
-    def _save(
-        self, writer: AlarmWriter, episode: Episode, thread: Thread, stored: Alarm | None
-    ) -> None:
-        alarm = episode.alarm.acknowledged_as(stored) if stored else episode.alarm
-        if any(event.what == "escalated" for event in episode.events):
-            alarm = replace(alarm, acknowledged_us=None, acknowledged_by="", note="")
-        occasion = self._occasion(Episode(alarm, episode.events), thread)
-        alarm = writer.save(
-            replace(alarm, announced_us=self._now_us) if occasion else alarm, *episode.events
+    def _is_current(self, writer: AlarmWriter) -> bool:
+        """Whether nobody has evaluated, acknowledged or closed anything since it was read."""
+        ended = [each.before for each in self._updates if each.before and each.before.ending]
+        then, now = [*self._open, *ended], [*writer.open(), *(writer.get(a.id) for a in ended)]
+        return [replace(each, notified_us=None) for each in then] == [
+            replace(each, notified_us=None) for each in now
+        ] and all(
+            self._store.notes.get_in(writer.connection, name) == note
+            for name, note in self._notes.items()
         )
-        if occasion:
-            for message in messages_for(self._site, alarm, occasion, episode.events, self._now_us):
-                writer.queue(message)
+
+    @contextmanager
+    def _isolated(self, title: str) -> Iterator[None]:
+        """Turn an error into an alarm of its own, so that the other checks go on."""
+        try:
+            yield
+        except Exception as error:
+            self.failures.setdefault(title, describe_error(error))
+
+    def _add(self, update: Update | None) -> None:
+        self._updates += [update] if update else []
+
+    def _evaluate_rules(self) -> None:
+        changed_us: dict[tuple[int | None, str], list[int]] = defaultdict(list)
+        for change in self._changes:
+            changed_us[change.series_id, change.product].append(change.start_us)
+        present, old_cursors = Present.at(self._store, self._now_us), self._state.cursors
+        self._state.cursors, subjects = {}, set()
+        for name, rule in self._site.alarms.rules.items():
+            for results, own in watched(rule, self._groups):
+                subjects |= {(name, rule.quantity, subject) for subject in own}
+                key = key_of(name, results.group.kind, results.group.name)
+                cursor = self._state.cursors[key] = old_cursors.get(key) or Cursor()
+                if changed := changed_us[results.series_id, product_of(rule)]:
+                    cursor.rewind(min(changed))
+                with self._isolated(results.group.title):
+                    moved = copy.deepcopy(cursor)
+                    evaluation = RuleEvaluation(
+                        self._store, self._site, name, (results, own), moved, present
+                    )
+                    self._updates += evaluation.run(changed, self._version)
+                    self._state.cursors[key] = moved
+        for alarm in self._open:
+            if (
+                alarm.kind != MAINTENANCE
+                and (alarm.rule, alarm.quantity, alarm.subject) not in subjects
+            ):
+                versions = [
+                    c.provenance.settings_version for c in old_cursors.values() if c.provenance
+                ]
+                keys = [
+                    f"alarms.rules.{alarm.rule}",
+                    f"sections.{alarm.subject.partition('/')[0]}",
+                    f"sensors.{alarm.subject}",
+                ]
+                edits = edits_since(self._store, min(versions, default=self._version), keys)
+                self._add(withdrawal(alarm, joined("no longer watched", edits), self._now_us))
+
+    def _report_identity_conflict(self) -> None:
+        conflict = self._store.notes.get(IDENTITY_CONFLICT)
+        if conflict and conflict["time_us"] != self._state.identity_conflict_us:
+            self._state.identity_conflict_us = conflict["time_us"]
+            if not any(alarm.quantity == "identity" for alarm in self._open):
+                self._add(maintenance_alarm("identity", "", conflict["detail"], self._now_us))
+
+    def _follow_conditions(self, up_s: float) -> None:
+        store, site, now_us = self._store, self._site, self._now_us
+        found: list[Condition] = []
+        with self._isolated(""):
+            overview = overview_of(store, site, now_us)
+            found += conditions(store, site, overview, self._groups, now_us, up_s)
+        for title in ("", *(results.group.title for results in self._groups)):
+            detail = ": ".join(filter(None, [title, self.failures.get(title)]))
+            found.append(Condition("watcher", title, title in self.failures, detail, at_once=True))
+        alarms = {
+            key_of(alarm.quantity, alarm.subject): alarm
+            for alarm in self._open
+            if alarm.kind == MAINTENANCE and alarm.quantity not in INCIDENTS
+        }
+        wait_us, timers = duration_us(site.alarms.maintenance_after), self._state.timers
+        for each in found:
+            self._add(follow_condition(each, alarms.pop(each.key, None), timers, wait_us, now_us))
+        if "" not in self.failures:
+            self._state.timers = {
+                each.key: timers[each.key] for each in found if each.key in timers
+            }
+            for alarm in alarms.values():
+                self._add(withdrawal(alarm, "no longer watched", now_us))
+
+    def _remind(self) -> None:
+        updates = {each.alarm.id: each for each in self._updates}
+        for stored in self._open:
+            update = updates.get(stored.id) or Update(stored, stored)
+            alarm = update.alarm
+            if update.news or alarm.ending or alarm.acknowledged_us or alarm.announced_us is None:
+                continue
+            if abs(self._now_us - alarm.announced_us) >= duration_us(self._site.alarms.remind):
+                update.news.append(News("reminder"))
+                self._add(None if stored.id in updates else update)
+
+
+def _order_of_telling(update: Update) -> tuple[bool, int]:
+    """Endings come first, so that the last word on a subject is the alarm that is open."""
+    return not update.alarm.ending, update.alarm.raised_us

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from electrolevel.config import Site
 from electrolevel.language import Language, Words
-from electrolevel.storage.alarm_store import Alarm, Event
+from electrolevel.storage.alarm_store import INCIDENTS, Alarm, Event
 from electrolevel.times import from_us
 
 UNITS = {
@@ -30,6 +30,19 @@ _HEADLINES = {
     "disk": ("The disk is nearly full", "O disco está quase cheio"),
     "clock": ("The logger's clock is doubtful", "O relógio do coletor é duvidoso"),
     "watcher": ("Limits are not being checked", "Os limites não estão sendo verificados"),
+    "notification": (
+        "Messages for {} are not being delivered",
+        "As mensagens para {} não estão sendo entregues",
+    ),
+    "shift": (
+        "The results of section {} changed without new readings",
+        "Os resultados da seção {} mudaram sem novas leituras",
+    ),
+    "undated": (
+        "{} crossed a limit at a doubtful time",
+        "{} ultrapassou um limite em horário duvidoso",
+    ),
+    "identity": ("Two loggers forward as this site", "Dois coletores enviam dados como esta obra"),
     "backlog": ("Scans are waiting to be forwarded", "Há varreduras aguardando envio"),
 }
 _DISCLAIMER = (
@@ -42,6 +55,10 @@ PORTUGUESE = {
     "cleared": "encerrado",
     "acknowledged": "reconhecido",
     "passed": "disparado e já encerrado",
+    "withdrawn": "retirado",
+    "closed": "fechado",
+    "lost": "sensor perdido",
+    "revised": "revisto",
     "reminder": "lembrete",
     "maintenance": "manutenção",
     "structural": "estrutural",
@@ -49,6 +66,10 @@ PORTUGUESE = {
     "{value}, limit {limit}": "{value}, limite {limit}",
     "Largest value: {peak}.": "Maior valor: {peak}.",
     "Note: {detail}.": "Observação: {detail}.",
+    "This does not mean that the dam has moved back.": (
+        "Isto não significa que a barragem tenha voltado."
+    ),
+    "It stays open until someone acknowledges it.": "Fica aberto até que alguém o reconheça.",
     "Open since {time}.": "Aberto desde {time}.",
     "{site}: test of notifications": "{site}: teste de notificações",
     'This is a test of the route "{route}". No alarm has been raised.': (
@@ -68,7 +89,12 @@ def headline(alarm: Alarm, language: Language) -> str:
 
 def amount(alarm: Alarm, value: float | None, language: Language) -> str:
     """A value of the alarm's quantity, with its unit."""
-    return f"{Words(language).number(value)} {UNITS.get(alarm.quantity, '')}".strip()
+    return in_units(alarm.quantity, value, language)
+
+
+def in_units(quantity: str, value: float | None, language: Language) -> str:
+    """A value of a quantity, with its unit."""
+    return f"{Words(language).number(value)} {UNITS.get(quantity, '')}".strip()
 
 
 def term(word: str, language: Language) -> str:
@@ -101,7 +127,16 @@ def notification(
         lines.append(words("Largest value: {peak}.", peak=peak))
     if alarm.detail:
         lines.append(words("Note: {detail}.", detail=words.reason(alarm.detail).rstrip(".")))
-    lines += [f"{when(event.time_us)}: {words(event.what)}" for event in events[-5:]]
+    for event in events[-5:]:
+        level = f" ({event.level})" * (
+            event.what in ("raised", "escalated", "eased") and alarm.limit is not None
+        )
+        signed = f", {event.by}: {event.note}" * (event.what == "closed")
+        lines.append(f"{when(event.time_us)}: {words(event.what)}{level}{signed}")
+    if alarm.ending == "withdrawn" and alarm.kind == "structural":
+        lines.append(words("This does not mean that the dam has moved back."))
+    if alarm.quantity in INCIDENTS and not alarm.ending:
+        lines.append(words("It stays open until someone acknowledges it."))
     if not events:
         lines.append(words("Open since {time}.", time=when(alarm.raised_us)))
     lines.append(words("Alarm {id}, rule {rule}.", id=alarm.id, rule=alarm.rule))

@@ -28,6 +28,7 @@ class Action(StrEnum):
     HISTORY = "history"
     SHOW = "show"
     ACK = "ack"
+    CLOSE = "close"
     TEST = "test"
 
 
@@ -37,15 +38,17 @@ def alarms(
         str | None, typer.Argument(metavar="[ID|ROUTE]", help="The alarm, or the route to test.")
     ] = None,
     config: options.Config = options.DEFAULT_SITE,
-    note: Annotated[str, typer.Option(help="With ack: what was found or done.")] = "",
-    by: Annotated[str | None, typer.Option(help="With ack: who; by default your login.")] = None,
+    note: Annotated[str, typer.Option(help="With ack or close: what was found or done.")] = "",
+    by: Annotated[
+        str | None, typer.Option(help="With ack or close: who; by default your login.")
+    ] = None,
     first: options.From = None,
     last: options.To = None,
     as_json: options.AsJson = False,
     database: options.Database = None,
     site_name: options.SiteName = None,
 ) -> None:
-    """List, show or acknowledge alarms, or send a test notification."""
+    """List, show, acknowledge or close alarms, or send a test notification."""
     from electrolevel.processing.overview import plain_alarm, plain_event
 
     if action is Action.TEST:
@@ -60,7 +63,7 @@ def alarms(
         elif action is Action.HISTORY:
             found = store.alarms.history(options.span_of(first, last, site.zone), most=None)
         else:
-            found = [_one(store, which, action, by, note)]
+            found = [_one(store, site, which, action, by, note)]
             events = [plain_event(event, site.zone) for event in store.alarms.events(found[0].id)]
     if as_json:
         plain = [plain_alarm(alarm, site.zone) for alarm in found]
@@ -72,16 +75,21 @@ def alarms(
         print(f"{event['time'][:19]}  {event['what']} ({event['level']}){said}".rstrip())
 
 
-def _one(store: Store, which: str | None, action: Action, by: str | None, note: str) -> Alarm:
+def _one(
+    store: Store, site: Site, which: str | None, action: Action, by: str | None, note: str
+) -> Alarm:
     if which is None or not which.isascii() or not which.isdigit() or len(which) > 18:
         raise InputError(f"alarms {action}: needs an alarm's number, as in `alarms {action} 12`.")
     if action is Action.SHOW:
         return store.alarms.get(int(which))
     if not note.strip():
-        raise InputError('alarms ack: needs --note "what was found or done".')
-    return store.alarms.acknowledge(
-        int(which), by or getpass.getuser(), note, time.time_ns() // 1000
-    )
+        raise InputError(f'alarms {action}: needs --note "what was found or done".')
+    signed = int(which), by or getpass.getuser(), note, time.time_ns() // 1000
+    if action is Action.ACK:
+        return store.alarms.acknowledge(*signed)
+    from electrolevel.alarms.closing import close_alarm
+
+    return close_alarm(store, site, *signed)
 
 
 def print_alarms(found: Sequence[Alarm], site: Site) -> None:
@@ -96,15 +104,20 @@ def print_alarms(found: Sequence[Alarm], site: Site) -> None:
         (
             *(str(alarm.id), alarm.level, headline(alarm, "en")),
             *(amount(alarm, v, "en") if v else "" for v in (alarm.peak, alarm.limit)),
-            *map(when, (alarm.raised_us, alarm.cleared_us, alarm.acknowledged_us)),
+            when(alarm.raised_us),
+            f"{when(alarm.cleared_us)} {alarm.ending}".strip(),
+            when(alarm.acknowledged_us),
         )
         for alarm in found
     ]
     if rows:
-        headings = ("alarm", "level", "what", "peak", "limit", "raised", "cleared", "acknowledged")
+        headings = ("alarm", "level", "what", "peak", "limit", "raised", "ended", "acknowledged")
         print_table(headings, rows, "><<>>")
     else:
         print("No alarms.")
+    for alarm in found:
+        if alarm.detail:
+            print(f"Alarm {alarm.id}: {alarm.detail.rstrip('.')}.")
 
 
 def _test(site: Site, only: str | None) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from electrolevel.cli.options import DEFAULT_SITE, Config, open_site
+from electrolevel.cli.running import update_alarms
 from electrolevel.cli.terminal import progress_bar, say
 from electrolevel.errors import InputError
 from electrolevel.times import format_time
@@ -86,6 +87,7 @@ def restore(
             for outcome in Processor(store, site_file).run(controls=Controls(show=show)):
                 if outcome.problem:
                     say(outcome.problem)
+        update_alarms(site_file, store)
 
 
 def trust_clock(config: Config = DEFAULT_SITE) -> None:

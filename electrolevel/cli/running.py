@@ -21,7 +21,7 @@ from electrolevel.cli.options import (
     seconds_of,
 )
 from electrolevel.cli.terminal import log_as_daemon, print_table, progress_bar, say
-from electrolevel.errors import ElectrolevelError, InputError
+from electrolevel.errors import ElectrolevelError, InputError, describe_error
 from electrolevel.times import format_time
 
 if TYPE_CHECKING:
@@ -82,10 +82,10 @@ def process(
             else:
                 with open_site(config, database, site_name) as opened:
                     _process_site(*opened, everything)
-        except ElectrolevelError as error:
+        except Exception as error:
             if pause_s is None:
                 raise
-            say(str(error))
+            say(describe_error(error))
         if pause_s is None:
             return
         sys.stdout.flush()
@@ -94,43 +94,63 @@ def process(
 
 
 def _process_fleet(database: str, everything: bool) -> None:
-    mistakes = []
+    """Process every site. One that fails, in whatever way, holds up no other."""
+    errors: dict[str, Exception] = {}
     with open_fleet(database) as fleet:
         names = fleet.names()
         # In different orders, several workers are seldom in each other's way.
         for name in random.sample(names, len(names)):
             try:
                 _process_site(*fleet.site(name), everything, f"{name}, ")
-            except InputError as error:
-                mistakes.append(str(error))
-    if mistakes:
-        raise InputError("\n".join(mistakes))
+            except Exception as error:
+                errors[name] = error
+    if errors:
+        lines = (
+            str(error) if isinstance(error, InputError) else f"{name}: {describe_error(error)}"
+            for name, error in errors.items()
+        )
+        only_mistakes = all(isinstance(error, InputError) for error in errors.values())
+        raise (InputError if only_mistakes else ElectrolevelError)("\n".join(lines))
 
 
 def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: str = "") -> None:
-    from electrolevel.alarms.delivery import Courier
-    from electrolevel.alarms.watch import evaluate
     from electrolevel.processing.processor import Controls, Processor
 
-    with progress_bar() as show:
-        processor = Processor(store, site_file)
-        outcomes = processor.run(
-            everything=everything, controls=Controls(threads=min(3, os.cpu_count() or 1), show=show)
-        )
-    evaluate(store, site_file.site, time.time_ns() // 1000)
-    # Settings from a database have no addresses: the site's own daemon sends.
-    if site_file.version is None:
-        for name, reason in Courier().deliver(store, site_file.site.alarms.notify).items():
-            say(f"notify {name}: {reason}; its messages wait.")
+    try:
+        with progress_bar() as show:
+            controls = Controls(threads=min(3, os.cpu_count() or 1), show=show)
+            outcomes = Processor(store, site_file).run(everything=everything, controls=controls)
+    finally:
+        # A site that cannot be processed needs its alarms all the more.
+        checked = update_alarms(site_file, store)
     if not outcomes:
         say(f"{site_file.path}: has no sensors, so there is nothing to compute.")
+    failures = [each.problem for each in outcomes if each.failed]
     for outcome in outcomes:
         for warning in outcome.warnings:
             say(prefix + warning)
-        if not outcome.problem:
+        if not outcome.finished:
+            failures.append(f"{outcome.group.title}: another process holds it, so it is not done.")
+        elif not outcome.problem:
             done = f"{outcome.computed} computed" if outcome.computed else "up to date"
             print(f"{prefix}{outcome.group.title}: {done}")
         elif not outcome.is_mistake:
             print(prefix + outcome.problem)
-    if mistakes := [outcome.problem for outcome in outcomes if outcome.is_mistake]:
-        raise InputError("\n".join(mistakes))
+    if not (checked or failures):
+        failures.append("Some limits could not be checked. `electrolevel alarms` says why.")
+    mistakes = [each.problem for each in outcomes if each.is_mistake and not each.failed]
+    if failures or mistakes:
+        raise (ElectrolevelError if failures else InputError)("\n".join(failures + mistakes))
+
+
+def update_alarms(site_file: SiteFile, store: Store) -> bool:
+    """Evaluate a site's alarms and send their messages. Tells whether all could be checked."""
+    from electrolevel.alarms.delivery import Courier
+    from electrolevel.alarms.watch import evaluate
+
+    checked = evaluate(store, site_file.site, time.time_ns() // 1000)
+    # Settings from a database have no addresses: the site's own daemon sends.
+    if site_file.version is None:
+        for name, reason in Courier().deliver(store, site_file.site.alarms.notify).items():
+            say(f"notify {name}: {reason}; its messages wait.")
+    return checked

@@ -12,7 +12,7 @@ import typer
 from electrolevel.cli.importing import Encoding, Sheet, Timezone, zone_named
 from electrolevel.cli.options import DEFAULT_SITE, Config
 from electrolevel.cli.terminal import say
-from electrolevel.errors import InputError
+from electrolevel.errors import ElectrolevelError, InputError
 
 if TYPE_CHECKING:
     from electrolevel.config import SiteFile
@@ -53,7 +53,7 @@ def init(
 
 
 def check(config: Config = DEFAULT_SITE) -> None:
-    """Validate the site file. Opens no port and no database."""
+    """Validate the site file, and compare it with the stored history. Changes nothing."""
     from electrolevel.config import load_site
     from electrolevel.config.advice import advice_on
 
@@ -70,6 +70,7 @@ def check(config: Config = DEFAULT_SITE) -> None:
             )
     for place, message in advice_on(site):
         say(site_file.document.describe(place, f"warning: {message}"))
+    _check_history(site_file)
     counts: dict[str, Sized] = {
         "device": site.devices,
         "channel": site.device_of,
@@ -79,6 +80,16 @@ def check(config: Config = DEFAULT_SITE) -> None:
     parts = [f"{len(items)} {word}{'s' * (len(items) != 1)}" for word, items in counts.items()]
     print(f"{config} is valid: {', '.join(parts)}.")
     _check_buses(site_file)
+
+
+def _check_history(site_file: SiteFile) -> None:
+    from electrolevel.storage.continuity import breaks_with_history
+
+    try:
+        for place, message in breaks_with_history(site_file.site):
+            say(site_file.document.describe(place, f"warning: {message}"))
+    except ElectrolevelError as error:
+        say(f"The site file was not compared with its history: {error}")
 
 
 def _check_buses(site_file: SiteFile) -> None:

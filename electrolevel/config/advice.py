@@ -18,6 +18,14 @@ def advice_on(site: Site) -> _Advice:
             yield ("devices", name, "driver"), "loopback readings are made up, not measured."
     yield from _on_sensors(site)
     for name, section in site.sections.items():
+        if section.baseline is None:
+            yield (
+                ("sections", name),
+                (
+                    'there is no "baseline", so its first scan is the zero. Older scans, or a lost '
+                    "database, would move that. Give the date of the zero reading."
+                ),
+            )
         if section.degree_problem:
             yield ("sections", name, "sequential", "degree"), section.degree_problem
         places = section.sensors.values()

@@ -17,6 +17,7 @@ from electrolevel.config.fields import (
 )
 
 Kind = Literal["structural", "maintenance"]
+STRUCTURAL: Kind = "structural"
 MAINTENANCE: Kind = "maintenance"
 QUANTITIES = (
     "rotation_mrad",

@@ -11,6 +11,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from electrolevel.config.alarms import Alarms
+from electrolevel.config.device import FileDevice
 from electrolevel.config.document import Document, parse_document, read_text
 from electrolevel.config.drivers import AnyDevice, mistakes_between
 from electrolevel.config.fields import (
@@ -109,6 +110,11 @@ class Site(Settings):
     def poll_interval(self, device: str) -> timedelta:
         """How often a device is polled."""
         return self.devices[device].poll or self.schedule.poll
+
+    def is_scheduled(self, device: str) -> bool:
+        """Whether a device's scans are due at a stated interval, and not imported at will."""
+        settings = self.devices[device]
+        return not isinstance(settings, FileDevice) or bool(settings.path or settings.stale_after)
 
     @cached_property
     def device_of(self) -> dict[str, str]:

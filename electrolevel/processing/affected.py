@@ -22,7 +22,7 @@ Timeline = list[tuple[int, str]]
 
 def timeline_of(group: Group, zeros: Zeros) -> Timeline:
     """The settings and zeros in force at each time."""
-    starts = {EARLIEST}
+    starts = {EARLIEST, *(edge for span in zeros.reset_clock for edge in span)}
     for sensor in group.sensors:
         starts |= {sensor.installed_us, *(stage.start_us for stage in sensor.stages)}
         starts |= {edge for period in sensor.excluded for edge in period[:2] if edge < LATEST}
@@ -33,10 +33,12 @@ def timeline_of(group: Group, zeros: Zeros) -> Timeline:
     gauges = [group.gauges[name] for name in (*ends, group.reservoir) if name]
     always = digest_of([section, gauges, zeros.anchors])
     pairs = list(zip(group.sensors, zeros.sensors, strict=True))
-    return [
-        (start, digest_of([always, [_in_force(group, *pair, start) for pair in pairs]]))
-        for start in sorted(starts)
-    ]
+
+    def digest_at(time_us: int) -> str:
+        reset = any(start <= time_us < stop for start, stop in zeros.reset_clock)
+        return digest_of([always, reset, [_in_force(group, *pair, time_us) for pair in pairs]])
+
+    return [(start, digest_at(start)) for start in sorted(starts)]
 
 
 def _in_force(group: Group, sensor: History, zeros: list[Zero], time_us: int) -> Any:

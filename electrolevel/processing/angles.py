@@ -16,6 +16,7 @@ from electrolevel.processing.gauges import gauge_values
 from electrolevel.processing.groups import Group, History, Stage
 from electrolevel.processing.marks import Mark
 from electrolevel.spans import Span
+from electrolevel.storage.readings import State
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import DAY_US, LATEST, duration_us
 
@@ -23,7 +24,9 @@ Marks = NDArray[np.uint16]
 
 # A factor on counts that are far from 0 gives some turns; only garbage gives more than this.
 _LARGEST_ANGLE_RAD = 1e4
-_MARK_OF_STATE = np.array([0, Mark.SUSPECT, Mark.BAD, Mark.MISSING, Mark.ABSENT], np.uint16)
+_MARK_OF_STATE = np.array(
+    [0, Mark.SUSPECT, Mark.DOUBTFUL_TIME, Mark.BAD, Mark.MISSING, Mark.ABSENT], np.uint16
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,8 @@ def read_angles(scans: ScanStore, group: Group, span: Span) -> Angles:
     readings = scans.read(group.channels, spans.widen(span, flat_us, 0), earlier)
     times = readings.times_us
     used = {s.temperature.gauge for each in group.sensors for s in each.stages if s.temperature}
-    temperatures = gauge_values(scans, {name: group.gauges[name] for name in used}, times)
+    undated = (readings.states == State.DOUBTFUL_TIME).any(axis=1)
+    temperatures = gauge_values(scans, {name: group.gauges[name] for name in used}, times, undated)
     column_of = {channel: at for at, channel in enumerate(group.channels)}
     found = _blank(times, group)
     for at, sensor in enumerate(group.sensors):

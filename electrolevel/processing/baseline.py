@@ -65,6 +65,11 @@ def _first_fit_time(search: Search, group: Group, span: Span) -> int | None:
 def _explain(
     search: Search, group: Group, allowed: Span, window: Window | None, zone: tzinfo
 ) -> NoBaseline:
+    if window is None and search.reset_clock:
+        message = (
+            "the only good readings have dates from a reset clock, and cannot be the baseline."
+        )
+        return NoBaseline(message, is_mistake=False)
     if window is None:
         return NoBaseline("no sensor has had a good reading yet.", is_mistake=False)
     period = f"from {format_time(allowed[0], zone)} to {format_time(allowed[1] - 1, zone)[:19]}"

@@ -1,13 +1,13 @@
 """Levels, temperatures and anchors at the times of other scans."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from electrolevel import spans
 from electrolevel.analysis.alignment import interpolate
-from electrolevel.analysis.arrays import FloatArray, IntArray
+from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.checks import outside
 from electrolevel.config.sensors import Gauge
 from electrolevel.processing.groups import Group
@@ -20,18 +20,28 @@ _MOST_PIECES = 4
 
 
 def gauge_values(
-    scans: ScanStore, gauges: Mapping[str, Gauge], times_us: IntArray
+    scans: ScanStore,
+    gauges: Mapping[str, Gauge],
+    times_us: IntArray,
+    doubtful_times: BoolArray | None = None,
 ) -> dict[str, FloatArray]:
-    """Each gauge at these rising times, in its own unit; NaN where it is not known."""
+    """Each gauge at these rising times, in its own unit; NaN where it is not known.
+
+    Readings from a doubtful clock are used only at the times that `doubtful_times` marks.
+    """
     found = {name: np.full(len(times_us), np.nan) for name in gauges}
     for reach_us, alike in by_reach(gauges).items():
         for rows in _pieces(times_us, 2 * reach_us):
-            wanted = times_us[rows]
-            span = surround(scans, alike, (int(wanted[0]), int(wanted[-1]) + 1), reach_us)
-            times, values = _read(scans, alike, span)
-            for name, gauge in alike.items():
-                limits_us = duration_us(gauge.max_gap), duration_us(gauge.join_within)
-                found[name][rows] = interpolate(times, values[name], wanted, *limits_us)
+            span = int(times_us[rows[0]]), int(times_us[rows[-1]]) + 1
+            span = surround(scans, alike, span, reach_us)
+            passes = [(rows, [State.GOOD])]
+            if doubtful_times is not None and doubtful_times[rows].any():
+                passes.append((rows[doubtful_times[rows]], [State.GOOD, State.DOUBTFUL_TIME]))
+            for own, states in passes:
+                times, values = _read(scans, alike, span, states)
+                for name, gauge in alike.items():
+                    limits_us = duration_us(gauge.max_gap), duration_us(gauge.join_within)
+                    found[name][own] = interpolate(times, values[name], times_us[own], *limits_us)
     return found
 
 
@@ -78,10 +88,13 @@ def surround(scans: ScanStore, gauges: Mapping[str, Gauge], span: Span, reach_us
 
 
 def _read(
-    scans: ScanStore, gauges: Mapping[str, Gauge], span: Span
+    scans: ScanStore,
+    gauges: Mapping[str, Gauge],
+    span: Span,
+    states: Sequence[State] = (State.GOOD,),
 ) -> tuple[IntArray, dict[str, FloatArray]]:
     readings = scans.read(channels_of(gauges), span)
-    raw = np.where(readings.states == State.GOOD, readings.values, np.nan)
+    raw = np.where(np.isin(readings.states, states), readings.values, np.nan)
     found = {}
     for name, gauge in gauges.items():
         with np.errstate(over="ignore"):

@@ -19,7 +19,7 @@ from electrolevel.times import EARLIEST, LATEST, duration_us, to_us
 SECTION, SENSORS = "section", "sensors"
 
 # Raised when a release would compute other results from the same input, so that they are redone.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,15 @@ class History:
     def channels(self) -> list[str]:
         """Every channel that it has read."""
         return list(dict.fromkeys(stage.channel for stage in self.stages))
+
+    def stage_at(self, time_us: int) -> Stage:
+        """The stage that is in force at a time."""
+        return [stage for stage in self.stages if stage.start_us <= time_us][-1]
+
+    def is_in_service(self, time_us: int) -> bool:
+        """Whether it is installed and not excluded at a time."""
+        excluded = any(start <= time_us < stop for start, stop, _ in self.excluded)
+        return self.installed_us <= time_us and not excluded
 
     def span_of(self, capsule: int) -> Span:
         """When one capsule, with one zero, was in service."""

@@ -24,6 +24,7 @@ class Mark(IntFlag):
     NO_TEMPERATURE = 4096
     UNKNOWN_MOVEMENT = 8192
     ESTIMATED_ZERO = 16384
+    DOUBTFUL_TIME = 32768
 
 
 class Remark(IntFlag):
@@ -40,7 +41,12 @@ _WRONG = Mark.BAD | Mark.EXCLUDED | Mark.OUT_OF_RANGE
 UNUSABLE = int(_NO_VALUE | _WRONG)
 """Such a rotation is left out of profiles."""
 UNFIT_FOR_ZERO = UNUSABLE | int(
-    Mark.SUSPECT | Mark.NOT_LINEAR | Mark.SPIKE | Mark.FLAT | Mark.NO_TEMPERATURE
+    Mark.SUSPECT
+    | Mark.NOT_LINEAR
+    | Mark.SPIKE
+    | Mark.FLAT
+    | Mark.NO_TEMPERATURE
+    | Mark.DOUBTFUL_TIME
 )
 """An error in such a reading must not be built into every later result."""
 
@@ -60,6 +66,7 @@ _REASONS = {
     Mark.NO_TEMPERATURE: "not corrected for temperature",
     Mark.UNKNOWN_MOVEMENT: "movement during a gap is unknown",
     Mark.ESTIMATED_ZERO: "zero estimated from neighbours",
+    Mark.DOUBTFUL_TIME: "the clock is doubtful",
 }
 OVERSTRESSED = "above the tensile strength: the stress is an overestimate"
 CRACKED = "cracked: the moment is an overestimate"
@@ -86,8 +93,11 @@ def profile_verdict(
     """A profile's quality and reason, from its remarks and the marks of its sensors."""
     installed = [(n, m) for n, m in zip(sensors, marks, strict=True) if not m & Mark.NOT_INSTALLED]
     missing = [name for name, mark in installed if mark & UNUSABLE]
-    suspect = [name for name, mark in installed if rotation_quality(mark) is Quality.SUSPECT]
+    timeless = ((name, mark & ~int(Mark.DOUBTFUL_TIME)) for name, mark in installed)
+    suspect = [name for name, mark in timeless if rotation_quality(mark) is Quality.SUSPECT]
     reasons = []
+    if any(mark & Mark.DOUBTFUL_TIME for _, mark in installed):
+        reasons.append(_REASONS[Mark.DOUBTFUL_TIME])
     if remarks & Remark.TOO_FEW:
         reasons.append(f"too few good sensors ({len(installed) - len(missing)} of {len(sensors)})")
     if missing:

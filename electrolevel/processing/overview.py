@@ -6,13 +6,16 @@ from dataclasses import asdict, dataclass
 from datetime import tzinfo
 from typing import Any
 
+import numpy as np
+
 from electrolevel.config import Site
 from electrolevel.config.device import FileDevice
+from electrolevel.errors import DamagedResults
 from electrolevel.processing.marks import UNUSABLE, Mark
 from electrolevel.processing.model_state import ModelState, model_state
 from electrolevel.processing.profiles import MODEL
 from electrolevel.processing.results import GroupResults, OpeningState, figure, results_of
-from electrolevel.scans import Quality
+from electrolevel.scans import Quality, Scan
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm, Event
@@ -21,6 +24,9 @@ from electrolevel.times import DAY_US, EARLIEST, duration_us, format_time
 
 # Results are stale after this many missed turns of the schedule.
 _MISSED_TURNS = 3
+_SCANS_FOR_INTERVAL, _GAPS_FOR_INTERVAL = 250, 20
+# However seldom a site is read, results older than this are stale unless `stale_after` is given.
+_LONGEST_AGE_US = 200 * DAY_US
 _CLOCKS_DIFFER_US = 60 * 10**6
 _DAEMON_SILENT_US = 180 * 10**6
 
@@ -40,6 +46,8 @@ class DeviceState:
     """The quality and reason of each channel that is not good."""
     errors: dict[str, int]
     """How often each kind of fault has happened since the daemon started."""
+    stale_after_s: float | None
+    """The age beyond which its newest scan is stale."""
 
 
 @dataclass(frozen=True)
@@ -106,11 +114,16 @@ def overview_of(store: Store, site: Site, now_us: int) -> Overview:
         sections = [each for each in results_of(store, site) if each.group.section]
         health = store.notes.get(HEALTH) or {}
         errors = health.get("errors", {})
+        newest = {name: _newest_scan(store, site, name, now_us) for name in site.devices}
+        allowed = {n: _allowed_age_us(store, site, n, scan, now_us) for n, scan in newest.items()}
         return Overview(
             site.site.name,
             format_time(now_us - now_us % 10**6, site.zone),
-            [_device(store, site, name, now_us, errors.get(name, {})) for name in site.devices],
-            [_section(results, site, now_us) for results in sections],
+            [
+                _device(site, name, scan, allowed[name], now_us, errors.get(name, {}))
+                for name, scan in newest.items()
+            ],
+            [_section(results, site, allowed, now_us) for results in sections],
             store.scans.conflict_count(),
             _daemon(health, site, now_us) if health else None,
             [plain_alarm(alarm, site.zone) for alarm in store.alarms.open()],
@@ -120,7 +133,9 @@ def overview_of(store: Store, site: Site, now_us: int) -> Overview:
 
 def plain_alarm(alarm: Alarm, zone: tzinfo) -> dict[str, Any]:
     """An alarm for JSON."""
-    return _with_times(asdict(alarm), zone)
+    fields = asdict(alarm)
+    del fields["basis"], fields["closed_after_us"]
+    return _with_times(fields, zone)
 
 
 def plain_event(event: Event, zone: tzinfo) -> dict[str, Any]:
@@ -149,7 +164,7 @@ def _daemon(health: Mapping[str, Any], site: Site, now_us: int) -> DaemonState:
     )
 
 
-def _allowed_age_us(site: Site, name: str) -> float:
+def _allowed_age_us(store: Store, site: Site, name: str, newest: Scan | None, now_us: int) -> float:
     """The age beyond which a device's newest scan is stale."""
     device = site.devices[name]
     turns_us = _MISSED_TURNS * duration_us(site.poll_interval(name))
@@ -157,21 +172,43 @@ def _allowed_age_us(site: Site, name: str) -> float:
         return turns_us
     if device.stale_after:
         return duration_us(device.stale_after)
-    # How often a file is looked at says nothing of how often its logger is collected.
-    return max(turns_us, DAY_US) if device.path else math.inf
+    if device.path:
+        # How often a file is looked at says nothing of how often its logger is collected.
+        return max(turns_us, DAY_US)
+    if newest is None:
+        return math.inf
+    if now_us - newest.time_us <= DAY_US:
+        return DAY_US
+    return min(max(DAY_US, _MISSED_TURNS * _usual_interval_us(store, newest)), _LONGEST_AGE_US)
+
+
+def _usual_interval_us(store: Store, newest: Scan) -> float:
+    """The median time between a channel's last readings, or infinity if there is only one.
+
+    A round on foot gives scans minutes apart, but it reads each channel once.
+    """
+    read = (channel for channel, value, _ in newest.entries() if value is not None)
+    span = newest.time_us, newest.time_us + 1
+    readings = store.scans.read([next(read, newest.channels[0])], span, _SCANS_FOR_INTERVAL)
+    times_us = readings.times_us[np.isfinite(readings.values[:, 0])]
+    gaps = np.sort(np.diff(times_us)[-_GAPS_FOR_INTERVAL:])
+    return float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else math.inf
+
+
+def _newest_scan(store: Store, site: Site, name: str, now_us: int) -> Scan | None:
+    channels = site.devices[name].channels
+    return store.scans.latest(channels, until_now(now_us)) or store.scans.latest(channels)
 
 
 def _device(
-    store: Store, site: Site, name: str, now_us: int, errors: dict[str, int]
+    site: Site, name: str, scan: Scan | None, allowed_us: float, now_us: int, errors: dict[str, int]
 ) -> DeviceState:
     device = site.devices[name]
     count = len(device.channels)
-    scan = store.scans.latest(device.channels, until_now(now_us))
-    scan = scan or store.scans.latest(device.channels)
-    allowed_us = _allowed_age_us(site, name)
+    allowed_s = allowed_us / 1e6 if allowed_us < math.inf else None
     if scan is None:
         return DeviceState(
-            name, device.driver, None, None, allowed_us < math.inf, 0, count, {}, errors
+            name, device.driver, None, None, allowed_s is not None, 0, count, {}, errors, allowed_s
         )
     flags = {channel: flag for channel, _, flag in scan.entries() if channel in device.channels}
     faults = {channel: f"{f.quality}: {f.reason}" for channel, f in flags.items() if f}
@@ -186,10 +223,22 @@ def _device(
         count,
         faults,
         errors,
+        allowed_s,
     )
 
 
-def _section(results: GroupResults, site: Site, now_us: int) -> SectionState:
+def _section(
+    results: GroupResults, site: Site, allowed_ages_us: Mapping[str, float], now_us: int
+) -> SectionState:
+    try:
+        return _readable_section(results, site, allowed_ages_us, now_us)
+    except DamagedResults as error:
+        return SectionState(results.group.name, str(error), reason="no result yet")
+
+
+def _readable_section(
+    results: GroupResults, site: Site, allowed_ages_us: Mapping[str, float], now_us: int
+) -> SectionState:
     group, notice = results.group, results.notice().partition(": ")[2]
     profile = results.newest(until_now(now_us)) or results.newest()
     if profile is None:
@@ -198,7 +247,7 @@ def _section(results: GroupResults, site: Site, now_us: int) -> SectionState:
     deflection, sd, x_m = profile.largest_deflection
     marks = zip(profile.facts["sensors"], record["marks"].tolist(), strict=True)
     zeros = results.progress.zeros
-    allowed_us = max(_allowed_age_us(site, device) for device in group.sources)
+    allowed_us = max(allowed_ages_us[device] for device in group.sources)
     allowed_us += _MISSED_TURNS * duration_us(site.schedule.process)
     return SectionState(
         name=group.name,

@@ -1,16 +1,24 @@
 """Brings a site's results up to date with its scans and its site file."""
 
+import logging
+from contextlib import suppress
+from functools import cache
+
 from electrolevel.config import SiteFile
-from electrolevel.errors import InputError
+from electrolevel.errors import DamagedResults, InputError, describe_error
 from electrolevel.processing.groups import Group, groups_of
 from electrolevel.processing.model import ModelMaker
 from electrolevel.processing.profiles import ProfileMaker, stations_of
+from electrolevel.processing.progress import Progress
+from electrolevel.processing.provenance import remember_before_processing
 from electrolevel.processing.results import NO_HISTORY
 from electrolevel.processing.turn import Controls, Outcome, Turn
 from electrolevel.storage import Store
 from electrolevel.storage.notes import INCOMPLETE
 
 __all__ = ["Controls", "Outcome", "Processor"]
+
+_log = logging.getLogger(__name__)
 
 
 class Processor:
@@ -20,15 +28,20 @@ class Processor:
         self.store = store
         self.site_file = site_file
         self.groups = groups_of(site_file.site)
-        self._makers = [_makers_of(group) for group in self.groups]
+        self._makers = cache(lambda at: _makers_of(self.groups[at]))
 
     def run(self, *, everything: bool = False, controls: Controls | None = None) -> list[Outcome]:
-        """Compute what is pending. A run that is cut short is carried on by the next."""
+        """Compute what is pending. A run that is cut short is carried on by the next.
+
+        A group that fails gets the error as its outcome's problem, and holds up no other.
+        """
         controls = controls or Controls()
         if self.store.notes.get(INCOMPLETE):
             # Without its history, a section would take a new baseline and show no deflection.
             raise InputError(f"{self.store.database.name}: {NO_HISTORY}")
         version = self.site_file.version or self.store.settings.record(self.site_file.stored_text)
+        with suppress(DamagedResults):
+            remember_before_processing(self.store)
         outcomes = [Outcome(group) for group in self.groups]
         begun: set[int] = set()
         # Every group's newest results come first, so a long reprocessing never hides the present.
@@ -42,13 +55,35 @@ class Processor:
                 group = outcome.group
                 with self.store.lock(f"{group.kind}/{group.name}", wait=wait) as taken:
                     if taken:
-                        work = Turn(
-                            self.store, self.site_file, outcome, self._makers[at], version, controls
-                        )
-                        work.run(everything and at not in begun, recent_only)
+                        redo = everything and at not in begun
+                        self._run_group(at, outcome, version, controls, redo, recent_only)
                         begun.add(at)
         self._forget_removed_groups()
         return outcomes
+
+    def _run_group(
+        self, at: int, outcome: Outcome, version: int, controls: Controls, redo: bool, recent: bool
+    ) -> None:
+        def attempt() -> None:
+            turn = Turn(self.store, self.site_file, outcome, self._makers(at), version, controls)
+            turn.run(redo, recent)
+
+        group, results = outcome.group, self.store.results
+        try:
+            try:
+                attempt()
+            except DamagedResults:
+                _log.warning("%s: stored results are damaged, and are computed again", group.title)
+                results.delete(results.series(group.kind, group.name).id)
+                attempt()
+        except Exception as error:
+            series = results.series(group.kind, group.name)
+            progress, failure = Progress.load(series.progress), describe_error(error)
+            if progress.failure != failure:
+                progress.failure = failure
+                results.save(series.id, progress.stored())
+            outcome.problem = f"{group.title}: processing failed: {failure}"
+            outcome.failed = outcome.is_mistake = outcome.finished = True
 
     def _forget_removed_groups(self) -> None:
         current = {(group.kind, group.name) for group in self.groups}

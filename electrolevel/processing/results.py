@@ -177,10 +177,38 @@ class GroupResults:
             [*channels, *channels_of(self.group.gauges)], self.progress.arrival
         )
 
+    def unprocessed_spans(self) -> list[Span]:
+        """Where scans have come that processing has not seen."""
+        scans = self._store.scans
+        channels = [*self.group.channels, *channels_of(self.group.gauges)]
+        return scans.arrived(channels, self.progress.arrival or 0, scans.arrival())
+
+    def pending(self, product: str) -> list[Span]:
+        """Where a product waits to be computed again."""
+        progress = self.progress
+        return spans.union(progress.pending + (progress.model_pending if product == MODEL else []))
+
+    def is_settled(self, product: str) -> bool:
+        """Whether a product has been computed, all of it, with the site file as it is now."""
+        progress = self.progress
+        begun = progress.arrival is not None and not (self.settings_changed or progress.problem)
+        return begun and not self.pending(product)
+
+    def last_scan_times(self, span: Span) -> dict[str, int]:
+        """The time of the last scan in a span, for each of the group's devices that has one."""
+        found = {
+            device: self._store.scans.step(channels, span, forward=False)
+            for device, channels in self.group.sources.items()
+        }
+        known = {device: [at for at in times if at is not None] for device, times in found.items()}
+        return {device: max(times) for device, times in known.items() if times}
+
     def notice(self) -> str:
         """What a reader must be told about these results, if anything."""
         if self.lacks_history:
             state = NO_HISTORY
+        elif self.progress.failure:
+            state = f"processing failed: {self.progress.failure}"
         elif self.progress.problem:
             state = self.progress.problem
         elif self.settings_changed:
@@ -233,8 +261,7 @@ class GroupResults:
     def _outdated(self, records: NDArray[np.void], product: str) -> BoolArray:
         if self.settings_changed:
             return np.full(len(records), True)
-        pending = self.progress.pending + (self.progress.model_pending if product == MODEL else [])
-        edges = np.array(spans.union(pending), dtype=np.int64).ravel()
+        edges = np.array(self.pending(product), dtype=np.int64).ravel()
         return np.asarray(np.searchsorted(edges, records["time_us"], side="right") % 2 == 1)
 
 

@@ -35,6 +35,9 @@ def subtract_zeros(angles: Angles, group: Group, zeros: Zeros) -> Rotations:
     found = angles.marks | marks[index] * np.isfinite(angles.angles_rad)
     # No slab turns by a right angle, and the tangent of one would swamp a profile.
     found[np.abs(rotations) >= np.pi / 2] |= np.uint16(Mark.OUT_OF_RANGE)
+    for span in zeros.reset_clock:
+        rows = slice(*np.searchsorted(angles.times_us, span))
+        found[rows] |= np.uint16(Mark.DOUBTFUL_TIME) * np.isfinite(angles.angles_rad[rows])
     return Rotations(angles.times_us, rotations, sd[index], found)
 
 

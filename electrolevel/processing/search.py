@@ -9,6 +9,7 @@ from electrolevel.analysis.arrays import IntArray
 from electrolevel.processing.angles import Angles, alone, read_angles, read_joined
 from electrolevel.processing.groups import Group, History
 from electrolevel.processing.marks import UNFIT_FOR_ZERO, UNUSABLE
+from electrolevel.processing.reset_clock import find_reset_clock
 from electrolevel.spans import Span
 from electrolevel.storage.scan_store import ScanStore
 
@@ -23,7 +24,8 @@ class Search:
     ) -> None:
         self.scans = scans
         self.group = group
-        self.watched: list[Span] = []
+        self.reset_clock, watched = find_reset_clock(scans, group)
+        self.watched: list[Span] = watched
         """A scan that arrives in one of these could change what was found."""
         self.barren = {name: spans.union(known) for name, known in barren.items()}
         """Where each sensor is known to have no fit reading: a dead one is searched only once."""
@@ -35,7 +37,7 @@ class Search:
         """
         own = alone(self.group, sensor)
         found: list[int] = []
-        left = spans.subtract([span], self.barren.get(sensor.name, []))
+        left = spans.subtract([span], [*self.barren.get(sensor.name, []), *self.reset_clock])
         size = _FIRST_STEP
         while left and len(found) < count:
             piece = self._piece(own, left[0 if forward else -1], size, forward)

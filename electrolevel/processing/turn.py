@@ -15,6 +15,7 @@ from electrolevel.processing.angles import join, read_angles
 from electrolevel.processing.baseline import NoBaseline
 from electrolevel.processing.gauges import gauge_values
 from electrolevel.processing.groups import Group, digest_of
+from electrolevel.processing.marks import Mark
 from electrolevel.processing.model import ModelMaker
 from electrolevel.processing.modelling import Modelling
 from electrolevel.processing.profiles import MODEL, PROFILES, ProfileMaker
@@ -42,6 +43,8 @@ class Outcome:
     problem: str = ""
     is_mistake: bool = False
     """Whether the problem is one for the user to mend."""
+    failed: bool = False
+    """Whether the problem is an unexpected error."""
     finished: bool = False
     warnings: list[str] = field(default_factory=list)
 
@@ -110,6 +113,9 @@ class Turn:
         self._outcome.finished = bool(progress.problem) or not (
             progress.pending or progress.model_pending
         )
+        if self._outcome.finished and progress.failure:
+            progress.failure = ""
+            self._store.results.save(self._series.id, progress.stored())
 
     def _update_model(self, recent_only: bool) -> None:
         progress, controls = self._progress, self._controls
@@ -135,7 +141,7 @@ class Turn:
         """Add to `pending` all that new scans and new settings affect."""
         progress, group, scans = self._progress, self._group, self._store.scans
         head = scans.arrival()
-        if everything or progress.arrival is None:
+        if everything or progress.arrival is None or progress.arrival > head:
             arrived = [ALWAYS]
         elif head == progress.arrival:
             arrived = []
@@ -149,7 +155,7 @@ class Turn:
             for name, each in known.items()
         }
         progress.barren_digest = group.digest
-        unchanged = progress.digest == group.digest and not progress.problem
+        unchanged = progress.digest == group.digest and not (progress.problem or progress.failure)
         if not unchanged or spans.intersect(arrived, progress.watched):
             self._find_zeros()
 
@@ -169,7 +175,7 @@ class Turn:
             self._blame(place if problem.is_mistake else None, str(problem))
         else:
             self._outcome.warnings += warnings_on(
-                group, before, progress.zeros, self._site_file.site.zone
+                search, before, progress.zeros, self._site_file.site.zone
             )
             timeline = timeline_of(group, progress.zeros)
             changed = changed_spans(scans, group, progress.timeline, timeline)
@@ -208,7 +214,9 @@ class Turn:
             names = [
                 name for name in (*group.section.anchors.gauges.values(), group.reservoir) if name
             ]
-            gauges = gauge_values(scans, {n: group.gauges[n] for n in names}, rotations.times_us)
+            undated = (rotations.marks & Mark.DOUBTFUL_TIME != 0).any(axis=1)
+            wanted = {name: group.gauges[name] for name in names}
+            gauges = gauge_values(scans, wanted, rotations.times_us, undated)
         return products | {PROFILES: self._maker.block(rotations, gauges, zeros, self._version)}
 
 

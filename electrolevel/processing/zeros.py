@@ -1,20 +1,22 @@
 """Zeros: what is taken off each angle to leave the rotation since the baseline."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import tzinfo
 
 import numpy as np
 
+from electrolevel import spans
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.processing.angles import alone
 from electrolevel.processing.baseline import NoBaseline, find_baseline
 from electrolevel.processing.chains import UNSET, Resolver, Zero
 from electrolevel.processing.gauges import value_at_baseline
 from electrolevel.processing.groups import Group
+from electrolevel.processing.reset_clock import YEAR_US
 from electrolevel.processing.search import Search
 from electrolevel.spans import Span
-from electrolevel.times import format_time
+from electrolevel.times import DAY_US, LATEST, format_time
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Zeros:
     anchors: dict[str, float]
     """Each anchor gauge at the baseline, by end."""
     baseline: Span | None
+    reset_clock: list[Span] = field(default_factory=list)
+    """Scans whose dates come from a reset clock. They are suspect, and set no zero."""
 
     def noise_at(self, group: Group, time_us: int) -> FloatArray:
         """The standard deviation of each sensor's rotation at a time."""
@@ -42,7 +46,7 @@ def find_zeros(search: Search, zone: tzinfo) -> Zeros:
     if group.section:
         baseline = find_baseline(search, group, group.section.baseline, zone)
         sensors = Resolver(search, group).resolve(baseline)
-        return Zeros(sensors, _anchors(search, baseline, zone), baseline)
+        return Zeros(sensors, _anchors(search, baseline, zone), baseline, search.reset_clock)
     sensors = []
     for sensor in group.sensors:
         own = alone(group, sensor)
@@ -54,12 +58,28 @@ def find_zeros(search: Search, zone: tzinfo) -> Zeros:
             sensors.append([UNSET] * len(sensor.stages))
         else:
             sensors += Resolver(search, own).resolve(baseline)
-    return Zeros(sensors, {}, None)
+    return Zeros(sensors, {}, None, search.reset_clock)
 
 
-def warnings_on(group: Group, before: Zeros | None, now: Zeros, zone: tzinfo) -> Iterator[str]:
+def warnings_on(search: Search, before: Zeros | None, now: Zeros, zone: tzinfo) -> Iterator[str]:
     """What the user might not expect of new zeros."""
+    group = search.group
     defaulted = group.section is not None and group.section.baseline is None
+    for start, stop in now.reset_clock:
+        if not (before and spans.intersect(before.reset_clock, [(start, stop)])):
+            yield (
+                f"{group.title}: the scans from {format_time(start, zone)} look as if the logger's "
+                "clock had been reset, so they are suspect and are not taken as the baseline. "
+                'If their date is right, give it as "baseline".'
+            )
+    if defaulted and now.baseline and not (before and before.baseline == now.baseline):
+        later = search.scans.extent(group.channels, (now.baseline[0] + DAY_US, LATEST))
+        if later and later[0] - now.baseline[0] > YEAR_US:
+            yield (
+                f"{group.title}: its baseline is its first scan, of "
+                f"{format_time(now.baseline[0], zone)}, which is over a year before the next. "
+                'Check that date, and give the true zero reading as "baseline".'
+            )
     if (
         defaulted
         and before

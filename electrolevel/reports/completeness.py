@@ -154,8 +154,9 @@ def _scan_times(store: Store, tally: DeviceTally, span: Span) -> Iterator[IntArr
     for chunk in store.scans.chunks(channels, span):
         readings = store.scans.read(channels, chunk)
         tally.scans += len(readings.times_us)
+        states = np.where(readings.states == State.DOUBTFUL_TIME, State.SUSPECT, readings.states)
         for quality in Quality:
-            counts = (readings.states == State[quality.name]).sum(axis=0).tolist()
+            counts = (states == State[quality.name]).sum(axis=0).tolist()
             for channel, count in zip(channels, counts, strict=True):
                 tally.channels[channel][quality] += count
         if len(readings.times_us):

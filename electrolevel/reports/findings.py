@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from electrolevel.alarms.episodes import exceedances
+from electrolevel.alarms.subjects import is_about, is_about_the_site
 from electrolevel.config import Site, SiteFile
 from electrolevel.errors import InputError
 from electrolevel.processing.history import SectionHistory, section_history
@@ -124,11 +125,6 @@ def _closed(store: Store, asked: Span) -> Span:
 
 
 def _concerns(alarm: Alarm, results: GroupResults, devices: Sequence[str]) -> bool:
-    group = results.group
-    if alarm.quantity in ("rotation_mrad", "sensor"):
-        return any(sensor.name == alarm.subject for sensor in group.sensors)
     if alarm.quantity == "silence":
         return alarm.subject in devices
-    if alarm.quantity == "stress_ratio":
-        return alarm.subject.startswith(f"{group.name}/")
-    return alarm.subject == group.name or alarm.quantity in ("disk", "clock", "backlog")
+    return is_about(alarm, results.group) or is_about_the_site(alarm)

@@ -13,6 +13,7 @@ from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.reports.method import METHOD
 from electrolevel.reports.section_pages import deflection_cells, profile_quality, write_section
 from electrolevel.reports.section_plots import overview_plot
+from electrolevel.storage.alarm_store import Alarm
 from electrolevel.times import from_us
 
 _ON_FIRST_PAGE = 5
@@ -84,15 +85,24 @@ def _first_page(page: Document, findings: Findings, period: str) -> None:
         page.figure(overview_plot(page, findings))
     _weakest(page, findings)
     page.heading(say("Limits and alarms"), 0.5)
-    still_open = [
-        a for a in findings.alarms if (a.cleared_us or findings.span[1]) >= findings.span[1]
-    ]
+    timely = [alarm for alarm in findings.alarms if not alarm.retrospective]
+    later = [alarm for alarm in findings.alarms if alarm.retrospective]
+
+    def open_at_the_end(found: list[Alarm]) -> int:
+        return sum((alarm.cleared_us or findings.span[1]) >= findings.span[1] for alarm in found)
+
     alarms = say(
         "Alarms during the period: {n}; open at its end: {open}; never acknowledged: {unseen}.",
-        n=len(findings.alarms),
-        open=len(still_open),
-        unseen=sum(alarm.acknowledged_us is None for alarm in findings.alarms),
+        n=len(timely),
+        open=open_at_the_end(timely),
+        unseen=sum(alarm.acknowledged_us is None for alarm in timely),
     )
+    if later:
+        alarms += " " + say(
+            "Found later in old data: {n}; open at the period's end: {open}.",
+            n=len(later),
+            open=open_at_the_end(later),
+        )
     page.text(f"{records.limits_sentence(page, findings)} {alarms}")
     if findings.exceedances:
         records.exceedance_table(page, findings, _ON_FIRST_PAGE)

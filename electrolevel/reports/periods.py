@@ -6,6 +6,7 @@ from datetime import date, timedelta, tzinfo
 from electrolevel import spans
 from electrolevel.config import Site
 from electrolevel.config.reports import Every
+from electrolevel.processing.profiles import MODEL
 from electrolevel.processing.results import GroupResults
 from electrolevel.spans import Span
 from electrolevel.storage import Store
@@ -43,6 +44,4 @@ def is_processed(store: Store, results: GroupResults, span: Span) -> bool:
         return False
     if progress.arrival is None:
         return store.scans.extent(channels, span) is None
-    channels = [*channels, *(gauge.channel or "" for gauge in results.group.gauges.values())]
-    waiting = store.scans.arrived(channels, progress.arrival, store.scans.arrival())
-    return not spans.intersect([*waiting, *progress.pending, *progress.model_pending], [span])
+    return not spans.intersect([*results.unprocessed_spans(), *results.pending(MODEL)], [span])

@@ -138,15 +138,21 @@ PORTUGUESE = {
     ),
     "to the end": "o final",
     "Today's limits, with their persistence and hysteresis, are applied to today's "
-    "results; one already exceeded is listed from the period's first result. "
-    "The alarms below are what was recorded at the time.": (
+    "results; one already exceeded is listed from the period's first result.": (
         "Os limites atuais, com persistência e histerese, são aplicados aos resultados atuais; "
-        "um limite já ultrapassado consta a partir do primeiro resultado do período. "
-        "Os alarmes abaixo são os registrados na época."
+        "um limite já ultrapassado consta a partir do primeiro resultado do período."
     ),
-    "Alarms open during the period": "Alarmes abertos durante o período",
+    "Alarms recorded at the time": "Alarmes registrados na época",
+    "Alarms found later in old data": "Alarmes encontrados depois, em dados antigos",
+    "No. | What | Highest level | From | Until | Found": (
+        "Nº | Ocorrência | Maior nível | De | Até | Encontrado"
+    ),
+    "Nobody could be told of these when they began.": "Ninguém pôde ser avisado quando começaram.",
+    "Found later in old data: {n}; open at the period's end: {open}.": (
+        "Encontrados depois, em dados antigos: {n}; abertos ao fim do período: {open}."
+    ),
     "None.": "Não há.",
-    "No. | What | Highest level | Raised | Cleared | Acknowledged": (
+    "No. | What | Highest level | Raised | Ended | Acknowledged": (
         "Nº | Ocorrência | Maior nível | Disparado | Encerrado | Reconhecido"
     ),
     "still open": "ainda aberto",

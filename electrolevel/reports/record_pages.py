@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from electrolevel import spans
-from electrolevel.alarms.wording import amount, headline, level_name
+from electrolevel.alarms.wording import amount, headline, level_name, term
 from electrolevel.config.differences import differences
 from electrolevel.errors import InputError
 from electrolevel.processing.groups import span_of_window
@@ -70,35 +70,46 @@ def write_alarms(page: Document, findings: Findings) -> None:
         page.note(
             say(
                 "Today's limits, with their persistence and hysteresis, are applied to today's "
-                "results; one already exceeded is listed from the period's first result. "
-                "The alarms below are what was recorded at the time."
+                "results; one already exceeded is listed from the period's first result."
             )
         )
-    page.heading(say("Alarms open during the period"), 0.6)
     alarms = sorted(findings.alarms, key=lambda alarm: alarm.kind != "structural")
-    if not alarms:
+    page.heading(say("Alarms recorded at the time"), 0.6)
+    if timely := [alarm for alarm in alarms if not alarm.retrospective]:
+        page.table(
+            say("No. | What | Highest level | Raised | Ended | Acknowledged"),
+            (6, 28, 13, 17.5, 17.5, 18),
+            [
+                (
+                    *_alarm_cells(page, a),
+                    page.time(a.acknowledged_us) if a.acknowledged_us else say("no"),
+                )
+                for a in timely
+            ],
+        )
+    else:
         page.text(say("None."))
-        return
-    page.table(
-        say("No. | What | Highest level | Raised | Cleared | Acknowledged"),
-        (6, 28, 13, 17.5, 17.5, 18),
-        [
-            (
-                alarm.id,
-                _about(page, alarm),
-                alarm.levels_reached[-1]
-                if alarm.kind == "structural" and alarm.levels_reached
-                else level_name(alarm, say.language),
-                page.time(alarm.raised_us),
-                page.time(alarm.cleared_us) if alarm.cleared_us else say("still open"),
-                page.time(alarm.acknowledged_us) if alarm.acknowledged_us else say("no"),
-            )
-            for alarm in alarms
-        ],
-    )
+    if later := [alarm for alarm in alarms if alarm.retrospective]:
+        page.heading(say("Alarms found later in old data"), 0.6)
+        page.table(
+            say("No. | What | Highest level | From | Until | Found"),
+            (6, 28, 13, 17.5, 17.5, 18),
+            [(*_alarm_cells(page, alarm), page.time(alarm.recorded_us)) for alarm in later],
+        )
+        page.note(say("Nobody could be told of these when they began."))
     if notes := [(a.id, a.acknowledged_by, a.note) for a in alarms if a.acknowledged_us]:
         page.heading(say("Acknowledgements"), 0.5)
         page.table(say("No. | By | Note"), (6, 20, 74), notes)
+
+
+def _alarm_cells(page: Document, alarm: Alarm) -> tuple[object, ...]:
+    say = page.say
+    structural = alarm.kind == "structural" and alarm.levels_reached
+    level = alarm.levels_reached[-1] if structural else level_name(alarm, say.language)
+    end = page.time(alarm.cleared_us) if alarm.ending else say("still open")
+    if alarm.ending not in ("", "cleared"):
+        end += f" ({term(alarm.ending, say.language)})"
+    return alarm.id, _about(page, alarm), level, page.time(alarm.raised_us), end
 
 
 def _about(page: Document, alarm: Alarm) -> str:

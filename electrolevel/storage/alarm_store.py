@@ -1,6 +1,6 @@
 """A site's alarms, their history, and the notifications that wait to be sent."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
@@ -12,10 +12,15 @@ from electrolevel.errors import InputError
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage.database import insert_new
 from electrolevel.storage.layouts import insert_for_id
+from electrolevel.storage.notes import ALARM_WATCH
 from electrolevel.storage.outbox import Message, Outbox, queue_message
-from electrolevel.storage.tables import alarm_events, alarms, sites
+from electrolevel.storage.tables import alarm_events, alarms, notes
 
 LONGEST_NOTE, LONGEST_NAME = 2000, 100
+STEPS = ("raised", "escalated", "eased", "cleared")
+"""The events that are changes of level."""
+INCIDENTS = ("shift", "undated", "identity")
+"""Maintenance alarms that report something that happened. Acknowledging one ends it."""
 _LARGEST_ID = 2**31 - 1
 _LISTS = ("levels_reached", "lost_sensors")
 
@@ -68,7 +73,10 @@ class Alarm:
 
 @dataclass(frozen=True)
 class Event:
-    """A line of an alarm's history: raised, escalated, eased, cleared or acknowledged."""
+    """A line of an alarm's history: one of `STEPS`, or else something that was done or found.
+
+    The others are `acknowledged`, `lost`, `revised`, `withdrawn` and `closed`.
+    """
 
     time_us: int
     what: str
@@ -95,6 +103,14 @@ class AlarmStore(Outbox):
             rows = connection.execute(query.order_by(alarms.c.raised_us.desc()).limit(most))
             return list(map(_alarm, rows))
 
+    def of_rule(self, rule: str, quantity: str, since_us: int) -> list[Alarm]:
+        """A rule's structural alarms that are open or ended since a time, unless withdrawn."""
+        own = _alarms_of(self._site_id).filter_by(kind="structural", rule=rule, quantity=quantity)
+        ended = own.where(alarms.c.cleared_us >= since_us, alarms.c.ending != "withdrawn")
+        query = sa.union_all(own.where(alarms.c.cleared_us.is_(None)), ended)
+        with self._database.reading() as connection:
+            return list(map(_alarm, connection.execute(query)))
+
     def get(self, alarm_id: int) -> Alarm:
         """One alarm. Raises InputError if the site has none of that number."""
         with self._database.reading() as connection:
@@ -102,30 +118,28 @@ class AlarmStore(Outbox):
 
     def events(self, alarm_id: int) -> list[Event]:
         """An alarm's history, oldest first."""
-        columns = [alarm_events.c[n] for n in ("time_us", "what", "level", "value", "by", "note")]
-        query = sa.select(*columns).filter_by(site_id=self._site_id, alarm_id=alarm_id)
         with self._database.reading() as connection:
-            return [Event(*row) for row in connection.execute(query.order_by(alarm_events.c.id))]
+            return _events(connection, self._site_id, alarm_id)
 
     def acknowledge(self, alarm_id: int, by: str, note: str, now_us: int) -> Alarm:
-        """Record that someone has seen an alarm, which stops its reminders."""
-        by, note = _plain(by), _plain(note)
-        if not note or len(note) > LONGEST_NOTE or len(by) > LONGEST_NAME:
-            raise InputError(
-                f"An acknowledgement needs a note of 1 to {LONGEST_NOTE} characters, "
-                f"and a name of at most {LONGEST_NAME}."
-            )
+        """Record that someone has seen an alarm. That stops its reminders, and ends an incident."""
+        by, note = signed_note(by, note)
         with self.writing() as writer:
-            seen = _one(writer.connection, self._site_id, alarm_id)
-            seen = replace(seen, acknowledged_us=now_us, acknowledged_by=by, note=note)
+            seen = replace(
+                writer.get(alarm_id), acknowledged_us=now_us, acknowledged_by=by, note=note
+            )
+            if seen.quantity in INCIDENTS and not seen.ending:
+                seen = replace(seen, cleared_us=max(now_us, seen.raised_us), ending="closed")
             return writer.save(seen, Event(now_us, "acknowledged", seen.level, None, by, note))
 
     @contextmanager
     def writing(self) -> Iterator["AlarmWriter"]:
         """One transaction, so that an alarm and its notifications stand or fall together."""
         with self._database.writing() as connection:
-            site = sa.select(sites.c.id).where(sites.c.id == self._site_id)
-            connection.execute(site.with_for_update(key_share=True))
+            # Writers take turns on a row of their own. A logger may be holding the site's row.
+            key = {"site_id": self._site_id, "name": ALARM_WATCH}
+            connection.execute(insert_new(connection, notes), key | {"value": "null"})
+            connection.execute(sa.select(notes.c.name).filter_by(**key).with_for_update())
             yield AlarmWriter(connection, self._site_id)
 
 
@@ -142,6 +156,28 @@ class AlarmWriter:
         ordered = query.order_by(alarms.c.kind.desc(), alarms.c.raised_us.desc(), alarms.c.id)
         return list(map(_alarm, self.connection.execute(ordered)))
 
+    def get(self, alarm_id: int) -> Alarm:
+        """One alarm. Raises InputError if the site has none of that number."""
+        return _one(self.connection, self._site["site_id"], alarm_id)
+
+    def set_steps(self, alarm: Alarm, steps: Sequence[Event]) -> list[Event]:
+        """Make these an alarm's changes of level, and give those of them that are new."""
+        history = _events(self.connection, self._site["site_id"], alarm.id)
+        known = [event for event in history if event.what in STEPS]
+        if list(steps[: len(known)]) == known:
+            self.add_events(alarm, steps[len(known) :])
+        else:
+            others = [event for event in history if event.what not in STEPS]
+            self.connection.execute(alarm_events.delete().filter_by(alarm_id=alarm.id))
+            self.add_events(alarm, sorted([*steps, *others], key=lambda event: event.time_us))
+        return [step for step in steps if step not in known]
+
+    def add_events(self, alarm: Alarm, events: Sequence[Event]) -> None:
+        """Add lines to an alarm's history."""
+        if events:
+            rows = [asdict(event) | self._site | {"alarm_id": alarm.id} for event in events]
+            self.connection.execute(alarm_events.insert(), rows)
+
     def save(self, alarm: Alarm, *events: Event) -> Alarm:
         """Store an alarm, new if its id is 0, and add to its history."""
         row = _row(alarm)
@@ -151,9 +187,7 @@ class AlarmWriter:
             self.connection.execute(alarms.update().filter_by(id=alarm.id).values(row))
         else:
             alarm = replace(alarm, id=insert_for_id(self.connection, alarms, **row, **self._site))
-        for event in events:
-            row = asdict(event) | self._site | {"alarm_id": alarm.id}
-            self.connection.execute(alarm_events.insert(), row)
+        self.add_events(alarm, events)
         return alarm
 
     def claim(self, alarm: Alarm) -> bool:
@@ -172,6 +206,23 @@ class AlarmWriter:
         queue_message(self.connection, self._site["site_id"], message)
 
 
+def signed_note(by: str, note: str) -> tuple[str, str]:
+    """A person's name and note as they are stored. Raises InputError if they will not do."""
+    by, note = _plain(by), _plain(note)
+    if not note or len(note) > LONGEST_NOTE or len(by) > LONGEST_NAME:
+        raise InputError(
+            f"This needs a note of 1 to {LONGEST_NOTE} characters, "
+            f"and a name of at most {LONGEST_NAME}."
+        )
+    return by, note
+
+
+def _events(connection: sa.Connection, site_id: int, alarm_id: int) -> list[Event]:
+    columns = [alarm_events.c[n] for n in ("time_us", "what", "level", "value", "by", "note")]
+    query = sa.select(*columns).filter_by(site_id=site_id, alarm_id=alarm_id)
+    return [Event(*row) for row in connection.execute(query.order_by(alarm_events.c.id))]
+
+
 def _alarms_of(site_id: int) -> sa.Select[Any]:
     columns = [column for column in alarms.c if column.name != "site_id"]
     return sa.select(*columns).where(alarms.c.site_id == site_id)
@@ -185,7 +236,8 @@ def _row(alarm: Alarm) -> dict[str, Any]:
 
 def _alarm(row: sa.Row[Any]) -> Alarm:
     values: dict[str, Any] = row._asdict()
-    return Alarm(**values | {name: tuple(orjson.loads(values[name])) for name in _LISTS})
+    values |= {name: tuple(orjson.loads(values[name])) for name in _LISTS}
+    return Alarm(**values)
 
 
 def _one(connection: sa.Connection, site_id: int, alarm_id: int) -> Alarm:

@@ -6,6 +6,7 @@ import orjson
 import sqlalchemy as sa
 
 from electrolevel.storage.database import Database, insert_new
+from electrolevel.storage.documents import parse_json
 from electrolevel.storage.tables import notes
 
 HEALTH = "health"
@@ -14,6 +15,10 @@ CLOCK_TRUSTED = "clock trusted"
 """When a person last vouched for the clock."""
 ALARM_WATCH = "alarm watch"
 """How far alarms have been evaluated, and the timers that are running."""
+LAST_RESULTS = "last results"
+"""Each section's newest results, and what they were computed from."""
+RENAMED_FROM = "renamed from"
+"""The site in the same database that this one seems to continue under a new name."""
 IDENTITY_CONFLICT = "identity conflict"
 """The last time that two loggers were seen to forward as this site: `time_us` and `detail`."""
 INCOMPLETE = "incomplete"
@@ -28,10 +33,14 @@ class Notes:
         self._site_id = site_id
 
     def get(self, name: str) -> Any:
-        """A note's value, or None."""
+        """A note's value, or None if it is absent or damaged."""
         with self._database.reading() as connection:
-            query = sa.select(notes.c.value).filter_by(site_id=self._site_id, name=name)
-            return orjson.loads(connection.scalar(query) or "null")
+            return self.get_in(connection, name)
+
+    def get_in(self, connection: sa.Connection, name: str) -> Any:
+        """A note's value as part of a larger transaction."""
+        query = sa.select(notes.c.value).filter_by(site_id=self._site_id, name=name)
+        return parse_json(connection.scalar(query))
 
     def put(self, name: str, value: object) -> None:
         """Set a note; None clears it."""

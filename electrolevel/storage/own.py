@@ -5,8 +5,9 @@ from pathlib import Path
 
 from electrolevel.config import Site
 from electrolevel.storage.backup import BackupFolder
-from electrolevel.storage.notes import INCOMPLETE
-from electrolevel.storage.store import Store, open_store
+from electrolevel.storage.database import Database
+from electrolevel.storage.notes import INCOMPLETE, RENAMED_FROM
+from electrolevel.storage.store import Store, open_store, site_names
 from electrolevel.text import file_name_for
 
 
@@ -16,10 +17,26 @@ def open_own_store(site: Site) -> Store:
     try:
         if store.is_new and _has_a_past(site):
             store.notes.put(INCOMPLETE, f"{store.database.name}.missing")
+        if store.is_new and (old := former_name(store.database, site)):
+            store.notes.put(RENAMED_FROM, old)
     except BaseException:
         store.close()
         raise
+    if site.database_file is None:
+        # A server holds many dams, so only this folder can tell which of them was renamed.
+        with suppress(OSError):
+            (site.state / f"opened-{file_name_for(site.id)}").touch()
     return store
+
+
+def former_name(database: Database, site: Site) -> str | None:
+    """The site in a database that has this one's channels and was run from the same place."""
+    ids = site_names(database)
+    for name in sorted(ids.keys() - {site.id}, key=ids.__getitem__, reverse=True):
+        local = site.database_file or any(site.state.glob(f"*-{file_name_for(name)}*"))
+        if local and Store(database, name).scans.channels().keys() & site.device_of.keys():
+            return name
+    return None
 
 
 def open_server(site: Site) -> Store:

@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from electrolevel.scans import CLOCK_DOUBTFUL, Flag
 from electrolevel.storage.encoding import decode_flags
 from electrolevel.storage.layouts import Layout
 
@@ -22,9 +23,11 @@ class State(IntEnum):
 
     GOOD = 0
     SUSPECT = 1
-    BAD = 2
-    MISSING = 3
-    ABSENT = 4
+    DOUBTFUL_TIME = 2
+    """Suspect because the logger doubted its clock."""
+    BAD = 3
+    MISSING = 4
+    ABSENT = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,4 +97,10 @@ def _parse(
 @lru_cache(maxsize=256)
 def _states(flags: str | None, width: int) -> bytes:
     found = decode_flags(flags, width) or (None,) * width
-    return bytes(State[flag.quality.name] if flag else State.GOOD for flag in found)
+    return bytes(map(_state_of, found))
+
+
+def _state_of(flag: Flag | None) -> State:
+    if flag == CLOCK_DOUBTFUL:
+        return State.DOUBTFUL_TIME
+    return State[flag.quality.name] if flag else State.GOOD

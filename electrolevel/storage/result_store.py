@@ -6,7 +6,8 @@ that gives the fields of a record and whatever else is needed to read it.
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
@@ -17,15 +18,18 @@ import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from electrolevel.errors import DamagedResults
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage.database import Database, insert_new
+from electrolevel.storage.documents import parse_json
 from electrolevel.storage.envelopes import RECORDS_PER_ENVELOPE, envelope_type, envelopes_of
 from electrolevel.storage.layouts import insert_for_id
-from electrolevel.storage.tables import result_formats, results, series
+from electrolevel.storage.tables import result_changes, result_formats, results, series
 
 _BLOCK_BYTES = 256 * 1024
 _BLOCKS_PER_QUERY = 16
 _CRUMBS_TO_MERGE = 32
+_IDS_PER_QUERY = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +39,19 @@ class Series:
     id: int
     kind: str
     name: str
-    progress: Mapping[str, Any]
+    progress: Any
+    """Parsed JSON, or None if it is damaged."""
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """Says that a product was rewritten from a time on. It stays until alarms have seen it."""
+
+    id: int
+    series_id: int
+    product: str
+    start_us: int
+    made_us: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,9 +75,7 @@ class ResultStore:
         query = sa.select(series.c.id, series.c.kind, series.c.name, series.c.progress)
         with self._database.reading() as connection:
             rows = connection.execute(query.where(series.c.site_id == self._site_id)).all()
-        return {
-            (kind, name): Series(id_, kind, name, orjson.loads(p)) for id_, kind, name, p in rows
-        }
+        return {(kind, name): Series(id_, kind, name, parse_json(p)) for id_, kind, name, p in rows}
 
     def series(self, kind: str, name: str) -> Series:
         """The series of this kind and name, which is created if need be."""
@@ -75,7 +89,7 @@ class ResultStore:
     def delete(self, series_id: int) -> None:
         """Remove a series with all its results."""
         with self._database.writing() as connection:
-            for table in (results, result_formats):
+            for table in (results, result_formats, result_changes):
                 connection.execute(table.delete().where(table.c.series_id == series_id))
             connection.execute(series.delete().where(series.c.id == series_id))
 
@@ -92,6 +106,27 @@ class ResultStore:
             connection.execute(series.update().where(series.c.id == series_id), {"progress": text})
             for product, block in (products or {}).items():
                 _Product(connection, series_id, product).replace(span, block)
+            if products:
+                row = {
+                    "series_id": series_id,
+                    "start_us": span[0],
+                    "made_us": time.time_ns() // 1000,
+                }
+                connection.execute(
+                    result_changes.insert(), [row | {"product": p} for p in products]
+                )
+
+    def changes(self) -> list[Change]:
+        """The changes of results that alarm evaluation has not yet seen."""
+        query = sa.select(result_changes).join(series).where(series.c.site_id == self._site_id)
+        with self._database.reading() as connection:
+            return [Change(*row) for row in connection.execute(query)]
+
+    def forget_changes(self, connection: sa.Connection, seen: Sequence[Change]) -> None:
+        """Delete changes as part of a larger transaction."""
+        for at in range(0, len(seen), _IDS_PER_QUERY):
+            ids = [change.id for change in seen[at : at + _IDS_PER_QUERY]]
+            connection.execute(result_changes.delete().where(result_changes.c.id.in_(ids)))
 
     def read(
         self, series_id: int, product: str, span: Span = ALWAYS, *, newest_first: bool = False
@@ -105,8 +140,7 @@ class ResultStore:
                 stored = _Product(connection, series_id, product)
                 rows = stored.overlapping((start, stop), limit, newest_first)
             for row in rows:
-                dtype, facts = _parse_format(row.document)
-                records = np.frombuffer(row.records, dtype)
+                records, facts = _decode(row)
                 first, last = np.searchsorted(records["time_us"], (start, stop))
                 if first < last:
                     yield Block(records[first:last], facts, row.settings_version)
@@ -218,8 +252,7 @@ class _Product:
 
     def _part(self, last_us: int, span: Span) -> list[dict[str, object]]:
         row = self._run(_OLDEST_FIRST, last_us, last_us).one()
-        dtype, facts = _parse_format(row.document)
-        records = np.frombuffer(row.records, dtype)
+        records, facts = _decode(row)
         first, last = np.searchsorted(records["time_us"], span)
         return self._rows(Block(records[first:last], facts, row.settings_version), row.format_id)
 
@@ -232,8 +265,8 @@ class _Product:
             return
         ends = heads[-1].last_us, heads[0].last_us
         rows = self._run(_OLDEST_FIRST, *ends, most=len(heads)).all()
-        dtype, facts = _parse_format(rows[0].document)
-        records = np.frombuffer(b"".join(row.records for row in rows), dtype)
+        decoded = [_decode(row) for row in rows]
+        records, facts = np.concatenate([each for each, _ in decoded]), decoded[0][1]
         self._run(_DELETE, *ends)
         merged = Block(records, facts, rows[0].settings_version)
         self._connection.execute(results.insert(), self._rows(merged, rows[0].format_id))
@@ -275,6 +308,18 @@ class _Product:
             digest=digest,
             document=document.decode(),
         )
+
+
+def _decode(row: Any) -> tuple[NDArray[np.void], Mapping[str, Any]]:
+    """The records and the facts of a stored block."""
+    try:
+        dtype, facts = _parse_format(row.document)
+        records = np.frombuffer(row.records, dtype)
+        if records["time_us"][[0, -1]].tolist() == [row.first_us, row.last_us]:
+            return records, facts
+    except (LookupError, TypeError, ValueError):
+        pass
+    raise DamagedResults("stored results are damaged. Run `electrolevel process --all`.")
 
 
 @lru_cache(maxsize=64)

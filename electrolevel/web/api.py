@@ -9,6 +9,7 @@ import orjson
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, FiniteFloat
 
+from electrolevel.alarms.closing import close_alarm
 from electrolevel.processing.curves import curves_of
 from electrolevel.processing.history import MOST_POINTS, Trace, section_history, sensor_history
 from electrolevel.processing.overview import plain_alarm, plain_event
@@ -186,4 +187,14 @@ def acknowledge(request: Request, number: int, given: Acknowledgement, site: str
         visit.alarm(number)
     by = given.by.strip() or request.app.state.web.username or ""
     visit.store.alarms.acknowledge(number, by, given.note, visit.now_us)
+    return alarm(request, number, site)
+
+
+@router.post("/alarms/{number}/close")
+def close(request: Request, number: int, given: Acknowledgement, site: str = "") -> Response:
+    """Close an alarm that cannot clear because it has lost a sensor."""
+    with visiting(request, site) as visit:
+        visit.alarm(number)
+    by = given.by.strip() or request.app.state.web.username or ""
+    close_alarm(visit.store, visit.site, number, by, given.note, visit.now_us)
     return alarm(request, number, site)

@@ -1,24 +1,29 @@
 """How a site stands now: each sensor, each limit, and the verdict that they add up to."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 
-import numpy as np
-
+from electrolevel.alarms.maintenance import sensors_left_behind
+from electrolevel.alarms.shifts import is_redefined
 from electrolevel.alarms.signals import product_of, signals, watched
+from electrolevel.alarms.wording import headline
 from electrolevel.config.alarms import MAINTENANCE, Rule
 from electrolevel.config.device import FileDevice
+from electrolevel.errors import DamagedResults
 from electrolevel.processing.marks import Mark, rotation_quality, rotation_reason
 from electrolevel.processing.overview import until_now
+from electrolevel.processing.provenance import LastResults, Provenance
 from electrolevel.processing.results import GroupResults, figure
-from electrolevel.processing.rotations import ROTATIONS
 from electrolevel.scans import Quality
-from electrolevel.times import format_time
+from electrolevel.storage.alarm_store import INCIDENTS
+from electrolevel.storage.notes import LAST_RESULTS
+from electrolevel.times import SECOND_US, format_time
 from electrolevel.web.visit import Visit
 
-# Devices that are polled at different times leave their sensors in different small blocks.
-_BLOCKS_BACK = 40
+# Alarms are evaluated just after processing, and at least once a minute.
+_EVALUATION_OVERDUE_US = 180 * SECOND_US
+_ALARMS_THAT_LEAVE_DOUBT = (*INCIDENTS, "watcher", "clock")
 
 
 @dataclass(frozen=True)
@@ -54,11 +59,13 @@ class LimitState:
     group: GroupResults
     subject: str
     value: float
+    unknown: tuple[str, ...]
+    """The subjects that have no value."""
 
     @property
     def crossed(self) -> list[str]:
         """The levels that the value is beyond, the lowest first."""
-        return [name for name, limit in self.rule.levels if self.value > limit]
+        return [name for name, limit in self.rule.levels if self.value >= limit]
 
 
 @dataclass(frozen=True)
@@ -73,26 +80,16 @@ class Verdict:
 
 def sensor_states(visit: Visit, results: GroupResults) -> list[SensorState]:
     """The sensors of a group."""
-    group, newest = results.group, dict[str, tuple[int, float, int]]()
-    blocks = results.blocks(ROTATIONS, until_now(visit.now_us), newest_first=True)
-    for block, _ in islice(blocks, _BLOCKS_BACK):
-        records = block.records
-        for at, name in enumerate(block.facts["sensors"]):
-            rows = np.flatnonzero(records["marks"][:, at] != Mark.ABSENT)
-            if name not in newest and len(rows):
-                last = records[rows[-1]]
-                rotation, marks = float(last["rotation_rad"][at]), int(last["marks"][at])
-                newest[name] = int(last["time_us"]), rotation, marks
-        if all(sensor.name in newest for sensor in group.sensors):
-            break
+    group, newest = results.group, visit.newest_rotations(results)
     silent = {device.name for device in visit.overview.devices if device.stale}
     behind = group.section is not None and any(
         each.stale for each in visit.overview.sections if each.name == group.name
     )
+    left_behind = sensors_left_behind(results, newest, visit.overview.devices, visit.now_us)
     states = []
     for sensor in group.sensors:
-        time_us, rotation, marks = newest.get(sensor.name, (None, math.nan, int(Mark.ABSENT)))
-        stage = [each for each in sensor.stages if each.start_us <= visit.now_us][-1]
+        last, stage = newest.get(sensor.name), sensor.stage_at(visit.now_us)
+        marks = last.marks if last else int(Mark.ABSENT)
         states.append(
             SensorState(
                 sensor.name,
@@ -100,9 +97,9 @@ def sensor_states(visit: Visit, results: GroupResults) -> list[SensorState]:
                 group.section.sensors[sensor.name] if group.section else None,
                 stage.device,
                 stage.channel,
-                None if time_us is None else format_time(time_us, visit.site.zone),
-                behind or stage.device in silent,
-                figure(1000 * rotation, 7),
+                format_time(last.time_us, visit.site.zone) if last else None,
+                behind or stage.device in silent or sensor.name in left_behind,
+                figure(1000 * last.rotation_rad, 7) if last else None,
                 rotation_quality(marks),
                 rotation_reason(marks),
             )
@@ -115,14 +112,35 @@ def limit_states(visit: Visit) -> list[LimitState]:
     found = []
     for rule in visit.site.alarms.rules.values():
         for results, subjects in watched(rule, visit.groups):
-            values = {}
-            if last := results.newest(until_now(visit.now_us), product_of(rule)):
-                for signal in signals(rule, results, (last.time_us, last.time_us + 1)):
-                    if signal.subject in subjects and np.isfinite(signal.values[-1]):
-                        values[signal.subject] = float(signal.values[-1])
-            subject = max(values, key=values.__getitem__, default=subjects[0])
-            found.append(LimitState(rule, results, subject, values.get(subject, math.nan)))
+            values = _newest_values(visit, rule, results, subjects)
+            known = {name: value for name, value in values.items() if math.isfinite(value)}
+            subject = max(known, key=known.__getitem__, default=subjects[0])
+            unknown = tuple(name for name in values if name not in known)
+            found.append(LimitState(rule, results, subject, known.get(subject, math.nan), unknown))
     return found
+
+
+def _newest_values(
+    visit: Visit, rule: Rule, results: GroupResults, subjects: list[str]
+) -> dict[str, float]:
+    """The newest value of each subject that is meant to have one; NaN where it has none."""
+    if rule.quantity == "rotation_mrad":
+        in_service = {s.name for s in results.group.sensors if s.is_in_service(visit.now_us)}
+        return {
+            each.name: abs(each.rotation_mrad)
+            if each.rotation_mrad is not None and each.health in ("good", "suspect")
+            else math.nan
+            for each in sensor_states(visit, results)
+            if each.name in subjects and each.name in in_service
+        }
+    values = dict.fromkeys(subjects, math.nan)
+    with suppress(DamagedResults):
+        if last := results.newest(until_now(visit.now_us), product_of(rule)):
+            found = signals(rule, results, (last.time_us, last.time_us + 1))
+            values |= {
+                each.subject: float(each.values[-1]) for each in found if each.subject in values
+            }
+    return values
 
 
 def levels_of(visit: Visit, quantity: str, subject: str) -> list[tuple[str, float]]:
@@ -149,13 +167,20 @@ def verdict_of(visit: Visit, limits: list[LimitState]) -> Verdict:
     waiting = [
         each.group.name
         for each in visit.groups
-        if each.settings_changed or each.progress.problem or _left_unprocessed(visit, each)
+        if each.settings_changed
+        or each.progress.problem
+        or each.progress.failure
+        or _left_unprocessed(visit, each)
     ]
     if waiting := waiting + [each.name for each in sections if each.outdated]:
         doubts.append(say("Results are not up to date: {names}.", names=among(waiting)))
-    blind = [each.subject for each in limits if math.isnan(each.value)]
+    blind = [name for each in limits for name in each.unknown]
     if blind := [name for name in blind if name not in void]:
         doubts.append(say("A limit has no value to check: {names}.", names=among(blind)))
+    if unchecked := _unevaluated(visit):
+        doubts.append(say("Alarms are not up to date: {names}.", names=among(unchecked)))
+    in_doubt = [alarm for alarm in visit.alarms if alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT]
+    doubts += dict.fromkeys(f"{headline(alarm, say.language)}." for alarm in in_doubt)
     if count := sum(alarm.kind != MAINTENANCE for alarm in visit.alarms):
         many = say("{n} structural alarms are open", n=count)
         return Verdict("alarm", say("1 structural alarm is open") if count == 1 else many, doubts)
@@ -170,6 +195,22 @@ def verdict_of(visit: Visit, limits: list[LimitState]) -> Verdict:
     return Verdict("within", say("Every watched value is within its limits"), [])
 
 
+def _unevaluated(visit: Visit) -> list[str]:
+    """The groups whose results alarms have long not seen, or whose meaning has just changed."""
+    store, found = visit.store, []
+    kept = LastResults.parse(store.notes.get(LAST_RESULTS)).sections
+    overdue_us = visit.now_us - _EVALUATION_OVERDUE_US
+    overdue = {
+        change.series_id for change in store.results.changes() if change.made_us < overdue_us
+    }
+    for results in visit.groups:
+        before = kept.get(results.group.name) if results.group.section else None
+        redefined = before and is_redefined(before, Provenance.of(store.site, results.progress, 0))
+        if redefined or results.series_id in overdue:
+            found.append(results.group.name)
+    return found
+
+
 def _left_unprocessed(visit: Visit, results: GroupResults) -> bool:
     """Polled scans always wait for a turn, and show as stale if none comes. Imports do not."""
     daemon, devices = visit.overview.daemon, visit.site.devices
@@ -179,7 +220,12 @@ def _left_unprocessed(visit: Visit, results: GroupResults) -> bool:
 
 def notice_of(visit: Visit, results: GroupResults) -> str:
     """What a reader must know of a group's results, leaving out the usual wait for a turn."""
-    unusual = results.progress.problem or results.lacks_history or results.is_reprocessing()
+    unusual = (
+        results.progress.problem
+        or results.progress.failure
+        or results.lacks_history
+        or results.is_reprocessing()
+    )
     if not (unusual or results.settings_changed or _left_unprocessed(visit, results)):
         return ""
     text = visit.say.reason(results.notice().removeprefix(f"{results.group.title}: "))

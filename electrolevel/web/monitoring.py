@@ -13,7 +13,7 @@ from electrolevel.errors import StorageError
 from electrolevel.processing.overview import Overview
 from electrolevel.scans import Quality
 from electrolevel.web.api import as_json
-from electrolevel.web.visit import visiting
+from electrolevel.web.visit import Visit, visiting
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 METRICS = {
@@ -56,16 +56,25 @@ def health(request: Request, site: str = "") -> Response:
             problems = ["site"]
         elif site or len(names) == 1:
             with visiting(request, site) as visit:
-                now = visit.overview
+                now, late = visit.overview, _late_sections(visit)
             faults = {
                 "daemon": now.daemon and not now.daemon.running,
-                "scans": any(device.stale for device in now.devices),
-                "results": any(section.stale for section in now.sections),
+                "scans": any(d.stale and visit.site.is_scheduled(d.name) for d in now.devices),
+                "results": bool(late),
             }
             problems = [name for name, at_fault in faults.items() if at_fault]
     except StorageError:
         problems = ["database"]
     return as_json({"ok": not problems, "problems": problems}, 503 if problems else 200)
+
+
+def _late_sections(visit: Visit) -> set[str]:
+    """The stale sections, but not those that wait for an import, which no service can make."""
+    return {
+        each.name
+        for each in visit.overview.sections
+        if each.stale and all(map(visit.site.is_scheduled, visit.sections[each.name].group.sources))
+    }
 
 
 @router.get("/metrics")
@@ -75,7 +84,10 @@ def metrics(request: Request) -> Response:
     for name in request.app.state.sites.names():
         try:
             with visiting(request, name) as visit:
-                found = [("site_readable", {}, 1.0), *_samples(visit.overview)]
+                found = [
+                    ("site_readable", {}, 1.0),
+                    *_samples(visit.overview, _late_sections(visit)),
+                ]
         except StorageError:
             found = [("site_readable", {}, 0.0)]
         samples += [(metric, {"site": name} | labels, value) for metric, labels, value in found]
@@ -100,7 +112,7 @@ class _Gathered(Collector):
         return iter(families.values())
 
 
-def _samples(now: Overview) -> Iterator[_Sample]:
+def _samples(now: Overview, late: set[str]) -> Iterator[_Sample]:
     kinds = Counter(alarm["kind"] for alarm in now.alarms)
     for kind in ("structural", "maintenance"):
         yield "alarms_open", {"kind": kind}, kinds[kind]
@@ -118,7 +130,7 @@ def _samples(now: Overview) -> Iterator[_Sample]:
         yield "section_last_result_timestamp_seconds", own, _seconds(section.time)
         yield "section_stale", own, section.stale
         yield "section_good", own, section.quality is Quality.GOOD and not section.outdated
-        if section.stale:
+        if section.name in late:
             # Prometheus stamps what it scrapes with the present time.
             continue
         yield "section_deflection_meters", own, _metres(section.max_deflection_mm)

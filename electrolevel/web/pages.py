@@ -5,13 +5,14 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BeforeValidator, FiniteFloat
 
+from electrolevel.alarms.subjects import is_about
 from electrolevel.errors import InputError, StorageError
 from electrolevel.processing.curves import curves_of
 from electrolevel.processing.history import section_history
 from electrolevel.processing.model_state import model_state
 from electrolevel.processing.profiles import MODEL, stations_of
 from electrolevel.processing.results import GroupResults, Profile
-from electrolevel.storage.alarm_store import Alarm
+from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.times import DAY_US, EARLIEST, from_us
 from electrolevel.web import history_plots, profile_plots
 from electrolevel.web.condition import Verdict, limit_states, notice_of, sensor_states, verdict_of
@@ -146,7 +147,7 @@ def section(
             station=station,
             sensors=sensor_states(visit, results),
             health=health_names(visit),
-            alarms=[each for each in visit.alarms if _is_of_section(visit, each, name)],
+            alarms=[each for each in visit.alarms if is_about(each, results.group)],
         )
 
 
@@ -157,15 +158,6 @@ def _fit(results: GroupResults, profile: Profile) -> Profile | None:
         if section and section.model
         else None
     )
-
-
-def _is_of_section(visit: Visit, alarm: Alarm, name: str) -> bool:
-    section = visit.site.sections[name]
-    if alarm.quantity in ("rotation_mrad", "sensor"):
-        return alarm.subject in section.sensors
-    if alarm.quantity == "stress_ratio":
-        return alarm.subject in {f"{name}/{opening}" for opening in section.openings}
-    return alarm.quantity != "silence" and alarm.subject == name
 
 
 def _periods(visit: Visit, end_us: int | None = None) -> list[tuple[str, str]]:
@@ -248,6 +240,7 @@ def alarm(request: Request, number: Annotated[int, Query(alias="id")], site: str
             visit,
             "alarm",
             alarm=found,
+            incidents=INCIDENTS,
             events=visit.store.alarms.events(number),
-            sections=[name for name in visit.sections if _is_of_section(visit, found, name)],
+            sections=[name for name, each in visit.sections.items() if is_about(found, each.group)],
         )

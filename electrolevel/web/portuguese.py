@@ -264,7 +264,17 @@ PORTUGUESE = {
     "Limit": "Limite",
     "Value": "Valor",
     "Raised": "Disparado",
-    "Cleared": "Encerrado",
+    "Ended": "Fim",
+    "found later": "encontrado depois",
+    "Found later, in old data.": "Encontrado depois, em dados antigos.",
+    "This ends the alarm.": "Isto encerra o alarme.",
+    "Close the alarm": "Fechar o alarme",
+    "Close it only if you know by other means where the slab stands. "
+    "The sensors that are left are still watched.": (
+        "Feche-o apenas se conhecer a posição da laje por outros meios. "
+        "Os sensores restantes continuam monitorados."
+    ),
+    "Alarms are not up to date: {names}.": "Os alarmes não estão atualizados: {names}.",
     "Acknowledge": "Reconhecer",
     "Acknowledgement": "Reconhecimento",
     "Your name": "Seu nome",

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from urllib.parse import urlencode
@@ -13,6 +13,7 @@ from fastapi import HTTPException, Request
 from electrolevel.config import Site, SiteFile
 from electrolevel.errors import InputError
 from electrolevel.language import Language, Words
+from electrolevel.processing.newest_rotations import NewestRotation, newest_rotations
 from electrolevel.processing.overview import Overview, overview_of, until_now
 from electrolevel.processing.results import GroupResults, Profile, results_of
 from electrolevel.spans import Span
@@ -57,6 +58,7 @@ class Visit:
     store: Store
     say: Words
     now_us: int
+    _rotations: dict[str, dict[str, NewestRotation]] = field(default_factory=dict)
 
     @property
     def site(self) -> Site:
@@ -83,6 +85,15 @@ class Visit:
     @property
     def sections(self) -> dict[str, GroupResults]:
         return {each.group.name: each for each in self.groups if each.group.section}
+
+    def newest_rotations(self, results: GroupResults) -> dict[str, NewestRotation]:
+        """The newest rotation of each sensor of a group."""
+        key = results.group.title
+        if key not in self._rotations:
+            self._rotations[key] = newest_rotations(
+                self.store.scans, results, until_now(self.now_us)
+            )
+        return self._rotations[key]
 
     def section(self, name: str) -> GroupResults:
         """A section's results."""

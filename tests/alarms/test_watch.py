@@ -101,10 +101,10 @@ def test_corrected_factor_or_moved_limit_applies_to_the_newest_result(tmp_path):
     assert move(site, (1, 60)) == []
     for sensor in site.sensors.values():
         sensor["factor"] = 2
-    assert move(site, now=1.1) == ["attention, raised"]
+    assert move(site, now=1.1) == ["attention, raised", "maintenance, raised"]
     site.settings["alarms"]["rules"] = {}
-    move(site, now=1.2)
-    assert listed(site) == []
+    assert move(site, now=1.2) == ["attention, withdrawn"]
+    assert [alarm["quantity"] for alarm in listed(site)] == ["shift"]
 
 
 def test_peak_of_an_open_alarm_follows_a_corrected_factor(tmp_path):
@@ -113,7 +113,7 @@ def test_peak_of_an_open_alarm_follows_a_corrected_factor(tmp_path):
     for factor, peak in ((1.2, 180), (1, 150)):
         for sensor in site.sensors.values():
             sensor["factor"] = factor
-        assert move(site, now=3.1) == []
+        assert move(site, now=3.1) == ["maintenance, raised"]
         assert listed(site)[0]["peak"] == approx(peak, rel=1e-4)
 
 
@@ -227,7 +227,7 @@ def test_restore_brings_back_the_note_on_an_alarm_that_was_raised_again(tmp_path
     assert len(listed(again)) == 1
     [old] = (alarm for alarm in listed(again, "history") if alarm["note"] == "seen")
     events = [event["what"] for event in listed(again, "show", old["id"])["events"]]
-    assert events == ["raised", "acknowledged", "cleared"][: 2 if raised_again_at == 1 else 3]
+    assert events == ["raised", "acknowledged", "withdrawn"][: 2 if raised_again_at == 1 else 3]
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,7 @@ def test_serve_shows_a_fleet_from_its_database(tmp_path, database_url):
     for name, limit_mm in (("Calm", 900), ("Moving/1", 250)):
         site = TrialSite(tmp_path / name[:4], [0, 100], database=database_url)
         site.settings["site"]["name"] = name
+        site.devices["logger"]["stale_after"] = "36500d"
         site.settings["web"] = {"username": "duty", "password": "never-shown"}
         site.settings["alarms"] = {"rules": {"moved": {"deflection_mm": {"alert": limit_mm}}}}
         site.add([0, 24], [[0, 0], [0.003, 0.003]])

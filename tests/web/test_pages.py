@@ -71,6 +71,7 @@ def test_nothing_fails_on_a_site_that_lacks_something(tmp_path, lack):
 
 def test_verdict_is_all_clear_only_when_all_is_known(tmp_path):
     site = tilting_site(tmp_path, limit_mm=350)
+    site.devices["logger"]["stale_after"] = "36500d"
     with served(site) as client:
 
         def state():

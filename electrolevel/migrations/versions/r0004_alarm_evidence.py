@@ -1,5 +1,7 @@
 """How each alarm was found and how it ended, whom a message has reached, and changed results."""
 
+import json
+
 import sqlalchemy as sa
 from alembic import op
 
@@ -45,6 +47,20 @@ def _add_texts(table: str, **defaults: str) -> None:
         op.add_column(table, sa.Column(name, sa.Text, nullable=False, server_default=default))
 
 
+def _convert_cursors() -> None:
+    """Keep how far each rule had got. The rest of the note is worked out again."""
+    notes = sa.table("notes", sa.column("site_id"), sa.column("name"), sa.column("value"))
+    connection, watch = op.get_bind(), notes.c.name == "alarm watch"
+    for site_id, _, value in connection.execute(sa.select(notes).where(watch)).all():
+        try:
+            seen = json.loads(value)["seen"]
+            cursors = {key: {"seen_until_us": time_us + 1} for key, time_us in seen.items()}
+        except (AttributeError, LookupError, TypeError, ValueError):
+            cursors = {}
+        own = notes.update().where(watch, notes.c.site_id == site_id)
+        connection.execute(own.values(value=json.dumps({"cursors": cursors})))
+
+
 def upgrade() -> None:
     _add_texts("alarms", ending="", lost_sensors="[]", basis="")
     for name in ("recorded_us", "announced_us", "closed_after_us"):
@@ -54,6 +70,7 @@ def upgrade() -> None:
     )
     for statement in (*_SEPARATE_QUEUED_FROM_DELIVERED, *_MARK_ENDINGS, _MARK_RETROSPECTIVE):
         op.execute(statement)
+    _convert_cursors()
     _add_texts("outbox", occasion="", address="", reached="[]")
     op.create_table(
         "result_changes",

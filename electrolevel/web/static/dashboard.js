@@ -108,9 +108,10 @@ async function refresh() {
 async function acknowledge(event) {
   event.preventDefault();
   const form = event.target;
-  const button = form.querySelector("button");
+  const button = event.submitter;
   button.disabled = true;
-  const response = await fetch(bare(form.action), {
+  const address = button.hasAttribute("formaction") ? button.formAction : form.action;
+  const response = await fetch(bare(address), {
     method: "POST",
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify(Object.fromEntries(new FormData(form))),

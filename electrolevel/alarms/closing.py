@@ -1,0 +1,51 @@
+"""Lets a person close an alarm that the readings can no longer clear."""
+
+from dataclasses import replace
+
+import orjson
+
+from electrolevel.alarms.state import WatchState
+from electrolevel.alarms.updates import News, Update, store_update
+from electrolevel.config import Site
+from electrolevel.errors import InputError
+from electrolevel.storage import Store
+from electrolevel.storage.alarm_store import INCIDENTS, Alarm, Event, signed_note
+from electrolevel.storage.notes import ALARM_WATCH
+
+
+def close_alarm(store: Store, site: Site, alarm_id: int, by: str, note: str, now_us: int) -> Alarm:
+    """Close an alarm that has lost a sensor. Raises InputError for any other."""
+    by, note = signed_note(by, note)
+    with store.alarms.writing() as writer:
+        alarm = writer.get(alarm_id)
+        if alarm.ending:
+            raise InputError(f"Alarm {alarm_id} has ended already.")
+        if alarm.quantity in INCIDENTS:
+            raise InputError(f"Alarm {alarm_id} ends when it is acknowledged. Use `alarms ack`.")
+        if not alarm.lost_sensors:
+            raise InputError(
+                f"Alarm {alarm_id} has lost no sensor, so it stays open until its cause has gone. "
+                "To stop its reminders, acknowledge it."
+            )
+        state = WatchState.load(store.notes.get_in(writer.connection, ALARM_WATCH))
+        seen_us = _seen_until_us(state, alarm)
+        if seen_us is None:
+            raise InputError(
+                f"Alarm {alarm_id} is not up to date. Run `electrolevel process` first."
+            )
+        closed = replace(
+            alarm, cleared_us=max(now_us, seen_us), ending="closed", closed_after_us=seen_us
+        )
+        if closed.acknowledged_us is None:
+            closed = replace(closed, acknowledged_us=now_us, acknowledged_by=by, note=note)
+        event = Event(now_us, "closed", alarm.level, None, by, note)
+        news = [] if alarm.announced_us is None else [News("closed")]
+        return store_update(writer, site, Update(closed, alarm, None, [event], news), now_us)
+
+
+def _seen_until_us(state: WatchState, alarm: Alarm) -> int | None:
+    """How far the results behind an open alarm have been seen. Later ones can raise it anew."""
+    for key, cursor in state.cursors.items():
+        if orjson.loads(key)[0] == alarm.rule and alarm.subject in cursor.start.states:
+            return cursor.seen_until_us
+    return None

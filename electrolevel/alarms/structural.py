@@ -1,0 +1,319 @@
+"""Evaluates one rule on one group's results.
+
+Alarms are a function of the results in order of time. Whenever results change, for whatever
+reason, the rule goes through them again from a checkpoint before the change, and the stored alarms
+are brought into line with what it finds. So the order in which scans arrive makes no difference.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from electrolevel import spans
+from electrolevel.alarms.causes import cause_of_change
+from electrolevel.alarms.clock import Present
+from electrolevel.alarms.episodes import Episode, EpisodeFinder, FinderState, Imposition
+from electrolevel.alarms.news import rank_of
+from electrolevel.alarms.reconcile import Circumstances, Reconciliation
+from electrolevel.alarms.signals import Signal, product_of, signals
+from electrolevel.alarms.state import Checkpoint, Cursor, checkpoint_times
+from electrolevel.alarms.updates import News, Update, maintenance_alarm
+from electrolevel.alarms.wording import in_units
+from electrolevel.config import Site
+from electrolevel.processing.groups import digest_of
+from electrolevel.processing.overview import until_now
+from electrolevel.processing.provenance import Provenance
+from electrolevel.processing.results import GroupResults
+from electrolevel.spans import Span
+from electrolevel.storage import Store
+from electrolevel.storage.alarm_store import Alarm
+from electrolevel.times import EARLIEST, SECOND_US, duration_us, format_time
+
+_HOUR_US = 3600 * SECOND_US
+_MOST_REPORTED_SPANS = 20
+
+
+class _SubjectPass:
+    """One subject's way through the results, which stops for checkpoints and for people's acts."""
+
+    def __init__(
+        self,
+        finder: EpisodeFinder,
+        checkpoints_us: set[int],
+        closings_us: set[int],
+        impositions: Sequence[Imposition],
+    ) -> None:
+        self.finder = finder
+        self.states: dict[int, FinderState | None] = {}
+        self._closings_us = closings_us
+        self._impositions = {each.time_us: each for each in impositions}
+        self._stops = deque(sorted(checkpoints_us | closings_us | self._impositions.keys()))
+
+    def feed(self, signal: Signal) -> None:
+        while self._stops and len(signal.times_us) and self._stops[0] <= signal.times_us[-1]:
+            cut = int(np.searchsorted(signal.times_us, self._stops[0]))
+            self.finder.feed(signal[:cut])
+            self._stop_at(self._stops.popleft())
+            signal = signal[cut:]
+        self.finder.feed(signal)
+
+    def finish(self, time_us: int) -> None:
+        for stop_us in sorted({*(at for at in self._stops if at < time_us), time_us}):
+            self._stop_at(stop_us)
+
+    def _stop_at(self, time_us: int) -> None:
+        self.states[time_us] = self.finder.state()
+        if time_us in self._closings_us:
+            self.finder.close(time_us)
+        if time_us in self._impositions:
+            self.finder.impose(self._impositions[time_us])
+
+
+class RuleEvaluation:
+    """One rule on one group. It moves the cursor on, and writes nothing to the database."""
+
+    def __init__(
+        self,
+        store: Store,
+        site: Site,
+        name: str,
+        watched: tuple[GroupResults, list[str]],
+        cursor: Cursor,
+        present: Present,
+    ) -> None:
+        self._store, self._site, self._name = store, site, name
+        self._rule = site.alarms.rules[name]
+        self._results, self._subjects = watched
+        self._cursor, self._present = cursor, present
+        self._product = product_of(self._rule)
+        self._basis = digest_of([self._results.group.digest, self._rule, self._subjects])
+        self._news_for_us = duration_us(site.alarms.news_for)
+        # Long enough to hold the results of two turns of processing, and a rule's persistence.
+        self._recent_us = _HOUR_US + 2 * duration_us(site.schedule.process + self._rule.persistence)
+        self._undated: dict[str, list[Signal]] = defaultdict(list)
+
+    def run(self, changed_us: Sequence[int], settings_version: int) -> list[Update]:
+        """The updates of its alarms, given the times from which results have been rewritten."""
+        results, cursor = self._results, self._cursor
+        progress = results.progress
+        if results.settings_changed or progress.problem or progress.arrival is None:
+            return []
+        if pending := results.pending(self._product):
+            return list(self._raise_early(pending[-1][1]))
+        provenance = Provenance.of(self._store.site, progress, settings_version)
+        before, seen_before_us = cursor.provenance, cursor.seen_until_us
+        zeros_moved = before is not None and provenance.zeros_moved(before)
+        redefined = cursor.basis != self._basis or zeros_moved
+        if redefined:
+            cursor.checkpoints, cursor.impositions = [], {}
+        put_back = not redefined and self._clock_was_put_back(changed_us)
+        stop_us, now_us = self._horizon(put_back)
+        cursor.rewind(stop_us)
+        start_us = cursor.start.time_us
+        stored = self._stored_alarms(start_us)
+        episodes = self._find_episodes(stored, stop_us, now_us)
+        cursor.basis, cursor.provenance = self._basis, provenance
+
+        @cache
+        def cause() -> str:
+            if put_back:
+                return "the clock was put back, and its results lie in the future"
+            if not redefined:
+                return "later scans changed the results that showed it"
+            group, unknown = results.group, "the results were computed again with other settings"
+            if before is None:
+                return unknown
+            found = cause_of_change(self._store, self._site, group, before, provenance, self._name)
+            return found or unknown
+
+        circumstances = Circumstances(
+            *(self._rule, self._basis, start_us, seen_before_us, now_us, self._news_for_us),
+            zeros_moved,
+            cause,
+            cache(results.unprocessed_spans),
+            cache(self._store.alarms.events),
+        )
+        updates = []
+        for subject, found in episodes.items():
+            updates += Reconciliation(stored[subject], found, circumstances).updates()
+            updates += self._report_undated(subject, found)
+        return updates
+
+    def _clock_was_put_back(self, changed_us: Sequence[int]) -> bool:
+        """Whether results that were seen now lie in the future, while new ones come for today.
+
+        Without such new results it is more likely that this machine's clock is behind.
+        """
+        now_us, seen_us = self._present.now_us, self._cursor.seen_until_us
+        stop_us = until_now(now_us)[1]
+        if self._present.doubtful or seen_us is None or seen_us <= stop_us:
+            return False
+        recent = (at for at in changed_us if now_us - self._news_for_us < at < stop_us)
+        rows = signals(self._rule, self._results, (min(recent, default=stop_us), stop_us))
+        return any(not signal.undated.all() for signal in rows)
+
+    def _horizon(self, put_back: bool) -> tuple[int, int]:
+        """Where the pass stops, since later results wait for their time; and the present time."""
+        now_us, trusted_us = self._present.now_us, self._present.trusted_us
+        seen_us = EARLIEST if put_back else self._cursor.seen_until_us or EARLIEST
+        stop_us = max(seen_us, until_now(max(now_us, trusted_us or now_us))[1])
+        return stop_us, max(min(now_us, trusted_us or now_us), seen_us - 1)
+
+    def _stored_alarms(self, start_us: int) -> dict[str, list[Alarm]]:
+        found = defaultdict(list)
+        for alarm in self._store.alarms.of_rule(self._name, self._rule.quantity, start_us):
+            if alarm.closed_after_us is None or alarm.closed_after_us >= start_us:
+                found[alarm.subject].append(alarm)
+        return found
+
+    def _finder(self, subject: str, state: FinderState | None = None) -> EpisodeFinder:
+        return EpisodeFinder(self._name, self._rule, self._results, subject, state)
+
+    def _find_episodes(
+        self, stored: dict[str, list[Alarm]], stop_us: int, now_us: int
+    ) -> dict[str, list[Episode]]:
+        cursor, start = self._cursor, self._cursor.start
+        span = start.time_us, stop_us
+        newest = self._results.newest(span, self._product)
+        wanted_us = (
+            {at for at in checkpoint_times(newest.time_us) if at > span[0]} if newest else set()
+        )
+        passes = {
+            subject: _SubjectPass(
+                self._finder(subject, start.states.get(subject)),
+                wanted_us,
+                {each.closed_after_us for each in stored[subject] if each.closed_after_us},
+                [each for each in cursor.impositions.get(subject, ()) if each.time_us >= span[0]],
+            )
+            for subject in self._subjects
+        }
+        seen_us = start.time_us
+        for signal in signals(self._rule, self._results, span) if newest else ():
+            if signal.subject in passes and len((dated := self._set_undated_aside(signal)).values):
+                passes[signal.subject].feed(dated)
+                seen_us = max(seen_us, int(dated.times_us[-1]) + 1)
+        for each in passes.values():
+            each.finish(seen_us)
+        cursor.seen_until_us = seen_us
+        cursor.add(
+            [
+                Checkpoint(at, {s: state for s, p in passes.items() if (state := p.states[at])})
+                for at in (*wanted_us, seen_us)
+                if at <= seen_us
+            ]
+        )
+        imposed = self._impose_present(passes, seen_us)
+        found = {subject: each.finder.episodes for subject, each in passes.items()}
+        for subject in imposed:
+            found[subject][-1].last_us = now_us
+        return found
+
+    def _set_undated_aside(self, signal: Signal) -> Signal:
+        undated = signal.undated
+        if not undated.any():
+            return signal
+        self._undated[signal.subject].append(
+            signal[undated & (signal.values >= self._rule.levels[0][1])]
+        )
+        return signal[~undated]
+
+    def _impose_present(self, passes: dict[str, _SubjectPass], time_us: int) -> list[str]:
+        """Raise what the results of a doubtful clock show now. Gives the subjects concerned."""
+        present, imposed = self._present, []
+        for reading_us in {present.now_us, present.logger_us or present.now_us}:
+            # Dated results are in this window too, so it is read only where there is a reason.
+            if not (present.doubtful or self._undated):
+                break
+            window = reading_us - self._recent_us, until_now(reading_us)[1]
+            for subject, signal in self._joined(window).items():
+                if not (present.doubtful or signal.undated[-1]):
+                    continue
+                self._mark_reported(
+                    signal[signal.undated & (signal.values >= self._rule.levels[0][1])]
+                )
+                if seen := self._finder(subject).highest(signal[signal.undated], time_us):
+                    self._remember(subject, seen)
+                    passes[subject].finder.impose(seen)
+                    imposed.append(subject)
+        return imposed
+
+    def _remember(self, subject: str, seen: Imposition) -> None:
+        known = self._cursor.impositions.setdefault(subject, [])
+        if known and known[-1].time_us == seen.time_us:
+            last = known.pop()
+            witnesses, peak = last.witnesses | seen.witnesses, max(last.peak, seen.peak)
+            higher = seen if seen.level > last.level else last
+            seen = replace(higher, peak=peak, witnesses=witnesses)
+        known.append(seen)
+
+    def _joined(self, span: Span) -> dict[str, Signal]:
+        """Each subject's values in a short span."""
+        pieces = defaultdict(list)
+        for signal in signals(self._rule, self._results, span):
+            if signal.subject in self._subjects:
+                pieces[signal.subject].append(signal)
+        return {subject: Signal.joined(own) for subject, own in pieces.items()}
+
+    def _mark_reported(self, signal: Signal) -> None:
+        if len(signal.times_us):
+            span = int(signal.times_us[0]), int(signal.times_us[-1]) + 1
+            reported = self._cursor.reported_undated
+            known = [*reported.get(signal.subject, ()), span]
+            reported[signal.subject] = spans.coarsen(known, _MOST_REPORTED_SPANS)
+
+    def _report_undated(self, subject: str, episodes: Sequence[Episode]) -> Iterator[Update]:
+        """Tell of a crossing that cannot be placed in time, unless an open alarm is as high."""
+        if subject not in self._undated:
+            return
+        beyond = Signal.joined(self._undated[subject])
+        edges = np.array(self._cursor.reported_undated.get(subject, []), dtype=np.int64).ravel()
+        beyond = beyond[np.searchsorted(edges, beyond.times_us, side="right") % 2 == 0]
+        if not len(beyond.values):
+            return
+        self._mark_reported(beyond)
+        row = int(np.argmax(beyond.values))
+        peak = float(beyond.values[row])
+        level, limit = [each for each in self._rule.levels if peak >= each[1]][-1]
+        last = episodes[-1].alarm if episodes else None
+        if (
+            last
+            and not last.ending
+            and rank_of(self._rule, last.level) >= rank_of(self._rule, level)
+        ):
+            return
+        when = format_time(int(beyond.times_us[row]), self._site.zone)
+        quantity = self._rule.quantity
+        detail = (
+            f"a result dated {when} has {in_units(quantity, peak, 'en')}, against the limit of "
+            f"{in_units(quantity, limit, 'en')} in rule {self._name}"
+        )
+        yield maintenance_alarm("undated", subject, detail, self._present.now_us)
+
+    def _raise_early(self, fresh_from_us: int) -> Iterator[Update]:
+        """While old results are being computed again, let the newest raise alarms but end none."""
+        stop_us, now_us = self._horizon(put_back=False)
+        start_us = max(fresh_from_us, self._cursor.seen_until_us or EARLIEST)
+        if not (newest := self._results.newest((start_us, stop_us), self._product)):
+            return
+        window = max(start_us, newest.time_us - self._recent_us), stop_us
+        stored = self._stored_alarms(window[0])
+        for subject, signal in self._joined(window).items():
+            finder = self._finder(subject)
+            finder.feed(signal[~signal.undated])
+            episode = next((each for each in finder.episodes if not each.alarm.ending), None)
+            if episode is None or episode.last_us < now_us - self._news_for_us:
+                continue
+            found = replace(episode.alarm, recorded_us=now_us, basis=self._basis)
+            before = next((each for each in stored[subject] if not each.ending), None)
+            if before is None:
+                yield Update(found, None, episode.steps, [], [News("raised")])
+            elif rank_of(self._rule, found.level) > rank_of(self._rule, before.level):
+                copied = ("level", "levels_reached", "value", "limit", "peak", "detail")
+                alarm = replace(before, **{name: getattr(found, name) for name in copied})
+                step = replace(episode.steps[-1], what="escalated")
+                yield Update(
+                    alarm.acknowledged_as(found), before, None, [step], [News("escalated")]
+                )

@@ -1,0 +1,29 @@
+"""Tells which part of a site an alarm is about."""
+
+from electrolevel.processing.groups import Group
+from electrolevel.storage.alarm_store import Alarm
+
+_OF_THE_SITE = ("disk", "clock", "backlog", "identity", "notification")
+
+
+def is_about(alarm: Alarm, group: Group) -> bool:
+    """Whether an alarm is about a group itself, or one of its sensors or openings."""
+    sensors = {sensor.name for sensor in group.sensors}
+    openings = {
+        f"{group.name}/{name}" for name in (group.section.openings if group.section else ())
+    }
+    subjects = {
+        "rotation_mrad": sensors,
+        "sensor": sensors,
+        "stress_ratio": openings,
+        "undated": {group.name, *sensors, *openings},
+        "watcher": {group.title},
+    }
+    if alarm.quantity in ("silence", *_OF_THE_SITE):
+        return False
+    return alarm.subject in subjects.get(alarm.quantity, {group.name})
+
+
+def is_about_the_site(alarm: Alarm) -> bool:
+    """Whether an alarm is about the logger as a whole, and so bears on every section."""
+    return alarm.quantity in _OF_THE_SITE or (alarm.quantity == "watcher" and not alarm.subject)

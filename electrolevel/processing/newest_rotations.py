@@ -1,0 +1,83 @@
+"""Each sensor's newest rotation, however far its device lags behind the others of its group."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from electrolevel.errors import DamagedResults
+from electrolevel.processing.marks import UNUSABLE, Mark
+from electrolevel.processing.results import GroupResults
+from electrolevel.processing.rotations import ROTATIONS
+from electrolevel.spans import Span
+from electrolevel.storage.result_store import Block
+from electrolevel.storage.scan_store import ScanStore
+from electrolevel.times import DAY_US, EARLIEST
+
+AT_FAULT = (UNUSABLE | Mark.FLAT) & ~int(Mark.ABSENT | Mark.NOT_INSTALLED | Mark.EXCLUDED)
+"""The marks of a sensor that is meant to work and does not."""
+
+# A sensor's last scan may not be processed yet, so the search goes on for some blocks before it.
+_BLOCKS_BACK = 40
+_LONGEST_LAG_US = 400 * DAY_US
+
+
+@dataclass(frozen=True)
+class NewestRotation:
+    """One sensor at its last processed scan."""
+
+    time_us: int
+    rotation_rad: float
+    marks: int
+    at_fault_since_us: int | None
+    """If it is at fault, a time since when it has been so at least."""
+
+
+def newest_rotations(
+    scans: ScanStore, results: GroupResults, span: Span
+) -> dict[str, NewestRotation]:
+    """The last rotation in a span of each of a group's sensors that has a readable one."""
+    try:
+        return _search(scans, results, span)
+    except DamagedResults:
+        return {}
+
+
+def _search(scans: ScanStore, results: GroupResults, span: Span) -> dict[str, NewestRotation]:
+    found: dict[str, NewestRotation] = {}
+    newest = next(results.blocks(ROTATIONS, span, newest_first=True), None)
+    if newest is None:
+        return found
+    _take(newest[0], {sensor.name for sensor in results.group.sensors}, found)
+    stop_us = int(newest[0].records["time_us"][0])
+    lagging: dict[int, set[str]] = defaultdict(set)
+    for sensor in results.group.sensors:
+        if sensor.name not in found:
+            times = scans.step(sensor.channels, (stop_us - _LONGEST_LAG_US, stop_us), forward=False)
+            if known := [at for at in times if at is not None]:
+                lagging[max(known)].add(sensor.name)
+    for last_us, names in lagging.items():
+        earlier = results.blocks(ROTATIONS, (EARLIEST, last_us + 1), newest_first=True)
+        for block, _ in islice(earlier, _BLOCKS_BACK):
+            _take(block, names, found)
+            if names <= found.keys():
+                break
+    return found
+
+
+def _take(block: Block, wanted: set[str], found: dict[str, NewestRotation]) -> None:
+    records = block.records
+    for at, name in enumerate(block.facts["sensors"]):
+        if name in found or name not in wanted:
+            continue
+        rows = np.flatnonzero(records["marks"][:, at] != Mark.ABSENT)
+        if len(rows):
+            marks, times_us = records["marks"][rows, at], records["time_us"][rows]
+            first_faulty = np.flatnonzero(marks & AT_FAULT == 0).max(initial=-1) + 1
+            found[name] = NewestRotation(
+                int(times_us[-1]),
+                float(records["rotation_rad"][rows[-1], at]),
+                int(marks[-1]),
+                int(times_us[first_faulty]) if first_faulty < len(rows) else None,
+            )

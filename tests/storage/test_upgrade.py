@@ -1,0 +1,160 @@
+"""Files written by an earlier release open whole. The expected values are that release's own."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from electrolevel.storage import open_store, relay
+from tests.released import fixtures
+from tests.released.fixtures import released_site, shown_by_release
+from tests.sites import HOUR, START
+from tests.tolerance import assert_same_results
+
+
+def released_part(found, released):
+    """What was found, without the keys and columns that have been added since the release."""
+    if isinstance(released, dict):
+        return {key: released_part(found[key], value) for key, value in released.items()}
+    if isinstance(released, list):
+        return [released_part(*pair) for pair in zip(found, released, strict=True)]
+    return found
+
+
+def exported(site, table, released_rows):
+    return released_part(site.run("export", table).rows, released_rows)
+
+
+def assert_records_are_whole(site, shown):
+    """Check all that cannot be computed again, apart from the outbox."""
+    for table in ("readings", "conflicts"):
+        assert exported(site, table, shown["exports"][table]) == shown["exports"][table]
+    with site.open() as store:
+        versions = [[each.version, each.first_used_us, each.text] for each in store.settings.all()]
+    assert versions[:2] == shown["settings"]
+    assert len(json.loads(site.run("alarms", "history", "--json").out)) == len(shown["alarms"])
+    for alarm in shown["alarms"]:
+        found = json.loads(site.run("alarms", "show", alarm["id"], "--json").out)
+        # The release called an alarm notified as soon as its message was queued.
+        assert released_part(found | {"notified": found["announced"]}, alarm) == alarm
+
+
+def outbox_of(store):
+    return [[m.route, m.about, m.title, m.body, m.queued_us] for m in store.alarms.queued()]
+
+
+def assert_profiles_are_computed_alike(site, shown):
+    def without_versions(rows):
+        return [row | {"settings": ""} for row in rows]
+
+    for table in ("rotations", "profiles"):
+        rows = shown["exports"][table]
+        assert_same_results(without_versions(exported(site, table, rows)), without_versions(rows))
+
+
+def hour_of(time_us):
+    return time_us and (time_us - START) / HOUR
+
+
+def test_released_database_opens_whole(tmp_path, database_url):
+    site, shown = released_site(tmp_path, database_url), shown_by_release(database_url)
+    assert_records_are_whole(site, shown)
+    for table in ("rotations", "profiles"):
+        assert exported(site, table, shown["exports"][table]) == shown["exports"][table]
+    with site.open() as store:
+        assert outbox_of(store) == shown["outbox"]
+
+
+def test_released_results_need_no_processing_and_come_out_alike_again(tmp_path, database_url):
+    site, shown = released_site(tmp_path, database_url), shown_by_release(database_url)
+    assert site.process() == 0
+    assert site.process(everything=True) == 43
+    assert_profiles_are_computed_alike(site, shown)
+
+
+def test_upgraded_database_takes_new_scans_and_acknowledgements(tmp_path, database_url):
+    site = released_site(tmp_path, database_url)
+    site.add([281], [1.4e-3] * 3)
+    assert site.process() == 1
+    assert float(site.profile(281)[-1]["deflection_mm"]) == pytest.approx(140)
+    site.run("alarms", "ack", fixtures.OPEN, "--note", "seen")
+    with site.open() as store:
+        assert [event.what for event in store.alarms.events(fixtures.OPEN)] == [
+            "raised",
+            "acknowledged",
+        ]
+
+
+def test_backup_made_before_the_upgrade_is_in_the_released_format(tmp_path, database_url):
+    released_site(tmp_path, database_url).run("status")
+    [path] = (tmp_path / "backups").iterdir()
+    with closing(sqlite3.connect(path)) as copy:
+        assert copy.execute("SELECT * FROM alembic_version").fetchall() == [("0003",)]
+        assert copy.execute("SELECT count(*) FROM scans").fetchone() == (44,)
+        assert copy.execute("SELECT count(*) FROM outbox").fetchone() == (2,)
+
+
+@pytest.fixture(params=["upgraded", "restored"])
+def alarms(request, tmp_path, database_url):
+    """The released alarms by number, after an upgrade in place or a restore of the backup."""
+    if request.param == "upgraded":
+        site = released_site(tmp_path, database_url)
+    else:
+        site = fixtures.empty_site(tmp_path, database_url)
+        site.run("restore", fixtures.released_backup(tmp_path))
+    with site.open() as store:
+        return {alarm.id: alarm for alarm in store.alarms.history()}
+
+
+def test_upgrade_works_out_how_each_alarm_was_found_ended_and_announced(alarms):
+    found = {n: (a.ending, a.retrospective, hour_of(a.announced_us)) for n, a in alarms.items()}
+    assert found == {
+        fixtures.FOUND_IN_HISTORY: ("cleared", True, None),
+        fixtures.CLEARED: ("cleared", False, 242),
+        fixtures.NO_LONGER_WATCHED: ("withdrawn", False, 243),
+        fixtures.DEAD_SENSOR: ("cleared", False, 248),
+        fixtures.SILENT_DEVICE: ("", False, 279),
+        fixtures.OPEN: ("", False, 280),
+    }
+
+
+def test_only_an_alarm_whose_message_left_counts_as_notified(alarms):
+    expected = {
+        fixtures.FOUND_IN_HISTORY: None,
+        fixtures.CLEARED: 242,
+        fixtures.NO_LONGER_WATCHED: 243,
+        fixtures.DEAD_SENSOR: 248,
+        fixtures.OPEN: None,
+    }
+    assert {number: hour_of(alarms[number].notified_us) for number in expected} == expected
+
+
+@pytest.mark.xfail(
+    raises=AssertionError, reason="Revision 0004 looks only for a message queued at the last time."
+)
+def test_reminder_that_fell_due_behind_a_waiting_message_is_no_delivery(alarms):
+    # The release queued no such reminder, but still moved the alarm's time of notification.
+    assert alarms[fixtures.SILENT_DEVICE].notified_us is None
+
+
+def test_released_backup_restores_whole(tmp_path, database_url):
+    site, backup = fixtures.empty_site(tmp_path, database_url), fixtures.released_backup(tmp_path)
+    before = backup.read_bytes()
+    assert site.run("restore", backup).out == "Restored 44 scans.\n"
+    assert_records_are_whole(site, shown_by_release())
+    assert_profiles_are_computed_alike(site, shown_by_release())
+    assert backup.read_bytes() == before
+
+
+def test_scans_in_a_released_spool_reach_the_upgraded_server_once(tmp_path, postgres):
+    url = postgres.new_database()
+    site, expected = released_site(tmp_path, url), fixtures.readings_with_spool()
+    spool = fixtures.released_spool(site)
+    assert len(expected) == len(shown_by_release(url)["exports"]["readings"]) + 3 * 3
+    for _ in range(2):
+        site.run("poll")
+        assert exported(site, "readings", expected) == expected
+    with open_store(f"sqlite:///{spool}", "Dam") as local, site.open() as server:
+        assert (relay.backlog(local), local.scans.extent()) == (0, None)
+        assert server.scans.conflict_count() == 1

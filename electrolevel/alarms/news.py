@@ -45,13 +45,15 @@ def crossings_of(rule: Rule, steps: Sequence[Event], until_us: int) -> list[Cros
 
 def untold(crossings: Sequence[Crossing], told: Sequence[Crossing]) -> list[Crossing]:
     """The crossings that are not among those that people have been told of."""
-    # A slab model's newest fit is replaced by a later one, so a crossing can move on in time.
-    moved = {old.limit for old in told if old.ongoing and not any(map(old.overlaps, crossings))}
-    return [
-        each
-        for each in crossings
-        if not any(map(each.overlaps, told)) and not (each.ongoing and each.limit in moved)
-    ]
+    left = list(crossings)
+    for old in told:
+        # A slab model's newest fit is replaced by a later one, so a crossing can move on in time.
+        moved_on = [
+            each for each in left if old.ongoing and each.ongoing and each.limit == old.limit
+        ]
+        if same := [each for each in left if old.overlaps(each)] or moved_on:
+            left.remove(same[0])
+    return left
 
 
 def news_of(

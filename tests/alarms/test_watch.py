@@ -1,47 +1,14 @@
-import json
-
 import numpy as np
 import pytest
 from pytest import approx
 
 from electrolevel.alarms.episodes import exceedances
-from electrolevel.alarms.watch import evaluate
 from electrolevel.processing.results import results_of
 from electrolevel.spans import ALWAYS
 from electrolevel.storage.notes import HEALTH
+from tests.alarms.rig import NOWHERE, listed, move, watched_site
 from tests.processing.test_model import filled_site
-from tests.sites import HOUR, START, TrialSite, at
-
-NOWHERE = "json://127.0.0.1:9/unused"
-
-
-def watched_site(folder, database=None, **rule):
-    """A rigid section, 100 m long: its largest deflection in mm is what `move` is given."""
-    site = TrialSite(folder, [0, 50, 100], database=database)
-    site.settings["alarms"] = {
-        "rules": {"face": rule or {"deflection_mm": {"attention": 100, "alert": 200}}},
-        "notify": {"all": {"url": NOWHERE}},
-    }
-    site.add([0], [0, 0, 0])
-    return site
-
-
-def move(site, *hours_and_mm, now=None):
-    """Store and process scans, evaluate, and give the titles that were queued."""
-    for hour, mm in hours_and_mm:
-        site.add([hour], np.full(3, 1e-5) * mm)
-    site.process()
-    with site.open() as store:
-        evaluate(store, site.load().site, START + round((now or hours_and_mm[-1][0]) * HOUR))
-        queued = store.alarms.queued()
-        for message in queued:
-            store.alarms.unqueue(message)
-    site.last_messages = queued
-    return [message.title.partition("]")[0][1:] for message in queued]
-
-
-def listed(site, *action):
-    return json.loads(site.run("alarms", *action, "--json").out)
+from tests.sites import at
 
 
 def test_alarm_is_raised_reminded_acknowledged_escalated_and_cleared(tmp_path, database_url):

@@ -1,96 +1,334 @@
-"""Sends the outbox through Apprise, and calls the heartbeat's address."""
+"""Sends the outbox to each recipient, and calls the heartbeat's address."""
 
 import logging
-import re
-from collections.abc import Mapping
-from contextlib import suppress
+import math
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
+from functools import cache
 from time import monotonic
-from typing import Any
-from urllib.parse import unquote
+from typing import Protocol
 
+from electrolevel.alarms.recipients import Failure, NotSent, Recipient, recipients_of, service_for
+from electrolevel.alarms.routing import destinations, incident_of, notify_type
 from electrolevel.config.alarms import Route
-from electrolevel.errors import ElectrolevelError
+from electrolevel.errors import ElectrolevelError, InputError, StorageError
 from electrolevel.storage import Store
+from electrolevel.storage.alarm_store import Alarm
+from electrolevel.storage.outbox import Message
+from electrolevel.times import SECOND_US
+
+__all__ = ["Courier", "beat", "send", "service_for"]
+
+_log = logging.getLogger(__name__)
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 300.0
 _TIMEOUT_S = 15
+_LOCK_PATIENCE_S = 20.0
+_TRIES_WHILE_BUSY = 3
+# After this many refusals or seconds in one round, a recipient is offered each message only hourly.
+_MOST_REFUSALS, _MOST_REFUSING_S, _HOUR_S = 5, 5.0, 3600.0
+# A refused message is given up once it is this old, and this many later ones have been accepted.
+_GIVE_UP_AGE_S, _GIVE_UP_OVERTAKEN = 86400.0, 3
+_PARTIAL_STEP_S = 600.0
 
 
-class _Warnings(logging.Handler):
-    """Keeps Apprise's last complaint out of the log, where it could show an address."""
+class MessageQueue(Protocol):
+    """Messages that wait: the database's outbox, or one in memory."""
 
-    last = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.last = record.getMessage()
-
-
-_warnings = _Warnings(logging.WARNING)
-
-
-def service_for(url: str) -> Any:
-    """Apprise's sender for an address, or None if it knows no such address."""
-    import apprise
-
-    log = logging.getLogger("apprise")
-    log.handlers, log.propagate = [_warnings], False
-    asset = apprise.AppriseAsset(
-        app_id="electrolevel",
-        app_desc="electrolevel",
-        app_url="",
-        image_url_mask="",
-        image_url_logo="",
-        async_mode=False,
-    )
-    sender = apprise.Apprise(asset=asset)
-    return sender if sender.add(url) else None
+    def queued(self) -> list[Message]: ...
+    def get(self, alarm_id: int) -> Alarm: ...
+    def save_progress(self, message: Message) -> None: ...
+    def unqueue(self, message: Message) -> None: ...
+    def mark_notified(self, alarm_id: int, now_us: int) -> None: ...
 
 
 def send(route: Route, title: str, body: str) -> None:
-    """Send one message as plain text. Raises ElectrolevelError, which shows no secret."""
-    sender = service_for(route.url)
-    if sender is None:
-        raise ElectrolevelError("Apprise does not understand its url")
-    _warnings.last = "it was not accepted"
-    with suppress(Exception):
-        if sender.notify(body=body, title=" ".join(title.split()), body_format="text"):
-            return
-    reason = _warnings.last
-    pieces = re.split(r"[/:@?&=#,]", route.url.partition("://")[2])
-    for piece in sorted({*pieces, *map(unquote, pieces)}, key=len, reverse=True):
-        reason = reason.replace(piece, "***") if len(piece) > 3 else reason
-    raise ElectrolevelError(reason.rstrip("."))
+    """Send one message to each recipient of a route, with the type of a real alert.
+
+    Raises ElectrolevelError, which shows no secret, if any of them does not accept it.
+    """
+    recipients, reasons = recipients_of(route.url), []
+    for recipient in recipients:
+        try:
+            recipient.send(title, body, "failure", f"test-{uuid.uuid4().hex}")
+        except NotSent as error:
+            reasons.append(str(error))
+    if reasons:
+        raise ElectrolevelError(_summary(reasons, len(recipients)))
+
+
+@dataclass
+class _Contact:
+    """How the last tries to reach one recipient went."""
+
+    reachable: bool | None = None
+    reason: str = "it was not accepted"
+    failed_rounds: int = 0
+    not_before: float = 0.0
+    refusing: bool = False
+    """Whether the last round went through all its messages, and some were refused."""
+
+
+@dataclass
+class _Parcel:
+    """A waiting message and its progress, which outlives a database that cannot be written.
+
+    A mark is a recipient's fingerprint, a colon, and `elsewhere` (it had the message by another
+    route), `refused`, `busy:N`, `overtaken:N`, `partial:N` or `abandoned`.
+    """
+
+    message: Message
+    reached: set[str] = field(default_factory=set)
+    marks: set[str] = field(default_factory=set)
+    recipients: dict[str, Recipient] = field(default_factory=dict)
+    redirected: bool = False
+    copies: list["_Parcel"] = field(default_factory=list)
+    """The same news, queued for other routes."""
+    refused_at: dict[str, float] = field(default_factory=dict)
+
+    def awaits(self, key: str) -> bool:
+        if key not in self.recipients or key in self.reached or f"{key}:abandoned" in self.marks:
+            return False
+        return not self.redirected or not (
+            f"{key}:elsewhere" in self.marks
+            or any(key in copy.recipients and not copy.redirected for copy in self.copies)
+        )
+
+    def is_done(self) -> bool:
+        return bool(self.recipients) and not any(map(self.awaits, self.recipients))
+
+    def times_overtaken(self, key: str) -> int:
+        return sum(mark.startswith(f"{key}:overtaken") for mark in self.marks)
+
+    def age_s(self) -> float:
+        return abs(time.time() - self.message.queued_us / SECOND_US)
+
+    def partial_mark(self, key: str) -> str:
+        """A mark that changes after 30 minutes, 2.5 hours, 10.5 hours and so on."""
+        return f"{key}:partial:{int(math.log(1 + self.age_s() / _PARTIAL_STEP_S, 4))}"
 
 
 class Courier:
-    """Empties the outbox. Each route keeps its order, and one that is down holds up no other."""
+    """Empties the outbox. Each recipient gets its messages once and in order, whatever others do.
 
-    def __init__(self) -> None:
-        self._pauses: dict[str, tuple[float, float, str]] = {}
+    Keep one for as long as the program runs: it remembers what a full disk cannot.
+    """
+
+    def __init__(self, on_progress: Callable[[], None] = lambda: None) -> None:
+        self._on_progress = on_progress
+        self._contacts: dict[str, _Contact] = defaultdict(_Contact)
+        self._parcels: dict[Message, _Parcel] = {}
+        self._notified_us: dict[int, int] = {}
+        self._ignoring_lock = False
+        self.unsaved = False
+        """Whether some progress could not be written to the database."""
+        self.working = True
+        """Whether nothing waits, or at least one recipient is known to be reachable."""
 
     def deliver(self, store: Store, routes: Mapping[str, Route]) -> dict[str, str]:
-        """Send what can be sent, and give the reason of each route that is failing."""
-        if not store.alarms.queued():
+        """Send what can be sent, and give the reason of each route that is failing.
+
+        Raises StorageError if the outbox cannot be read.
+        """
+        if not store.alarms.queued() and not self.unsaved:
+            self._parcels, self.working = {}, True
             return {}
-        failing: dict[str, str] = {}
-        with store.lock("outbox", wait=False) as taken:
-            for message in store.alarms.queued() if taken else ():
-                name = message.route
-                not_before, pause_s, reason = self._pauses.get(name, (0.0, _FIRST_PAUSE_S / 2, ""))
-                if name in routes and (name in failing or monotonic() < not_before):
-                    failing[name] = reason
+        with ExitStack() as held:
+            ours = self._take_turn(store, held)
+            return self.deliver_from(store.alarms, routes, store.site) if ours else {}
+
+    def _take_turn(self, store: Store, held: ExitStack) -> bool:
+        """Take the outbox's lock, or go on without it if its holder gets nothing done."""
+        before, deadline = set(store.alarms.queued()), monotonic() + _LOCK_PATIENCE_S
+        # A full disk may have no room for a lock file.
+        with suppress(StorageError):
+            while not held.enter_context(store.lock("outbox", wait=False)):
+                held.close()
+                if self._ignoring_lock or monotonic() > deadline:
+                    self._ignoring_lock = before <= set(store.alarms.queued())
+                    return self._ignoring_lock
+                time.sleep(0.2)
+        self._ignoring_lock = False
+        return True
+
+    def deliver_from(
+        self, queue: MessageQueue, routes: Mapping[str, Route], site_id: str
+    ) -> dict[str, str]:
+        """As `deliver`, from any queue and with no lock."""
+
+        @cache
+        def alarm_of(about: str) -> Alarm | None:
+            with suppress(InputError, StorageError, ValueError):
+                return queue.get(int(about))
+            return None
+
+        def offer(recipient: Recipient, parcel: _Parcel) -> None:
+            message, alarm = parcel.message, alarm_of(parcel.message.about)
+            kind = notify_type(message.occasion, alarm)
+            self._on_progress()
+            recipient.send(message.title, message.body, kind, incident_of(site_id, message, alarm))
+            parcel.reached.add(recipient.key)
+            for copy in parcel.copies:
+                copy.marks.add(f"{recipient.key}:elsewhere")
+            if alarm:
+                self._notified_us[alarm.id] = time.time_ns() // 1000
+            if not self.unsaved:
+                self._save(queue, [*parcel.copies, parcel])
+
+        self.unsaved = False
+        self._load(queue.queued(), routes, alarm_of)
+        parcels = list(self._parcels.values())
+        everyone = {key: each for parcel in parcels for key, each in parcel.recipients.items()}
+        # Those that have been failing may take long to fail again, so they come last.
+        for key in sorted(everyone, key=lambda key: self._contacts[key].failed_rounds):
+            contact = self._contacts[key]
+            # News does not wait for the pause after a refusal, which may be of one message only.
+            untried = (p.awaits(key) and key not in p.refused_at for p in parcels)
+            if monotonic() >= contact.not_before or (contact.refusing and any(untried)):
+                self._serve(everyone[key], parcels, offer)
+        self._save(queue, parcels)
+        return self._report([parcel for parcel in parcels if not parcel.is_done()], routes)
+
+    def _load(
+        self,
+        messages: list[Message],
+        routes: Mapping[str, Route],
+        alarm_of: Callable[[str], Alarm | None],
+    ) -> None:
+        known, self._parcels = self._parcels, {}
+        news: dict[tuple[str, str, int], list[_Parcel]] = defaultdict(list)
+        for message in messages:
+            parcel = known.get(_identity(message)) or _Parcel(message)
+            parcel.message = message
+            parcel.reached.update(message.reached)
+            parcel.marks.update(message.marks)
+            names = destinations(message, routes, alarm_of)
+            parcel.redirected = names != [message.route]
+            parcel.recipients = {r.key: r for n in names for r in recipients_of(routes[n].url)}
+            self._parcels[_identity(message)] = parcel
+            news[message.about, message.occasion, message.queued_us].append(parcel)
+        for same in news.values():
+            for parcel in same:
+                parcel.copies = [p for p in same if p.message.route != parcel.message.route]
+
+    def _serve(
+        self,
+        recipient: Recipient,
+        parcels: list[_Parcel],
+        offer: Callable[[Recipient, _Parcel], None],
+    ) -> None:
+        """Offer a recipient its messages in order, going past any that it refuses."""
+        key, contact = recipient.key, self._contacts[recipient.key]
+        deadline = monotonic() + _MOST_REFUSING_S
+        failed = contact.refusing = False
+        refused: list[_Parcel] = []
+        accepted: list[_Parcel] = []
+        for parcel in parcels:
+            if not parcel.awaits(key) or parcel.partial_mark(key) in parcel.marks:
+                continue
+            hurried = len(refused) >= _MOST_REFUSALS or (bool(refused) and monotonic() > deadline)
+            if hurried and monotonic() < parcel.refused_at.get(key, -math.inf) + _HOUR_S:
+                continue
+            try:
+                offer(recipient, parcel)
+            except NotSent as error:
+                contact.reason = str(error)
+                if error.failure is Failure.PARTIAL:
+                    parcel.marks.add(parcel.partial_mark(key))
+                    contact.reachable = False
                     continue
-                try:
-                    if name in routes:
-                        send(routes[name], message.title, message.body)
-                except ElectrolevelError as error:
-                    pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
-                    self._pauses[name] = (monotonic() + pause_s, pause_s, str(error))
-                    failing[name] = str(error)
-                else:
-                    self._pauses.pop(name, None)
-                    store.alarms.unqueue(message)
+                failed = True
+                # A refusal of this message alone says nothing against the recipient.
+                if error.failure is not Failure.REFUSED or not parcel.times_overtaken(key):
+                    contact.reachable = False
+                busy = error.failure is Failure.BUSY and not _has_waited_enough(parcel, key)
+                if busy or error.failure is Failure.UNREACHABLE:
+                    break
+                parcel.marks.add(f"{key}:refused")
+                parcel.refused_at[key] = monotonic()
+                refused.append(parcel)
+                if hurried:
+                    break
+            else:
+                contact.reachable = True
+                accepted.append(parcel)
+        else:
+            contact.refusing = bool(refused)
+        for parcel in refused:
+            if any(later.message.id > parcel.message.id for later in accepted):
+                _note_overtaken(parcel, key)
+        contact.failed_rounds = (0 if accepted else contact.failed_rounds) + 1 if failed else 0
+        pause_s = min(_FIRST_PAUSE_S * 2 ** min(contact.failed_rounds - 1, 20), _LONGEST_PAUSE_S)
+        contact.not_before = monotonic() + pause_s if failed else 0.0
+
+    def _save(self, queue: MessageQueue, parcels: list[_Parcel]) -> None:
+        try:
+            for alarm_id, time_us in list(self._notified_us.items()):
+                queue.mark_notified(alarm_id, time_us)
+                del self._notified_us[alarm_id]
+            # A message leaves only after its copies have recorded who had it.
+            for parcel in sorted(parcels, key=_Parcel.is_done):
+                reached, marks = tuple(sorted(parcel.reached)), tuple(sorted(parcel.marks))
+                message = replace(parcel.message, reached=reached, marks=marks)
+                if _identity(message) not in self._parcels:
+                    continue
+                if parcel.is_done():
+                    queue.unqueue(message)
+                    del self._parcels[_identity(message)]
+                elif message != parcel.message:
+                    queue.save_progress(message)
+                    parcel.message = message
+        except StorageError:
+            self.unsaved = True
+        else:
+            self.unsaved = False
+
+    def _report(self, waiting: list[_Parcel], routes: Mapping[str, Route]) -> dict[str, str]:
+        awaited = {key for parcel in waiting for key in parcel.recipients if parcel.awaits(key)}
+        # After a restart, the only sign of a working recipient may be that it has what others lack.
+        served = {key for parcel in waiting for key in parcel.reached}
+        served |= {m.partition(":")[0] for p in waiting for m in p.marks if ":elsewhere" in m}
+        failing, working = {}, not waiting
+        for name, route in routes.items() if waiting else ():
+            keys = [recipient.key for recipient in recipients_of(route.url)]
+            for key in keys:
+                reachable = self._contacts[key].reachable
+                working |= key in served - awaited if reachable is None else reachable
+            if reasons := [self._contacts[key].reason for key in keys if key in awaited]:
+                failing[name] = _summary(reasons, len(keys))
+        self.working = working
         return failing
+
+
+def _identity(message: Message) -> Message:
+    # SQLite gives a deleted row's number to the next row, so the number alone will not do.
+    return replace(message, reached=(), marks=())
+
+
+def _count(parcel: _Parcel, prefix: str, most: int) -> bool:
+    """Count one more of something in the marks, up to `most`; tell whether that is reached."""
+    count = min(most, 1 + sum(mark.startswith(prefix) for mark in parcel.marks))
+    parcel.marks.add(f"{prefix}:{count}")
+    return count == most
+
+
+def _has_waited_enough(parcel: _Parcel, key: str) -> bool:
+    return _count(parcel, f"{key}:busy", _TRIES_WHILE_BUSY)
+
+
+def _note_overtaken(parcel: _Parcel, key: str) -> None:
+    if _count(parcel, f"{key}:overtaken", _GIVE_UP_OVERTAKEN) and parcel.age_s() > _GIVE_UP_AGE_S:
+        parcel.marks.add(f"{key}:abandoned")
+        message = parcel.message
+        _log.error('notify %s: gave up "%s", which is always refused', message.route, message.title)
+
+
+def _summary(reasons: list[str], recipients: int) -> str:
+    return reasons[0] + f" ({len(reasons)} of {recipients} recipients)" * (recipients > 1)
 
 
 def beat(url: str) -> None:

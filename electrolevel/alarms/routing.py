@@ -1,12 +1,17 @@
-"""Chooses the routes that an alarm's messages take."""
+"""Chooses the routes that an alarm's messages take, and the type that each is sent with."""
 
-from collections.abc import Iterator, Sequence
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 
 from electrolevel.alarms.wording import notification
 from electrolevel.config import Site
 from electrolevel.config.alarms import MAINTENANCE, Route
 from electrolevel.storage.alarm_store import Alarm, Event
 from electrolevel.storage.outbox import Message
+
+WATCHER = "watcher"
+"""The quantity of the alarm that says that limits are not being checked."""
 
 
 def messages_for(
@@ -15,8 +20,18 @@ def messages_for(
     """A message for each route that takes the alarm, in that route's language."""
     for name, route in site.alarms.notify.items():
         if takes(route, alarm):
-            title, body = notification(site, route.language, alarm, occasion, events)
-            yield Message(name, str(alarm.id), title, body, now_us, occasion)
+            yield message_for(site, name, alarm, occasion, events, now_us)
+
+
+def message_for(
+    site: Site, name: str, alarm: Alarm, occasion: str, events: Sequence[Event], now_us: int
+) -> Message:
+    """The message for one route, whether or not that takes such alarms."""
+    route = site.alarms.notify[name]
+    title, body = notification(site, route.language, alarm, occasion, events)
+    # Settings that were read from a database have no addresses.
+    address = "" if route.url.startswith("unknown://") else fingerprint(route.url)
+    return Message(name, str(alarm.id), title, body, now_us, occasion, address)
 
 
 def takes(route: Route, alarm: Alarm) -> bool:
@@ -25,3 +40,40 @@ def takes(route: Route, alarm: Alarm) -> bool:
     return alarm.kind in route.kinds and (
         by_level or not set(route.levels or ()).isdisjoint(alarm.levels_reached)
     )
+
+
+def destinations(
+    message: Message, routes: Mapping[str, Route], alarm_of: Callable[[str], Alarm | None]
+) -> list[str]:
+    """The routes that a waiting message goes to, now that the site file may have changed."""
+    same = [name for name, route in routes.items() if fingerprint(route.url) == message.address]
+    if message.route in (same or routes):
+        return [message.route]
+    if same:
+        return same
+    alarm = alarm_of(message.about)
+    return [name for name, route in routes.items() if alarm is None or takes(route, alarm)]
+
+
+def notify_type(occasion: str, alarm: Alarm | None) -> str:
+    """Apprise's type for a message. It is never `info`, which on-call services drop."""
+    if occasion in ("cleared", "closed"):
+        return "success"
+    routine = alarm is not None and alarm.kind == MAINTENANCE and alarm.quantity != WATCHER
+    return "warning" if routine or occasion in ("eased", "withdrawn") else "failure"
+
+
+def incident_of(site_id: str, message: Message, alarm: Alarm | None) -> str:
+    """The key of the incident that a message opens or resolves at an on-call service."""
+    # The direct alarm has no number until it is over.
+    direct = alarm is not None and alarm.quantity == WATCHER and not alarm.subject
+    key = f"{site_id}-{alarm.raised_us if alarm and direct else message.about}"
+    # Worse news would page nobody if it joined an incident that is already acknowledged.
+    worse = message.occasion in ("escalated", "lost")
+    return f"{key}-{message.occasion}-{message.queued_us}" if worse else key
+
+
+@lru_cache(maxsize=1024)
+def fingerprint(address: str) -> str:
+    """A short stand-in for an address. The hash is slow, since an address can hold a password."""
+    return hashlib.pbkdf2_hmac("sha256", address.encode(), b"electrolevel", 20_000, 8).hex()

@@ -8,6 +8,7 @@ from electrolevel.config import SiteFile, load_site
 from electrolevel.config.document import read_text
 from electrolevel.daemon.complaints import Complaints
 from electrolevel.errors import InputError
+from electrolevel.processing.groups import Group
 from electrolevel.processing.processor import Controls, Processor
 from electrolevel.storage import Store
 from electrolevel.storage.own import note_history
@@ -36,16 +37,28 @@ class Analyst:
         self._complaints = Complaints(_log)
         self.hurry = False
         """Set to end a turn after the newest results."""
+        self.blocked: list[str] = []
+        """The groups that did not get their last turn."""
+        self.healthy = False
+        """Whether every group got its last turn, and none had a mistake."""
 
-    def process(self) -> bool:
+    def process(self, on_progress: Callable[[], None] = lambda: None) -> bool:
         """Take one turn, and tell whether work is left."""
         self._follow_site_file()
         store, last = self._store(), self._processor
         if last is None or last.store is not store or last.site_file is not self.site_file:
             last = self._processor = Processor(store, self.site_file)
         deadline = monotonic() + _TURN_S
-        controls = Controls(wait=False, should_stop=lambda: self.hurry or monotonic() > deadline)
-        outcomes = last.run(controls=controls)
+
+        def should_stop() -> bool:
+            on_progress()
+            return self.hurry or monotonic() > deadline
+
+        outcomes = last.run(controls=Controls(wait=False, should_stop=should_stop))
+        idle = [o.group for o in outcomes if not (o.finished or o.computed or o.is_mistake)]
+        # A turn that ran out of time leaves groups unfinished although they had their share.
+        self.blocked = [g.title for g in idle if not should_stop() or _is_locked(store, g)]
+        self.healthy = not self.blocked and not any(outcome.is_mistake for outcome in outcomes)
         for outcome in outcomes:
             for warning in outcome.warnings:
                 _log.warning("%s", warning)
@@ -69,6 +82,11 @@ class Analyst:
             self._complaints.make("site file", f"the last good settings stay in use: {error}")
         else:
             self._complaints.withdraw("site file")
+
+
+def _is_locked(store: Store, group: Group) -> bool:
+    with store.lock(f"{group.kind}/{group.name}", wait=False) as taken:
+        return not taken
 
 
 def load_successor(running: SiteFile) -> SiteFile:

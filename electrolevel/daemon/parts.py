@@ -59,15 +59,18 @@ class Parts:
         self._recorder = Recorder(self._keeper.add)
         self._analyst = Analyst(site_file, self._main, on_results)
         self._acquisition = Acquisition(self._clock, self._deliver)
-        self._alarming = Alarming(
-            lambda: self._analyst.site_file.site, self._main, self._acquisition.cycles
-        )
         self._storing = Worker("storing", self._store)
         self._forwarding = Worker("forwarding", self._forward)
         self._processing = Worker("processing", self._process)
         self._reporting = Worker("health", self._report_health)
         self._backing_up = Worker("backup", self._back_up)
         self._mending = Worker("mending", self._mend)
+        jobs = [self._storing, self._processing, self._reporting]
+        if self._keeper.is_spool:
+            jobs.append(self._forwarding)
+        self._alarming = Alarming(
+            self._analyst, self._main, self._acquisition.cycles, jobs, self._keeper.path.parent
+        )
         self._following = Following(self._keeper, self._forwarding.wake)
         self._reports = ScheduledReports(
             lambda: self._analyst.site_file, self._main, self._reports_must_wait
@@ -176,8 +179,10 @@ class Parts:
             with suppress(ElectrolevelError, OSError):
                 if self._processing.join(deadline):
                     self._analyst.process()
+            with suppress(ElectrolevelError, OSError):
                 if self._alarming.evaluating.join(deadline):
                     self._alarming.evaluate()
+            with suppress(ElectrolevelError, OSError):
                 if self._alarming.delivering.join(deadline):
                     self._alarming.deliver()
             finished.set()
@@ -205,12 +210,15 @@ class Parts:
         if had_scans:
             self._forwarding.wake()
 
-    def _process(self) -> bool:
+    def _process(self) -> None:
         try:
             self._wait_for_scans()
-            return self._analyst.process()
+            if self._analyst.process(self._processing.note_progress):
+                self._processing.wake()
         finally:
             self._alarming.evaluating.wake()
+        if blocked := self._analyst.blocked:
+            raise ElectrolevelError(f"another program holds the lock of {', '.join(blocked)}")
 
     def _wait_for_scans(self) -> None:
         """Polls share processing's slot. Without this, their alarms would come a turn late."""
@@ -221,6 +229,7 @@ class Parts:
             stored = self._acquisition.has_polled(now) and not self._recorder.holds(now)
             if stored and not self._keeper.has_spooled_scans():
                 return
+            self._processing.note_progress()
             time.sleep(_GATHER_S)
 
     def _forward(self) -> bool:

@@ -29,6 +29,10 @@ class Worker:
         self._woken = threading.Event()
         self._stopping = False
         self._complaints = Complaints(_log)
+        self.failure: tuple[float, str] | None = None
+        """If the last run failed: the monotonic time since which runs have failed, and why."""
+        self.active_at: float | None = None
+        """During a run, the monotonic time at which it started or last showed progress."""
         # A task that hangs must not keep the process from ending.
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
         self._thread.start()
@@ -36,6 +40,11 @@ class Worker:
     def wake(self) -> None:
         """Have the task run, now or after its present run."""
         self._woken.set()
+
+    def note_progress(self) -> None:
+        """Say that a long run is not hanging."""
+        if threading.current_thread() is self._thread:
+            self.active_at = monotonic()
 
     def stop(self) -> None:
         """Start no further run."""
@@ -52,14 +61,19 @@ class Worker:
             self._woken.clear()
             if self._stopping:
                 return
+            self.note_progress()
             try:
                 if self._task():
                     self._woken.set()
             except Exception as error:
                 unexpected = not isinstance(error, ElectrolevelError | OSError)
-                self._complaints.make(self.name, str(error) or repr(error), trace=unexpected)
+                reason = str(error) or repr(error)
+                self.failure = (self.failure[0] if self.failure else monotonic(), reason)
+                self._complaints.make(self.name, reason, trace=unexpected)
             else:
+                self.failure = None
                 self._complaints.withdraw(self.name)
+            self.active_at = None
 
 
 class Slots(BaseTrigger):  # type: ignore[misc]
@@ -89,6 +103,12 @@ class Timetable:
     def add(self, worker: Worker, *intervals: timedelta) -> None:
         """Wake a worker at the slots of these intervals."""
         self._scheduler.add_job(worker.wake, Slots(intervals), name=worker.name)
+
+    def move(self, worker: Worker, interval: timedelta) -> None:
+        """Give a worker that is on the timetable another interval."""
+        for job in self._scheduler.get_jobs():
+            if job.func == worker.wake:
+                job.reschedule(Slots([interval]))
 
     def realign(self) -> None:
         """Plan afresh. After the clock steps back, jobs would wait for as long as the step."""

@@ -2,6 +2,7 @@
 
 import fcntl
 import hashlib
+import logging
 import sqlite3
 import threading
 from collections.abc import Iterator
@@ -15,6 +16,15 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 from electrolevel.errors import DamagedDatabase, InputError, StorageError
 from electrolevel.text import hide_passwords
 
+_log = logging.getLogger(__name__)
+
+LOCK_TIMEOUT_S = 30.0
+"""The longest wait for one of PostgreSQL's locks."""
+SILENCE_TIMEOUT_S = 30.0
+"""PostgreSQL ends a session that writes or holds a lock and has been silent for this long."""
+
+_LOCK_NOT_AVAILABLE = "55P03"
+_IDLE_SETTING = "idle_in_transaction_session_timeout"
 _BUSY_TIMEOUT_S = 30
 _WAL_LIMIT_BYTES = 32 * 2**20
 # Without these a server that vanishes from the network would hang a call for hours.
@@ -25,7 +35,27 @@ _POSTGRESQL_DEFAULTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "60000",
     "client_encoding": "utf8",
+    "application_name": "electrolevel",
 }
+# Once a wait has ended, PostgreSQL no longer says who held a row. It is one of the sessions that
+# have been writing since before the wait began.
+_HOLDERS = sa.text("""
+    SELECT DISTINCT concat('process ', pid, ' of user ', usename, ' at ' || host(client_addr))
+    FROM pg_locks JOIN pg_stat_activity USING (pid)
+    WHERE granted AND datname = current_database() AND CASE
+        WHEN CAST(:key AS bigint) IS NOT NULL
+        THEN locktype = 'advisory' AND (classid::bigint << 32 | objid::bigint) = :key
+        ELSE locktype = 'transactionid'
+            AND (xact_start > now() - current_setting('lock_timeout')::interval) IS NOT TRUE
+    END""")
+# No timeout covers a session that was cut off halfway through a statement, if a proxy or a tunnel
+# goes on answering the server's keepalives.
+_END_STALLED_WRITERS = sa.text("""
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    WHERE datname = current_database() AND usename = current_user
+        AND application_name = 'electrolevel' AND backend_xid IS NOT NULL
+        AND state = 'active' AND wait_event = 'ClientRead'
+        AND state_change < now() - make_interval(secs => :silence_s)""")
 
 
 class Database:
@@ -51,6 +81,10 @@ class Database:
         except SQLAlchemyError as error:
             cause = error.orig if isinstance(error, DBAPIError) else error
             reason = hide_passwords(" ".join(str(cause).split("\n")[0].split()))
+            if _is_lock_timeout(error):
+                reason = f"gave up waiting for a lock that {self._holders()} holds"
+                with suppress(SQLAlchemyError), self._engine.connect() as connection:
+                    connection.execute(_END_STALLED_WRITERS, {"silence_s": SILENCE_TIMEOUT_S})
             code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
             damaged = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
             raise (DamagedDatabase if damaged else StorageError)(
@@ -81,12 +115,15 @@ class Database:
             if self.path:
                 # A deferred transaction that turns to writing fails at once if another has written.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            elif _IDLE_SETTING not in connection.info["options"]:
+                _end_if_silent(connection)
             yield connection
 
     @contextmanager
     def lock(self, name: str, *, wait: bool) -> Iterator[bool]:
-        """Hold a named lock among all processes; gives False if it is taken and `wait` is off.
+        """Hold a named lock among all processes; gives False if another has it.
 
+        With `wait`, PostgreSQL first waits up to `LOCK_TIMEOUT_S`, and SQLite until it is free.
         The lock ends with its holder, however that dies.
         """
         if self.path:
@@ -97,23 +134,41 @@ class Database:
             return
         key = advisory_key(name)
         with self.connect() as connection:
-            connection.execution_options(isolation_level="AUTOCOMMIT")
-            if wait:
-                connection.execute(sa.select(sa.func.pg_advisory_lock(key)))
-            elif not connection.scalar(sa.select(sa.func.pg_try_advisory_lock(key))):
-                yield False
-                return
+            # The lock belongs to a transaction, so that the server frees it if we fall silent.
+            _end_if_silent(connection)
             try:
-                yield True
-            finally:
-                with suppress(DBAPIError):
-                    connection.execute(sa.select(sa.func.pg_advisory_unlock(key)))
+                if wait:
+                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
+                taken = wait or connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(key)))
+            except DBAPIError as error:
+                if not _is_lock_timeout(error):
+                    raise
+                holders = self._holders(_lock_number(name))
+                _log.warning('%s: gave up on lock "%s", which %s holds', self.name, name, holders)
+                taken = False
+            if taken:
+                with _kept_alive(connection):
+                    yield True
+                return
+        yield False
+
+    def _holders(self, lock_number: int | None = None) -> str:
+        """The sessions that hold a named lock or, given none, those that may hold a row."""
+        found: list[str] = []
+        with suppress(SQLAlchemyError), self._engine.connect() as connection:
+            found += connection.scalars(_HOLDERS, {"key": lock_number})
+        return " or ".join(found) or "another session"
 
 
 def advisory_key(name: str) -> sa.ColumnElement[int]:
     """The number under which PostgreSQL holds a named lock."""
-    number = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
-    return sa.cast(number, sa.BigInteger)
+    return sa.cast(_lock_number(name), sa.BigInteger)
+
+
+def lift_timeouts(connection: sa.Connection) -> None:
+    """Let a PostgreSQL transaction take as long as it needs. Keepalives still end a dead one."""
+    for name in (_IDLE_SETTING, "lock_timeout", "statement_timeout"):
+        connection.exec_driver_sql(f"SET LOCAL {name} = 0")
 
 
 def insert_new(connection: sa.Connection, table: sa.Table) -> sa.Insert:
@@ -123,6 +178,39 @@ def insert_new(connection: sa.Connection, table: sa.Table) -> sa.Insert:
     from sqlalchemy.dialects.postgresql import insert
 
     return insert(table).on_conflict_do_nothing()
+
+
+def _lock_number(name: str) -> int:
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
+
+
+def _is_lock_timeout(error: SQLAlchemyError) -> bool:
+    return getattr(getattr(error, "orig", None), "sqlstate", None) == _LOCK_NOT_AVAILABLE
+
+
+def _end_if_silent(connection: sa.Connection) -> None:
+    connection.exec_driver_sql(f"SET LOCAL {_IDLE_SETTING} = {round(1000 * SILENCE_TIMEOUT_S)}")
+
+
+@contextmanager
+def _kept_alive(connection: sa.Connection) -> Iterator[None]:
+    """Keep an idle transaction from falling silent until the block ends, and then end it."""
+    done = threading.Event()
+
+    def ping() -> None:
+        with suppress(SQLAlchemyError):
+            while not done.wait(SILENCE_TIMEOUT_S / 6):
+                connection.exec_driver_sql("SELECT 1")
+
+    thread = threading.Thread(target=ping, name="lock keepalive", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        with suppress(DBAPIError):
+            connection.rollback()
 
 
 @contextmanager
@@ -166,10 +254,28 @@ def _postgresql_engine(text: str) -> sa.Engine:
         url = url.update_query_dict(
             {key: value for key, value in _POSTGRESQL_DEFAULTS.items() if key not in url.query}
         )
-        return sa.create_engine(url, pool_pre_ping=True, pool_size=3, max_overflow=-1)
+        engine = sa.create_engine(url, pool_pre_ping=True, pool_size=3, max_overflow=-1)
     except (ArgumentError, ValueError):
         raise InputError(
             f"{hide_passwords(text)} is not a database address. Write "
             "postgresql://USER:${PASSWORD}@HOST:PORT/DATABASE, with any @, / or : in the "
             "password written as %40, %2F or %3A."
         ) from None
+
+    @sa.event.listens_for(engine, "connect")
+    def _configure(connection: Any, record: Any) -> None:
+        # Our own keepalives do not free the server's side, which would hold our locks for hours.
+        settings = {
+            "tcp_keepalives_idle": max(1, SILENCE_TIMEOUT_S / 2),
+            "tcp_keepalives_interval": max(1, SILENCE_TIMEOUT_S / 6),
+            "tcp_keepalives_count": 3,
+            "tcp_user_timeout": 1000 * SILENCE_TIMEOUT_S,
+            "lock_timeout": 1000 * LOCK_TIMEOUT_S,
+        }
+        # What the user has set in the address's `options` stands.
+        options = record.info["options"] = connection.info.options.replace("-", "_").lower()
+        ours = {name: value for name, value in settings.items() if name not in options}
+        connection.execute(";".join(f"SET {name} = {round(value)}" for name, value in ours.items()))
+        connection.commit()
+
+    return engine

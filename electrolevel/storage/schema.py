@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from electrolevel import migrations
 from electrolevel.errors import InputError, StorageError
 from electrolevel.storage.backup import write_backup
-from electrolevel.storage.database import Database, advisory_key
+from electrolevel.storage.database import Database, advisory_key, lift_timeouts
 
 _log = logging.getLogger(__name__)
 
@@ -53,6 +53,7 @@ def prepare(database: Database, backups: Path | None, *, migrate: bool = True) -
         with database.writing() as connection:
             if not database.path:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(advisory_key("schema"))))
+                lift_timeouts(connection)
             migrations.upgrade(connection)
 
 

@@ -19,6 +19,8 @@ _log = logging.getLogger(__name__)
 
 _LOW_DISK_SHARE, _LOW_DISK_BYTES = 0.1, 1024 * 2**20
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30.0
+# Only an exchange shows that the server was put back, or that another logger has our name.
+_LONGEST_QUIET_S = 60.0
 
 
 class Forwarder:
@@ -30,6 +32,7 @@ class Forwarder:
         self._pause_s = _FIRST_PAUSE_S
         self._not_before = 0.0
         self._sent: object = None
+        self._quiet_until = 0.0
         self._error: ElectrolevelError | None = None
 
     def send(self, *, now: bool = False) -> bool:
@@ -38,7 +41,7 @@ class Forwarder:
             raise self._error.with_traceback(None)
         local = self._keeper()
         state = (local.scans.arrival(), local.settings.newest(), local.notes.get(HEALTH))
-        if state == self._sent and not self._error:
+        if state == self._sent and monotonic() < self._quiet_until and not (self._error or now):
             return False
         try:
             more = relay.forward(local, self.target(), spool=self._keeper.is_spool)
@@ -51,6 +54,7 @@ class Forwarder:
             raise self._error from None
         self._error, self._pause_s = None, _FIRST_PAUSE_S
         self._sent = None if more else state
+        self._quiet_until = monotonic() + _LONGEST_QUIET_S
         if not more and not self._keeper.is_spool:
             # A server takes 100 connections by default, so a fleet must not hold one for each site.
             self.target().database.close()

@@ -26,16 +26,22 @@ class Layouts:
 
     def __init__(self, site_id: int) -> None:
         self._site_id = site_id
-        self._known: dict[int, Layout] = {}
-        self._listing = sa.select(layouts.c.id).join(devices).where(devices.c.site_id == site_id)
+        self._cached: tuple[set[object], dict[int, Layout]] = set(), {}
+        self._listing = (
+            sa.select(layouts.c.id, devices.c.id, devices.c.name, layouts.c.digest)
+            .select_from(layouts.join(devices))
+            .where(devices.c.site_id == site_id)
+        )
 
     def all(self, connection: sa.Connection) -> dict[int, Layout]:
         """Every layout by id. Call it before the transaction adds one, which may be undone."""
-        ids = connection.scalars(self._listing).all()
-        known = self._known
-        if not known.keys() >= set(ids):
-            known = self._known = known | {layout.id: layout for layout in self._load(connection)}
-        return {each: known[each] for each in ids}
+        # Ids alone would not do: a database that is put back to an older copy uses them again.
+        rows = connection.execute(self._listing).all()
+        listed, known = self._cached
+        if not listed.issuperset(rows):
+            known = {layout.id: layout for layout in self._load(connection)}
+            self._cached = set(rows), known
+        return {row[0]: known[row[0]] for row in rows}
 
     def _load(self, connection: sa.Connection) -> Iterable[Layout]:
         rows = connection.execute(

@@ -1,19 +1,42 @@
 """Copies a site's scans and settings from one database to another, in order of arrival."""
 
-import uuid
+import logging
+import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import orjson
 import sqlalchemy as sa
 
+from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage import encoding
-from electrolevel.storage.intake import Conflict, Intake
-from electrolevel.storage.notes import HEALTH
+from electrolevel.storage.exchanges import START, Exchange, ServerHistory, extended, parsed
+from electrolevel.storage.intake import Conflict, Intake, without_duplicates
+from electrolevel.storage.notes import HEALTH, IDENTITY_CONFLICT
+from electrolevel.storage.settings_store import SettingsVersion
 from electrolevel.storage.store import Store
-from electrolevel.storage.tables import conflicts, devices, scans
+from electrolevel.storage.tables import conflicts, devices, notes, scans, sites
+from electrolevel.times import format_time
+
+_log = logging.getLogger(__name__)
 
 _SCANS_PER_TRANSACTION = 500
+_RENEW_CONFLICT_US = 3600 * 10**6
 _SENT = "forwarded"
+"""The logger's note: its `exchanges`, and the arrival number that the server has `confirmed`."""
+_RECEIVED = "received"
+"""The server's note: a `ServerHistory`."""
+_TAKING_TURNS = (
+    'Two loggers are forwarding as site "{}", so the server mixes their readings: stop one of '
+    "them, or give it a site name and a database of its own."
+)
+_DIFFERENT_VALUES = (
+    "Two loggers, or two copies of one, sent different values for the same channel and time as "
+    'site "{}": see `electrolevel export conflicts` on the server and, if both are running, stop '
+    "one of them or give it a site name and a database of its own."
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +47,10 @@ class Parcel:
     scans: list[Scan]
     conflicts: list[Conflict]
     is_last: bool
+    duplicates: list[Conflict]
+    """Values that a second device has for a channel and time, and which `scans` leaves out."""
+    untrimmed: list[Scan]
+    """The scans that lost any duplicate readings, as they are stored."""
 
 
 def parcel_after(store: Store, arrival: int) -> Parcel:
@@ -41,6 +68,8 @@ def parcel_after(store: Store, arrival: int) -> Parcel:
                 sa.select(*columns).where(*later, scans.c.arrival <= until)
             )
         ]
+        kept, duplicates = without_duplicates(connection, layouts, found)
+        untrimmed = list(set(found) - set(kept)) if kept != found else []
         fields = [conflicts.c[n] for n in ("time_us", "channel", "value", "stored_value", "source")]
         set_aside = connection.execute(
             sa.select(devices.c.name, *fields)
@@ -48,51 +77,140 @@ def parcel_after(store: Store, arrival: int) -> Parcel:
             .where(devices.c.site_id == store.site_id)
             .where(conflicts.c.arrival > arrival, conflicts.c.arrival <= until)
         )
-        return Parcel(until, found, [Conflict(*row) for row in set_aside], until == head)
-
-
-def deliver(parcel: Parcel, target: Store, source: str, notes: dict[str, object]) -> int:
-    """Store a parcel and some notes in one transaction. Gives the number of scans that were new."""
-    with target.database.writing() as connection:
-        intake = Intake(connection, target.site_id, target.scans.layouts)
-        receipt = intake.add(parcel.scans, source, parcel.conflicts)
-        for name, value in notes.items():
-            target.notes.put_in(connection, name, value)
-    return sum(outcome in ("stored", "filled") for outcome in receipt.outcomes)
+        known = [Conflict(*row) for row in set_aside]
+        return Parcel(until, kept, known, until == head, duplicates, untrimmed)
 
 
 def forward(source: Store, target: Store, *, spool: bool = False) -> bool:
     """Send the next parcel, and tell whether there is more. A spool is emptied of what was sent.
 
-    Both ends remember how far the sending has got, and the lower figure counts. So if either is
-    put back to an older copy, what it lacks is sent again; sending twice does no harm.
+    Sending resumes after the newest exchange that both ends know. So if either is put back to an
+    older copy, what the target lacks is sent again; sending twice does no harm.
     """
-    mine = source.notes.get(_SENT)
-    if mine is None:
-        mine = {"origin": uuid.uuid4().hex, "arrival": 0, "settings": 0}
-        source.notes.put(_SENT, mine)
-    name = f"received from {mine['origin']}"
-    theirs = target.notes.get(name) or {"arrival": 0, "settings": 0}
-    sent = {key: min(mine[key], theirs[key]) for key in ("arrival", "settings")}
-    for version in source.settings.all(after=sent["settings"]):
-        target.settings.record(version.text, version.first_used_us)
-        sent["settings"] = version.version
-    parcel = parcel_after(source, sent["arrival"])
-    sent["arrival"] = parcel.until
-    health = source.notes.get(HEALTH)
-    if sent != theirs or parcel.scans or health != target.notes.get(HEALTH):
-        deliver(parcel, target, "forwarded", {name: sent, HEALTH: health})
-    if mine | sent != mine:
-        with source.database.writing() as connection:
-            source.notes.put_in(connection, _SENT, mine | sent)
-            if spool:
-                _forget(connection, source.site_id, parcel.until)
+    # Two processes that forwarded one database at once would look like two loggers.
+    with source.lock("forwarding", wait=True) as taken:
+        if not taken:
+            raise StorageError(f"{source.database.name}: another process is forwarding it")
+        return _forward(source, target, spool)
+
+
+def _forward(source: Store, target: Store, spool: bool) -> bool:
+    sent = source.notes.get(_SENT) or {}
+    mine = parsed(sent.get("exchanges", ()))
+    with target.snapshot():
+        theirs = ServerHistory.of(target.notes.get(_RECEIVED))
+        their_health, their_settings = target.notes.get(HEALTH), target.settings.newest()
+    last, base = (mine or [START])[-1], theirs.newest_among(mine)
+    if spool:
+        _report_loss(sent, base, target)
+    if base.arrival != sent.get("confirmed", 0):
+        # The backlog must be right even if this exchange fails.
+        source.notes.put(_SENT, sent | {"confirmed": base.arrival})
+
+    parcel, health = parcel_after(source, base.arrival), source.notes.get(HEALTH)
+    versions = source.settings.all(after=base.settings)
+    in_step = last == theirs.newest
+    # A site's own PostgreSQL also gets settings from commands, which a spool must not undo.
+    if not versions and not (spool and in_step) and (newest := source.settings.newest()):
+        versions = [] if their_settings and their_settings.text == newest.text else [newest]
+    if in_step and parcel.until == base.arrival and not versions and health == their_health:
+        return False
+
+    exchange, conflict = _send(target, parcel, versions, health, last, base, spool)
+    with source.database.writing() as connection:
+        history = [list(each) for each in extended(mine, exchange)]
+        source.notes.put_in(connection, _SENT, {"exchanges": history, "confirmed": parcel.until})
+        if conflict:
+            source.notes.put_in(connection, IDENTITY_CONFLICT, conflict)
+        if spool:
+            _forget(connection, source.site_id, parcel.until)
+    if (parcel.untrimmed or parcel.duplicates) and not spool:
+        # Offering them again sets the duplicates aside here as well.
+        source.scans.add([*parcel.untrimmed, *parcel.scans])
+        return True
     return not parcel.is_last
 
 
+def _send(
+    target: Store,
+    parcel: Parcel,
+    versions: Sequence[SettingsVersion],
+    health: object,
+    last: Exchange,
+    base: Exchange,
+    spool: bool,
+) -> tuple[Exchange, object]:
+    """Make the server's commit. Gives the exchange, and any identity conflict to tell the logger.
+
+    `last` is the logger's newest exchange, and `base` the one that the parcel follows.
+    """
+    with target.database.writing() as connection:
+        # The server's clock is used because two loggers' clocks may be far apart.
+        clock = sa.select(sa.extract("epoch", sa.func.now()))
+        site = clock.where(sites.c.id == target.site_id, sites.c.name == target.site)
+        now_s = connection.scalar(site.with_for_update(key_share=True))
+        history = ServerHistory.of(_note(connection, target, _RECEIVED))
+        conflict = _note(connection, target, IDENTITY_CONFLICT)
+        if now_s is None or history.newest_among([base]) != base:
+            raise StorageError(f"{target.database.name}: has been put back to an older copy")
+        now_us = int(now_s * 10**6)
+
+        intake = Intake(connection, target.site_id, target.scans.layouts)
+        intake.add(parcel.scans, "forwarded", parcel.conflicts, parcel.duplicates)
+        target.settings.adopt_in(connection, versions)
+        exchange = Exchange(
+            number=max(last.number, history.newest.number) + 1,
+            token=secrets.token_hex(8),
+            arrival=parcel.until,
+            settings=versions[-1].version if versions else base.settings,
+            server_arrival=intake.arrival,
+            time_us=now_us,
+        )
+        came_back = history.record(exchange, last, base)
+        if came_back or any(map(history.came_from_another, intake.contradicted)):
+            history.conflict_number = exchange.number
+            if not conflict or abs(now_us - conflict["time_us"]) >= _RENEW_CONFLICT_US:
+                detail = (_TAKING_TURNS if came_back else _DIFFERENT_VALUES).format(target.site)
+                conflict = {"time_us": now_us, "detail": detail}
+                target.notes.put_in(connection, IDENTITY_CONFLICT, conflict)
+        if spool and parcel.is_last:
+            # A spool forgets what it sent, so from here on it may contradict itself.
+            history.foreign_arrivals = (0, 0)
+        target.notes.put_in(connection, _RECEIVED, history.as_note())
+        target.notes.put_in(connection, HEALTH, health)
+    # A logger that is new since a conflict had no part in it.
+    told = history.conflict_number >= (last.number + 1 if last.number else exchange.number)
+    return exchange, conflict if told else None
+
+
+def _note(connection: sa.Connection, store: Store, name: str) -> Any:
+    query = sa.select(notes.c.value).filter_by(site_id=store.site_id, name=name)
+    return orjson.loads(connection.scalar(query) or "null")
+
+
+def _report_loss(sent: dict[str, Any], base: Exchange, target: Store) -> None:
+    """Log an error if the server does not know of scans that the spool has deleted."""
+    deleted, received = sent.get("confirmed", 0), base.arrival
+    if "origin" in sent:
+        # Earlier releases kept an arrival number at each end.
+        theirs = target.notes.get(f"received from {sent['origin']}") or {}
+        deleted, received = sent["arrival"], theirs.get("arrival", 0)
+    if received < deleted:
+        _log.error(
+            "%s has no record of the scans that were sent to it%s, and the spool no longer has "
+            "them. If it was put back to an older copy they are lost, unless you add a later "
+            "backup with `electrolevel restore`.",
+            target.database.name,
+            f" after {format_time(base.time_us)}" if base.number else "",
+        )
+
+
 def backlog(source: Store, most: int | None = None) -> int:
-    """How many scans have not been sent, counting no further than `most`."""
-    sent = (source.notes.get(_SENT) or {}).get("arrival", 0)
+    """How many scans the server lacked when it was last reached, or has not been sent since.
+
+    Counts no further than `most`.
+    """
+    sent = (source.notes.get(_SENT) or {}).get("confirmed", 0)
     unsent = sa.select(scans.c.arrival).where(
         scans.c.site_id == source.site_id, scans.c.arrival > sent
     )

@@ -15,13 +15,15 @@ from electrolevel.storage import encoding, schema
 from electrolevel.storage.alarm_restore import restore_alarms
 from electrolevel.storage.backup import damage_in
 from electrolevel.storage.database import Database
-from electrolevel.storage.relay import deliver, parcel_after
+from electrolevel.storage.intake import Conflict, Intake, without_duplicates
+from electrolevel.storage.relay import parcel_after
 from electrolevel.storage.store import Store, site_names
 from electrolevel.storage.tables import scans
 
 _SIDE_FILES = ("-wal", "-shm", "")
 _ROWS_AT_A_TIME = 256
 _SMALLEST_ROW_BYTES = 20
+_UNREADABLE = (StorageError, KeyError, TypeError, ValueError)
 
 
 def set_aside(path: Path, why: str) -> Path:
@@ -80,7 +82,8 @@ def restore(backup: Store, target: Store) -> int:
     added, arrival = 0, 0
     while True:
         parcel = parcel_after(backup, arrival)
-        added += deliver(parcel, target, backup.database.name, {})
+        known = [*parcel.conflicts, *parcel.duplicates]
+        added += _add(target, parcel.scans, known, backup.database.name)
         arrival = parcel.until
         if parcel.is_last:
             return added
@@ -104,10 +107,21 @@ def salvage(damaged: Store, target: Store) -> tuple[int, bool]:
             whole = False
             rows = range(start, min(start + _ROWS_AT_A_TIME, last + 1))
             found = [scan for row in rows for scan in _readable(damaged, row, row + 1) or []]
-        if found:
-            outcomes = target.scans.add(found, damaged.database.name).outcomes
-            added += sum(outcome in ("stored", "filled") for outcome in outcomes)
+        duplicates: list[Conflict] = []
+        with suppress(*_UNREADABLE), damaged.database.reading() as connection:
+            layouts = damaged.scans.layouts.all(connection) if found else {}
+            found, duplicates = without_duplicates(connection, layouts, found)
+        if found or duplicates:
+            added += _add(target, found, duplicates, damaged.database.name)
     return added, whole
+
+
+def _add(target: Store, found: list[Scan], known: list[Conflict], source: str) -> int:
+    """Store scans and conflicts in one transaction. Gives the number of scans that were new."""
+    with target.database.writing() as connection:
+        intake = Intake(connection, target.site_id, target.scans.layouts)
+        outcomes = intake.add(found, source, known).outcomes
+    return sum(outcome in ("stored", "filled") for outcome in outcomes)
 
 
 def _readable(damaged: Store, start: int, stop: int) -> list[Scan] | None:
@@ -124,7 +138,7 @@ def _readable(damaged: Store, start: int, stop: int) -> list[Scan] | None:
                     found.append(encoding.decode(*names, row.readings, row.flags))
                     encoding.encode(found[-1])
             return found
-    except (StorageError, KeyError, TypeError, ValueError):
+    except _UNREADABLE:
         return None
 
 

@@ -1,6 +1,7 @@
 """Each version of the site file that was ever used."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sqlalchemy as sa
@@ -38,19 +39,17 @@ class SettingsStore:
         with self._database.writing() as connection:
             site = sa.select(sites.c.id).where(sites.c.id == self._site_id)
             connection.execute(site.with_for_update(key_share=True))
-            newest = self._newest(connection)
-            if newest and newest.text == text:
-                return newest.version
-            version = newest.version + 1 if newest else 1
-            connection.execute(
-                settings.insert().values(
-                    site_id=self._site_id,
-                    version=version,
-                    first_used_us=first_used_us or time.time_ns() // 1000,
-                    text=text,
-                )
-            )
-        return version
+            return self._append(connection, text, first_used_us or time.time_ns() // 1000)
+
+    def adopt_in(self, connection: sa.Connection, versions: Sequence[SettingsVersion]) -> None:
+        """Add those of another database's versions that are missing, and make its last the newest.
+
+        The caller holds the lock on the site's row.
+        """
+        for each in versions:
+            same = self._listing.filter_by(first_used_us=each.first_used_us, text=each.text)
+            if each is versions[-1] or not connection.execute(same).first():
+                self._append(connection, each.text, each.first_used_us)
 
     def newest(self) -> SettingsVersion | None:
         """The version that was recorded last."""
@@ -63,6 +62,18 @@ class SettingsStore:
             later = self._listing.where(settings.c.version > after)
             rows = connection.execute(later.order_by(settings.c.version))
             return [SettingsVersion(*row) for row in rows]
+
+    def _append(self, connection: sa.Connection, text: str, first_used_us: int) -> int:
+        newest = self._newest(connection)
+        if newest and newest.text == text:
+            return newest.version
+        version = newest.version + 1 if newest else 1
+        connection.execute(
+            settings.insert().values(
+                site_id=self._site_id, version=version, first_used_us=first_used_us, text=text
+            )
+        )
+        return version
 
     def _newest(self, connection: sa.Connection) -> SettingsVersion | None:
         row = connection.execute(self._listing.order_by(settings.c.version.desc()).limit(1)).first()

@@ -15,15 +15,6 @@ from electrolevel.storage.alarm_store import Alarm, Event
 from electrolevel.storage.outbox import Message
 
 
-def report_failure(site: Site, cause: str) -> dict[str, str]:
-    """Send the direct message once, for a command that cannot use its database.
-
-    Returns:
-        The reason of each route that did not accept it.
-    """
-    return DirectAlarm().update(site, cause)
-
-
 class _Episode:
     """One spell without checks. It stands in for the database's outbox."""
 

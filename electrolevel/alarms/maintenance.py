@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 
+from electrolevel.alarms.routing import destinations
 from electrolevel.alarms.state import key_of
 from electrolevel.alarms.updates import News, Update, maintenance_alarm
 from electrolevel.config import Site
+from electrolevel.errors import InputError
 from electrolevel.processing.marks import Mark, joined, rotation_reason
 from electrolevel.processing.newest_rotations import NewestRotation, newest_rotations
 from electrolevel.processing.overview import DeviceState, Overview, until_now
@@ -113,7 +117,19 @@ def _results(
 
 def _routes(store: Store, site: Site, now_us: int) -> Iterator[Condition]:
     """A route that takes nothing is reported through the others."""
-    oldest_us = {message.route: message.queued_us for message in reversed(store.alarms.queued())}
+
+    @cache
+    def alarm_of(about: str) -> Alarm | None:
+        with suppress(InputError, ValueError):
+            return store.alarms.get(int(about))
+        return None
+
+    routes = site.alarms.notify
+    oldest_us = {
+        name: message.queued_us
+        for message in reversed(store.alarms.queued())
+        for name in destinations(message, routes, alarm_of)
+    }
     patience_us = max(duration_us(site.alarms.maintenance_after), _SHORTEST_DELIVERY_WAIT_US)
     for name in site.alarms.notify:
         since_us = oldest_us.get(name, now_us)

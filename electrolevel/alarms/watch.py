@@ -25,10 +25,13 @@ from electrolevel.processing.results import results_of
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import INCIDENTS, AlarmWriter
 from electrolevel.storage.documents import to_json
-from electrolevel.storage.notes import ALARM_WATCH, IDENTITY_CONFLICT, LAST_RESULTS
-from electrolevel.times import duration_us
+from electrolevel.storage.notes import ALARM_WATCH, IDENTITY_CONFLICT, LAST_RESULTS, RESTORING
+from electrolevel.times import SECOND_US, duration_us
 
 _ATTEMPTS = 5
+# A restore that has made no progress for this long was killed.
+_RESTORE_PAUSE_US = 120 * SECOND_US
+_MAINTENANCE_CHECKS = "maintenance checks"
 
 
 def evaluate(store: Store, site: Site, now_us: int, up_s: float = math.inf) -> bool:
@@ -123,6 +126,10 @@ class _Evaluation:
             changed_us[change.series_id, change.product].append(change.start_us)
         present, old_cursors = Present.at(self._store, self._now_us), self._state.cursors
         self._state.cursors, subjects = {}, set()
+        restored_us = self._store.notes.get(RESTORING)
+        restoring = (
+            isinstance(restored_us, int) and abs(self._now_us - restored_us) < _RESTORE_PAUSE_US
+        )
         for name, rule in self._site.alarms.rules.items():
             for results, own in watched(rule, self._groups):
                 subjects |= {(name, rule.quantity, subject) for subject in own}
@@ -130,6 +137,8 @@ class _Evaluation:
                 cursor = self._state.cursors[key] = old_cursors.get(key) or Cursor()
                 if changed := changed_us[results.series_id, product_of(rule)]:
                     cursor.rewind(min(changed))
+                if restoring:
+                    continue
                 with self._isolated(results.group.title):
                     moved = copy.deepcopy(cursor)
                     evaluation = RuleEvaluation(
@@ -155,19 +164,22 @@ class _Evaluation:
 
     def _report_identity_conflict(self) -> None:
         conflict = self._store.notes.get(IDENTITY_CONFLICT)
-        if conflict and conflict["time_us"] != self._state.identity_conflict_us:
-            self._state.identity_conflict_us = conflict["time_us"]
+        if (
+            isinstance(conflict, dict)
+            and conflict.get("time_us") != self._state.identity_conflict_us
+        ):
+            self._state.identity_conflict_us = conflict.get("time_us")
             if not any(alarm.quantity == "identity" for alarm in self._open):
                 self._add(maintenance_alarm("identity", "", conflict["detail"], self._now_us))
 
     def _follow_conditions(self, up_s: float) -> None:
         store, site, now_us = self._store, self._site, self._now_us
         found: list[Condition] = []
-        with self._isolated(""):
+        with self._isolated(_MAINTENANCE_CHECKS):
             overview = overview_of(store, site, now_us)
             found += conditions(store, site, overview, self._groups, now_us, up_s)
-        for title in ("", *(results.group.title for results in self._groups)):
-            detail = ": ".join(filter(None, [title, self.failures.get(title)]))
+        for title in (_MAINTENANCE_CHECKS, *(results.group.title for results in self._groups)):
+            detail = f"{title}: {self.failures.get(title)}"
             found.append(Condition("watcher", title, title in self.failures, detail, at_once=True))
         alarms = {
             key_of(alarm.quantity, alarm.subject): alarm
@@ -177,7 +189,7 @@ class _Evaluation:
         wait_us, timers = duration_us(site.alarms.maintenance_after), self._state.timers
         for each in found:
             self._add(follow_condition(each, alarms.pop(each.key, None), timers, wait_us, now_us))
-        if "" not in self.failures:
+        if _MAINTENANCE_CHECKS not in self.failures:
             self._state.timers = {
                 each.key: timers[each.key] for each in found if each.key in timers
             }

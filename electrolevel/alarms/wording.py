@@ -139,7 +139,8 @@ def notification(
         lines.append(words("It stays open until someone acknowledges it."))
     if not events:
         lines.append(words("Open since {time}.", time=when(alarm.raised_us)))
-    lines.append(words("Alarm {id}, rule {rule}.", id=alarm.id, rule=alarm.rule))
+    if alarm.id:
+        lines.append(words("Alarm {id}, rule {rule}.", id=alarm.id, rule=alarm.rule))
     if alarm.kind == "structural":
         lines += ["", words(_DISCLAIMER)]
     return f"[{level_name(alarm, language)}, {words(occasion)}] {title}", "\n".join(lines)

@@ -1,5 +1,6 @@
 """`backup`, `restore` and `trust-clock`."""
 
+import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 from electrolevel.cli.options import DEFAULT_SITE, Config, open_site
-from electrolevel.cli.running import update_alarms
+from electrolevel.cli.running import send_messages
 from electrolevel.cli.terminal import progress_bar, say
 from electrolevel.errors import InputError
 from electrolevel.times import format_time
@@ -50,6 +51,8 @@ def restore(
     ] = False,
 ) -> None:
     """Add what a backup has and the database lacks, then compute the results."""
+    from electrolevel.alarms.delivery import Courier
+    from electrolevel.alarms.watch import evaluate
     from electrolevel.config import load_site
     from electrolevel.daemon.instance import sole_daemon
     from electrolevel.processing.processor import Controls, Processor
@@ -87,7 +90,8 @@ def restore(
             for outcome in Processor(store, site_file).run(controls=Controls(show=show)):
                 if outcome.problem:
                     say(outcome.problem)
-        update_alarms(site_file, store)
+        evaluate(store, site, time.time_ns() // 1000)
+        send_messages(site, store, Courier())
 
 
 def trust_clock(config: Config = DEFAULT_SITE) -> None:

@@ -21,11 +21,15 @@ from electrolevel.cli.options import (
     seconds_of,
 )
 from electrolevel.cli.terminal import log_as_daemon, print_table, progress_bar, say
-from electrolevel.errors import ElectrolevelError, InputError, describe_error
+from electrolevel.errors import ElectrolevelError, InputError, StorageError, describe_error
 from electrolevel.times import format_time
 
 if TYPE_CHECKING:
-    from electrolevel.config import SiteFile
+    from pathlib import Path
+
+    from electrolevel.alarms.delivery import Courier
+    from electrolevel.alarms.direct import DirectAlarm
+    from electrolevel.config import Site, SiteFile
     from electrolevel.storage import Store
 
 
@@ -74,14 +78,20 @@ def process(
     ] = None,
 ) -> None:
     """Compute the results that new scans or new settings affect."""
+    from electrolevel.alarms.delivery import Courier
+    from electrolevel.alarms.direct import DirectAlarm
+
     pause_s = seconds_of(every, "--every")
+    courier, direct = Courier(), DirectAlarm()
     while True:
         try:
             if database is not None and site_name is None:
                 _process_fleet(database, everything)
-            else:
+            elif database is not None or site_name is not None:
                 with open_site(config, database, site_name) as opened:
                     _process_site(*opened, everything)
+            else:
+                _process_own_site(config, everything, courier, direct)
         except Exception as error:
             if pause_s is None:
                 raise
@@ -91,6 +101,29 @@ def process(
         sys.stdout.flush()
         everything = False
         time.sleep(pause_s)
+
+
+def _process_own_site(
+    config: Path, everything: bool, courier: Courier, direct: DirectAlarm
+) -> None:
+    """Process the site of a site file. If its database fails, people are told directly."""
+    from electrolevel.config import load_site
+    from electrolevel.storage.own import open_own_store
+
+    site_file = load_site(config)
+    site, cause = site_file.site, ""
+    try:
+        with open_own_store(site) as store:
+            try:
+                direct.record(store)
+                _process_site(site_file, store, everything)
+            finally:
+                send_messages(site, store, courier)
+    except StorageError as error:
+        cause = str(error)
+        raise
+    finally:
+        direct.update(site, cause)
 
 
 def _process_fleet(database: str, everything: bool) -> None:
@@ -114,6 +147,7 @@ def _process_fleet(database: str, everything: bool) -> None:
 
 
 def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: str = "") -> None:
+    from electrolevel.alarms.watch import evaluate
     from electrolevel.processing.processor import Controls, Processor
 
     try:
@@ -122,7 +156,7 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
             outcomes = Processor(store, site_file).run(everything=everything, controls=controls)
     finally:
         # A site that cannot be processed needs its alarms all the more.
-        checked = update_alarms(site_file, store)
+        checked = evaluate(store, site_file.site, time.time_ns() // 1000)
     if not outcomes:
         say(f"{site_file.path}: has no sensors, so there is nothing to compute.")
     failures = [each.problem for each in outcomes if each.failed]
@@ -143,14 +177,7 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
         raise (ElectrolevelError if failures else InputError)("\n".join(failures + mistakes))
 
 
-def update_alarms(site_file: SiteFile, store: Store) -> bool:
-    """Evaluate a site's alarms and send their messages. Tells whether all could be checked."""
-    from electrolevel.alarms.delivery import Courier
-    from electrolevel.alarms.watch import evaluate
-
-    checked = evaluate(store, site_file.site, time.time_ns() // 1000)
-    # Settings from a database have no addresses: the site's own daemon sends.
-    if site_file.version is None:
-        for name, reason in Courier().deliver(store, site_file.site.alarms.notify).items():
-            say(f"notify {name}: {reason}; its messages wait.")
-    return checked
+def send_messages(site: Site, store: Store, courier: Courier) -> None:
+    """Send what waits in the outbox, and say which routes fail."""
+    for name, reason in courier.deliver(store, site.alarms.notify).items():
+        say(f"notify {name}: {reason}; its messages wait.")

@@ -60,7 +60,7 @@ def check(config: Config = DEFAULT_SITE) -> None:
     site_file = load_site(config)
     site = site_file.site
     if site.alarms.notify:
-        from electrolevel.alarms.delivery import service_for
+        from electrolevel.alarms.recipients import advice_on_url, service_for
 
         unknown = [name for name, route in site.alarms.notify.items() if not service_for(route.url)]
         if unknown:
@@ -68,6 +68,13 @@ def check(config: Config = DEFAULT_SITE) -> None:
             raise site_file.document.error(
                 (("alarms", "notify", n, "url"), message) for n in unknown
             )
+        for name, route in site.alarms.notify.items():
+            if advice := advice_on_url(route.url):
+                say(
+                    site_file.document.describe(
+                        ("alarms", "notify", name, "url"), f"warning: {advice}"
+                    )
+                )
     for place, message in advice_on(site):
         say(site_file.document.describe(place, f"warning: {message}"))
     _check_history(site_file)

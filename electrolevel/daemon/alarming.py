@@ -88,8 +88,8 @@ class Alarming:
             store = self._store()
             self._direct.record(store)
             up_s = monotonic() - self._started
-            outcome: object = evaluate(store, self._site, now_us(), up_s)  # type: ignore[func-returns-value]
-            self._all_evaluated = outcome is not False
+            self._analyst.catch_up(store)
+            self._all_evaluated = evaluate(store, self._site, now_us(), up_s)
             self._evaluations += 1
         finally:
             self._waiting = True

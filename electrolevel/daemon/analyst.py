@@ -72,6 +72,12 @@ class Analyst:
                 self._on_results(self.site_file, store)
         return monotonic() > deadline and not all(outcome.finished for outcome in outcomes)
 
+    def catch_up(self, store: Store) -> None:
+        """Take up an edit that a command has used already, so that its alarms are not undone."""
+        newest = store.settings.newest()
+        if newest and newest.text != self.site_file.stored_text:
+            self._follow_site_file()
+
     def _follow_site_file(self) -> None:
         running = self.site_file
         try:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import orjson
 import sqlalchemy as sa
 
 from electrolevel.errors import StorageError
@@ -14,10 +13,10 @@ from electrolevel.scans import Scan
 from electrolevel.storage import encoding
 from electrolevel.storage.exchanges import START, Exchange, ServerHistory, extended, parsed
 from electrolevel.storage.intake import Conflict, Intake, without_duplicates
-from electrolevel.storage.notes import HEALTH, IDENTITY_CONFLICT
+from electrolevel.storage.notes import HEALTH, IDENTITY_CONFLICT, RENAMED_FROM
 from electrolevel.storage.settings_store import SettingsVersion
 from electrolevel.storage.store import Store
-from electrolevel.storage.tables import conflicts, devices, notes, scans, sites
+from electrolevel.storage.tables import conflicts, devices, scans, sites
 from electrolevel.times import format_time
 
 _log = logging.getLogger(__name__)
@@ -116,7 +115,10 @@ def _forward(source: Store, target: Store, spool: bool) -> bool:
     if in_step and parcel.until == base.arrival and not versions and health == their_health:
         return False
 
-    exchange, conflict = _send(target, parcel, versions, health, last, base, spool)
+    copied = {HEALTH: health}
+    if old_name := source.notes.get(RENAMED_FROM):
+        copied[RENAMED_FROM] = old_name
+    exchange, conflict = _send(target, parcel, versions, copied, last, base, spool)
     with source.database.writing() as connection:
         history = [list(each) for each in extended(mine, exchange)]
         source.notes.put_in(connection, _SENT, {"exchanges": history, "confirmed": parcel.until})
@@ -135,7 +137,7 @@ def _send(
     target: Store,
     parcel: Parcel,
     versions: Sequence[SettingsVersion],
-    health: object,
+    copied_notes: dict[str, object],
     last: Exchange,
     base: Exchange,
     spool: bool,
@@ -149,8 +151,8 @@ def _send(
         clock = sa.select(sa.extract("epoch", sa.func.now()))
         site = clock.where(sites.c.id == target.site_id, sites.c.name == target.site)
         now_s = connection.scalar(site.with_for_update(key_share=True))
-        history = ServerHistory.of(_note(connection, target, _RECEIVED))
-        conflict = _note(connection, target, IDENTITY_CONFLICT)
+        history = ServerHistory.of(target.notes.get_in(connection, _RECEIVED))
+        conflict = target.notes.get_in(connection, IDENTITY_CONFLICT)
         if now_s is None or history.newest_among([base]) != base:
             raise StorageError(f"{target.database.name}: has been put back to an older copy")
         now_us = int(now_s * 10**6)
@@ -177,15 +179,11 @@ def _send(
             # A spool forgets what it sent, so from here on it may contradict itself.
             history.foreign_arrivals = (0, 0)
         target.notes.put_in(connection, _RECEIVED, history.as_note())
-        target.notes.put_in(connection, HEALTH, health)
+        for name, value in copied_notes.items():
+            target.notes.put_in(connection, name, value)
     # A logger that is new since a conflict had no part in it.
     told = history.conflict_number >= (last.number + 1 if last.number else exchange.number)
     return exchange, conflict if told else None
-
-
-def _note(connection: sa.Connection, store: Store, name: str) -> Any:
-    query = sa.select(notes.c.value).filter_by(site_id=store.site_id, name=name)
-    return orjson.loads(connection.scalar(query) or "null")
 
 
 def _report_loss(sent: dict[str, Any], base: Exchange, target: Store) -> None:

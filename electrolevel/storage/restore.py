@@ -2,7 +2,8 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,6 +17,7 @@ from electrolevel.storage.alarm_restore import restore_alarms
 from electrolevel.storage.backup import damage_in
 from electrolevel.storage.database import Database
 from electrolevel.storage.intake import Conflict, Intake, without_duplicates
+from electrolevel.storage.notes import RESTORING
 from electrolevel.storage.relay import parcel_after
 from electrolevel.storage.store import Store, site_names
 from electrolevel.storage.tables import scans
@@ -75,22 +77,43 @@ def opened_copy(path: Path, site: str, scratch: Path, *, verify: bool = True) ->
             yield Store(database, site)
 
 
+@contextmanager
+def _announced(target: Store) -> Iterator[Callable[[], None]]:
+    """Keep a running daemon from judging restored alarms. Call what this gives after each step."""
+
+    def renew() -> None:
+        target.notes.put(RESTORING, time.time_ns() // 1000)
+
+    renew()
+    try:
+        yield renew
+    finally:
+        target.notes.put(RESTORING, None)
+
+
 def restore(backup: Store, target: Store) -> int:
     """Add all that the target lacks, and give the number of scans that was."""
     _restore_settings(backup, target)
-    restore_alarms(backup, target)
-    added, arrival = 0, 0
-    while True:
-        parcel = parcel_after(backup, arrival)
-        known = [*parcel.conflicts, *parcel.duplicates]
-        added += _add(target, parcel.scans, known, backup.database.name)
-        arrival = parcel.until
-        if parcel.is_last:
-            return added
+    with _announced(target) as note_progress:
+        restore_alarms(backup, target)
+        added, arrival = 0, 0
+        while True:
+            parcel = parcel_after(backup, arrival)
+            known = [*parcel.conflicts, *parcel.duplicates]
+            added += _add(target, parcel.scans, known, backup.database.name)
+            arrival = parcel.until
+            if parcel.is_last:
+                return added
+            note_progress()
 
 
 def salvage(damaged: Store, target: Store) -> tuple[int, bool]:
     """Add every scan that can still be read. Gives how many were new, and whether none failed."""
+    with _announced(target) as note_progress:
+        return _salvage(damaged, target, note_progress)
+
+
+def _salvage(damaged: Store, target: Store, note_progress: Callable[[], None]) -> tuple[int, bool]:
     with suppress(StorageError):
         _restore_settings(damaged, target)
         restore_alarms(damaged, target)
@@ -113,6 +136,7 @@ def salvage(damaged: Store, target: Store) -> tuple[int, bool]:
             found, duplicates = without_duplicates(connection, layouts, found)
         if found or duplicates:
             added += _add(target, found, duplicates, damaged.database.name)
+            note_progress()
     return added, whole
 
 

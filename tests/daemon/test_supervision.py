@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from electrolevel.alarms.direct import DirectAlarm, report_failure
+from electrolevel.alarms.direct import DirectAlarm
 from electrolevel.daemon import alarming, supervisor
 from electrolevel.daemon.recorder import Recorder
 from electrolevel.processing.processor import Processor
@@ -180,11 +180,13 @@ def test_direct_messages_that_could_not_be_sent_move_to_the_outbox(tmp_path, rec
     assert told(receivers, "maintenance") == [RAISED, CLEARED]
 
 
-def test_command_can_send_the_direct_message(tmp_path, receivers):
-    site = notifying_site(tmp_path, receivers).load().site
-    assert report_failure(site, "database is locked") == {}
+def test_process_that_cannot_use_its_database_sends_the_direct_message(tmp_path, receivers):
+    site = notifying_site(tmp_path, receivers)
+    (tmp_path / "readings.db").write_bytes(b"no database" * 1000)
+    site.run("process", status=1)
     assert receivers.paths == {"maintenance": [RAISED]}
-    assert "database is locked" in receivers.posts[0]["message"]
+    assert "file is not a database" in receivers.posts[0]["message"]
+    assert "Alarm 0" not in receivers.posts[0]["message"]
 
 
 @pytest.mark.parametrize("fault", ["section not evaluated", "mistake", "nobody reachable"])

@@ -10,6 +10,7 @@ from electrolevel import reports
 from electrolevel.reports.document import Document
 from electrolevel.reports.portuguese import PORTUGUESE
 from electrolevel.storage.alarm_store import Alarm
+from tests.alarms.rig import move, watched_site
 from tests.command import electrolevel
 from tests.reports.reading import prose, report, text_of
 from tests.sites import HOUR, START, TrialSite, at, numbers
@@ -175,6 +176,22 @@ def test_a_late_survey_is_unprocessed_and_until_then_there_is_no_deflection(tmp_
     assert "some scans are not processed yet" in prose(report(site))
     site.process()
     assert "not up to date" not in report(site)
+
+
+def test_alarms_found_in_old_data_are_kept_apart_from_those_recorded_at_the_time(tmp_path):
+    site = watched_site(tmp_path)
+    move(site, (1, 150), (2, 0), (3, 250), (4, 0), now=1000)
+    move(site, (1001, 150))
+    text = prose(report(site))
+    assert "Alarms during the period: 1; open at its end: 1; never acknowledged: 1." in text
+    assert "Found later in old data: 2; open at the period's end: 0." in text
+    timely, later = text.split("Alarms recorded at the time")[1].split(
+        "Alarms found later in old data"
+    )
+    assert (timely.count("Deflection of section A"), later.count("Deflection of section A")) == (
+        1,
+        2,
+    )
 
 
 def test_little_or_nothing_to_report(tmp_path):

@@ -132,6 +132,20 @@ def test_every_page_fits_a_phone_in_portuguese(browser, demo):
             expect(page.locator("nav")).to_contain_text("Visão geral")
 
 
+def test_alarm_that_has_lost_its_sensor_is_closed_with_a_button(browser, tmp_path):
+    site = tilting_site(tmp_path, limit_mm=250)
+    site.add([96], [0, 0, 0, 0, float("nan")])
+    site.run("process")
+    with served(site) as client, visit(browser, str(client.base_url)) as page:
+        page.goto("./")
+        page.locator(".alarms").get_by_text("having lost S4").click()
+        page.get_by_label("What was found").fill("Surveyed: 20 mm")
+        page.get_by_role("button", name="Close the alarm").click()
+        expect(page.locator("table")).to_contain_text("closed (alert)")
+        expect(page.get_by_role("button", name="Close the alarm")).to_have_count(0)
+        assert client.get("api/v1/alarms/1").json()["note"] == "Surveyed: 20 mm"
+
+
 def test_users_text_stays_text(browser, tmp_path):
     login = {"username": "duty", "password": "long-enough"}
     with (

@@ -20,8 +20,7 @@ from electrolevel.analysis.sequential import (
 from electrolevel.analysis.smoothing import PenalisedFits
 
 DEFAULT_NOISE_RAD = 1e-5
-# BLAS rounds differently for different shapes. With one shape, a scan's result is the same to the
-# last bit whichever scans it is computed with.
+# This many scans at a time keep the working arrays small enough for the processor's cache.
 _BATCH = 256
 _STEPS_BETWEEN_STATIONS = 4
 
@@ -66,8 +65,7 @@ class ProfileAnalysis:
         bending_m: ArrayLike = (),
         for_drawing: bool = False,
     ) -> None:
-        """`for_drawing` is quicker for single scans, and seeks no peak between the stations."""
-        self._batch, self._steps = (1, 1) if for_drawing else (_BATCH, _STEPS_BETWEEN_STATIONS)
+        """`for_drawing` is quicker, since it seeks no peak between the stations."""
         if fit not in ("auto", "spline", "polynomial") or (fit == "polynomial") == (degree is None):
             raise ValueError('fit must be "auto", "spline", or "polynomial" with a degree')
         self.sensors_m = x = np.asarray(sensors_m, dtype=np.float64)
@@ -79,7 +77,7 @@ class ProfileAnalysis:
             else np.asarray(stations_m, dtype=np.float64)
         )
         places = np.arange(len(self.stations_m), dtype=np.float64)
-        steps = np.arange(0, places[-1] + 1e-9, 1 / self._steps)
+        steps = np.arange(0, places[-1] + 1e-9, 1 if for_drawing else 1 / _STEPS_BETWEEN_STATIONS)
         self.fine_m = np.interp(steps, places, self.stations_m)
         self.fewest_sensors = 2 if degree is None else max(2, degree + 1 - (hinged and degree > 0))
         if self.fewest_sensors > len(x):
@@ -123,11 +121,9 @@ class ProfileAnalysis:
                 table[rows] = np.nan
                 continue
             operator = self._operator(mask.tobytes(), noise.tobytes())
-            for at in range(0, len(rows), self._batch):
-                chosen = rows[at : at + self._batch]
-                batch = np.zeros((mask.sum(), self._batch))
-                batch[:, : len(chosen)] = rotations[chosen].T[mask]
-                table[chosen] = operator(batch).T[: len(chosen)]
+            for at in range(0, len(rows), _BATCH):
+                chosen = rows[at : at + _BATCH]
+                table[chosen] = operator(rotations[chosen].T[mask]).T
         summed, summed_sd, sd, fitted = np.split(table, np.cumsum([count, count, known]), axis=1)
         shape = (len(table), 2, known // 2 - count)
         curvature, bending = slice(count, 2 * count), slice(2 * count, known)

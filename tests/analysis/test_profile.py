@@ -11,6 +11,7 @@ from electrolevel.analysis.profile import ProfileAnalysis
 from electrolevel.analysis.sequential import ROTATION, Outputs, polynomial_matrix
 from electrolevel.config.sections import MAX_SENSORS
 from tests import shapes, trials
+from tests.tolerance import CURVATURE_PER_M, DEFLECTION_M
 
 X = np.arange(21) * 12.0
 
@@ -88,16 +89,18 @@ def test_auto_fit_does_not_jump_as_a_dip_grows():
     assert steps.max() < 10 * (depths[1, 0] - depths[0, 0])
 
 
-def test_result_of_a_scan_does_not_depend_on_its_company():
+@pytest.mark.parametrize("fit", [{}, {"fit": "spline"}, {"fit": "polynomial", "degree": 6}])
+def test_result_of_a_scan_does_not_depend_on_its_company(fit):
     chance = np.random.default_rng(3)
     rotations = shapes.dipped(X)[1] + chance.normal(0, 1e-5, (300, 21))
     rotations[chance.random(rotations.shape) < 0.002] = np.nan
-    analysis = ProfileAnalysis(X, 250)
-    together = analysis(rotations)
-    for row in range(0, 300, 17):
-        assert (
-            analysis(rotations[row]).sequential_m.tobytes() == together.sequential_m[row].tobytes()
-        )
+    analysis = ProfileAnalysis(X, 250, bending_m=[82], **fit)
+    together = vars(analysis(rotations))
+    for rows in (*([row] for row in range(0, 300, 17)), range(3, 10), range(299, 0, -1)):
+        for name, apart in vars(analysis(rotations[rows])).items():
+            is_deflection = name.startswith(("incremental", "sequential", "fine_sequential"))
+            tolerance = DEFLECTION_M if is_deflection else CURVATURE_PER_M
+            assert np.abs(apart - together[name][rows]).max() < tolerance, name
 
 
 def test_band_widens_where_a_sensor_is_missing():

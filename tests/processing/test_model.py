@@ -11,6 +11,7 @@ from tests import rockfill
 from tests.command import electrolevel
 from tests.rockfill import CREST, FACE, LENGTH, PLINTH
 from tests.sites import TrialSite, at, numbers
+from tests.tolerance import assert_same_results
 
 X = np.arange(21) * 12.0 + 2
 SOUND = rockfill.SUPPORTS["by depth"](FACE.x_m)
@@ -101,7 +102,7 @@ def test_fits_follow_arrivals_and_edits_as_a_fresh_run_would(tmp_path):
     assert site.process() == 0
     piecemeal = fits()
     site.process(everything=True)
-    assert piecemeal == fits()
+    assert_same_results(piecemeal, fits(), most_digits=6)
     assert {row["forecast_level_m"] for row in piecemeal} == {"640.0"}
     assert len({row["time"] for row in piecemeal}) == 4
     del site.section["model"]

@@ -16,6 +16,7 @@ from electrolevel.storage import scan_store
 from electrolevel.storage.result_store import ResultStore
 from tests import shapes
 from tests.sites import HOUR, START, TrialSite, at
+from tests.tolerance import assert_same_results
 
 X = np.linspace(0, 250, 8)
 
@@ -180,7 +181,7 @@ def test_any_order_of_arrivals_and_edits_ends_as_one_fresh_run_would(tmp_path, m
     monkeypatch.undo()
     site.process(everything=True)
     assert len(piecemeal) > 1500
-    assert piecemeal == results(site)
+    assert_same_results(piecemeal, results(site))
 
 
 SCAN_NUMBERS = range(14)
@@ -214,7 +215,7 @@ def test_scan_by_scan_with_crashes_equals_process_all(order, saves_before_crash)
         site.process()
         piecemeal = results(site)
         assert site.process(everything=True) == 14
-        assert piecemeal == results(site)
+        assert_same_results(piecemeal, results(site))
 
 
 @pytest.mark.parametrize("history", ["healthy", "one sensor never works", "wrong baseline"])

@@ -12,6 +12,7 @@ from electrolevel.errors import InputError
 from electrolevel.storage import backup, open_store
 from electrolevel.storage.database import Database
 from tests.sites import TrialSite
+from tests.tolerance import assert_same_results
 
 
 def filled(folder, database=None, hours=30):
@@ -23,7 +24,7 @@ def filled(folder, database=None, hours=30):
 
 
 def everything(site):
-    return [site.run("export", what).out for what in ("readings", "profiles", "conflicts")]
+    return [site.run("export", what).rows for what in ("readings", "profiles", "conflicts")]
 
 
 def test_backup_restores_into_an_empty_database_of_either_kind(tmp_path, database_url, postgres):
@@ -38,7 +39,9 @@ def test_backup_restores_into_an_empty_database_of_either_kind(tmp_path, databas
     for url in ("sqlite:///new.db", postgres.new_database()):
         site.settings["database"] = url
         assert site.run("restore", path).out == "Restored 30 scans.\n"
-        assert [text.replace(",2,false", ",1,false") for text in everything(site)] == before
+        readings, profiles, conflicts = everything(site)
+        assert (readings, conflicts) == (before[0], before[2])
+        assert_same_results([row | {"settings": "1"} for row in profiles], before[1])
 
 
 def test_restore_only_adds_unless_told_to_replace(tmp_path):

@@ -72,9 +72,6 @@ def unit_stresses(ratio: float) -> UnitStresses:
 
 
 def _largest(unit: FloatArray, bending: FloatArray, shearing: FloatArray) -> FloatArray:
-    # The four quarters hold every pair of signs, so in one of them both loads pull. A matrix
-    # product would round a scan differently with the number of scans beside it.
-    peak = np.zeros(np.broadcast_shapes(bending.shape, shearing.shape))
-    for of_moment, of_shear in unit.T:
-        np.maximum(peak, of_moment * bending + of_shear * shearing, out=peak)
-    return peak
+    # The four quarters hold every pair of signs, so in one of them both loads pull.
+    loads = np.stack(np.broadcast_arrays(bending, shearing), axis=-1)
+    return np.asarray((loads @ unit).max(axis=-1))

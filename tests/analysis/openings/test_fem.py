@@ -83,7 +83,7 @@ def test_field_far_from_the_hole_is_beam_theorys():
     assert field.principal_kpa[far] == pytest.approx(expected, abs=0.005 * expected.max())
 
 
-def test_each_scan_is_bit_identical_alone_and_among_others():
+def test_each_scan_has_the_same_stresses_alone_and_among_others():
     moments, shears = np.random.default_rng(1).normal(0, 50, (2, 1001))
     moments[3] = shears[7] = np.nan
     unit = unit_stresses(0.5)
@@ -92,7 +92,7 @@ def test_each_scan_is_bit_identical_alone_and_among_others():
     assert np.isnan(together[:, [3, 7]]).all()
     for part in (slice(0, 1), slice(5, 12), slice(990, None), slice(0, 0)):
         alone = unit.peaks(0.4, 1, moments[part], shears[part])
-        np.testing.assert_array_equal(alone, together[:, part])
+        np.testing.assert_allclose(alone, together[:, part], rtol=1e-12)
 
 
 @pytest.mark.parametrize(("height", "thickness"), [(0, 1), (1, -1), (-1, -1)])

@@ -1,9 +1,15 @@
 import gc
+import importlib
+import pkgutil
+from collections import defaultdict
 
 import pytest
 
+from electrolevel import drivers
+from electrolevel.drivers import Bus
 from electrolevel.storage import open_store
 from tests.postgres import Postgres
+from tests.stalls import Stalls
 
 
 @pytest.fixture(autouse=True)
@@ -11,6 +17,37 @@ def short_collections():
     """Going through all that earlier tests left takes up to a second: longer than a poll slot."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture
+def stalls():
+    with Stalls() as watched:
+        yield watched
+
+
+@pytest.fixture
+def steady_buses(stalls, monkeypatch):
+    """Times the drivers, and the simulated replies, by a clock that leaves out stalls."""
+    # A measurement keeps the real clock, since the bus waits for it in one piece of real time.
+    names = [f"electrolevel.simulation.instruments.{name}" for name in ("server", "rack")]
+    names += [each.name for each in pkgutil.walk_packages(drivers.__path__, f"{drivers.__name__}.")]
+    for module in map(importlib.import_module, names):
+        if hasattr(module, "monotonic"):
+            monkeypatch.setattr(module, "monotonic", stalls.monotonic)
+
+
+@pytest.fixture
+def polled(monkeypatch):
+    """The values of every scan that a bus in this process has taken, by device."""
+    taken, poll = defaultdict(list), Bus.poll
+
+    def watched(*arguments, **options):
+        for scan in poll(*arguments, **options):
+            taken[scan.device].append(scan.values)
+            yield scan
+
+    monkeypatch.setattr(Bus, "poll", watched)
+    return taken
 
 
 @pytest.fixture(scope="session")

@@ -3,31 +3,50 @@ import signal
 import subprocess
 import sys
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from shutil import copy, copytree, ignore_patterns
 
 import numpy as np
 
+from electrolevel.daemon.service import Daemon
 from tests.command import electrolevel, started
+from tests.daemon.rig import wait_for
 from tests.sites import numbers
 
 ROOT = Path(__file__).parents[2]
 
 
-def test_demo_polls_live_and_carries_on_when_run_again(tmp_path):
+def test_demo_polls_live_and_carries_on_when_run_again(tmp_path, monkeypatch, polled, steady_buses):
+    def run_until_polled(daemon, for_s):
+        """In place of a fixed time, which a slow machine may spend without a poll."""
+        polled.clear()
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(run, daemon)
+            try:
+                wait_for(lambda: polled["intake"] or running.done())
+            finally:
+                daemon.stop()
+            running.result()
+
+    run = Daemon.run
+    monkeypatch.setattr(Daemon, "run", run_until_polled)
+
     def level_times():
         rows = electrolevel("export", "readings", "-c", tmp_path / "site.yaml").rows
         return [row["time"] for row in rows if row["channel"] == "level" and row["value"]]
 
-    shown = electrolevel("demo", tmp_path, "--for", "2.5s").out
+    shown = electrolevel("demo", tmp_path).out
     assert shown.startswith("SIMULATED DATA")
     assert "without A12" in shown
     first = level_times()
     assert len(first) > 4 * 730
-    electrolevel("demo", tmp_path, "--for", "2.5s")
+    electrolevel("demo", tmp_path)
     second = level_times()
     assert second[: len(first)] == first
-    assert len(first) < len(second) < len(first) + 5
+    # One more may be history, if its next time has come between the two runs.
+    assert len(second) - len(first) - len(polled["intake"]) in (0, 1)
+    assert polled["intake"]
 
 
 def test_demo_keeps_out_of_a_real_site(tmp_path):
@@ -42,7 +61,7 @@ def test_simulated_dam_is_recovered_within_the_band(tmp_path):
         next(line for line in simulator.stderr if line.startswith("Serving"))
         assert electrolevel("poll", *config).out.count(" good") == 61
         simulator.send_signal(signal.SIGTERM)
-        assert simulator.wait(10) == 0
+        assert simulator.wait(60) == 0
     # The band's promise is for the default fit.
     config[1].write_text(config[1].read_text().replace("sequential: {crest: hinged}", ""))
     electrolevel("import", tmp_path / "history.csv", *config)

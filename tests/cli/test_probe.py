@@ -8,6 +8,8 @@ from electrolevel.simulation.instruments import Instruments
 from tests.command import electrolevel
 from tests.drivers.rigs import scripted
 
+pytestmark = pytest.mark.usefixtures("steady_buses")
+
 
 def serve(folder, kind):
     devices = {name: each | {"timeout": "2s"} for name, each in devices_for(kind).items()}

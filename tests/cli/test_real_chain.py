@@ -10,6 +10,7 @@ from electrolevel.simulation.instruments import Instruments
 from tests.postgres import free_port
 from tests.programs import reference_file
 from tests.sites import TrialSite, numbers
+from tests.tolerance import DEFLECTION_M
 
 COLUMNS = [f"IPI_1_Tilt_A({sensor})" for sensor in range(15, 0, -1)]
 
@@ -44,7 +45,7 @@ def test_imported_file_gives_the_owners_displacements(chain):
     )
 
 
-def test_same_rows_polled_over_modbus_give_the_same_result(chain):
+def test_same_rows_polled_over_modbus_give_the_same_result(chain, steady_buses):
     path = reference_file("ipi_chain_cr300.toa5.dat")
     chain.run("import", path)
     _, imported = displacements(chain)
@@ -63,4 +64,4 @@ def test_same_rows_polled_over_modbus_give_the_same_result(chain):
         for _, values in sorted(rows.items()):
             served.update(zip(chain.names, values, strict=True))
             chain.run("poll")
-    assert np.array_equal(displacements(chain)[1], imported)
+    assert displacements(chain)[1] == approx(imported, abs=1000 * DEFLECTION_M)

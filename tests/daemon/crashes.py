@@ -25,7 +25,7 @@ def kill_repeatedly(folder, kills, seed):
             reader.start()
             # One kill in four lands during start-up.
             if chance.random() < 0.75:
-                wait_for(lambda lines=lines: any(" stored " in line for line in lines))
+                wait_for(lambda lines=lines: sum(" stored " in line for line in lines) > 10)
             time.sleep(chance.uniform(0, 0.6))
             daemon.kill()
             reader.join()

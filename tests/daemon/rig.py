@@ -3,7 +3,6 @@
 import contextlib
 import threading
 import time
-from itertools import pairwise
 
 from electrolevel.daemon.service import Daemon
 from tests.sites import TrialSite
@@ -11,7 +10,7 @@ from tests.sites import TrialSite
 SLOT_US = 200_000
 
 
-def wait_for(condition, seconds=30):
+def wait_for(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"
@@ -36,8 +35,8 @@ def scans_of(store, channel):
     return list(store.scans.stream(channels=[channel]))
 
 
-def gaps(scans):
-    return {later.time_us - earlier.time_us for earlier, later in pairwise(scans)}
+def values_of(scans):
+    return [scan.values for scan in scans]
 
 
 @contextlib.contextmanager

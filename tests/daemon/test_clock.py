@@ -30,13 +30,15 @@ def step(monkeypatch):
 def more_scans(store, count=4):
     """Wait for some more scans, and give the last few."""
     before = set(store.scans.stream())
-    wait_for(lambda: len(set(store.scans.stream()) - before) >= count + 1)
-    now_us = time.time_ns() // 1000
-    after = set(store.scans.stream())
-    assert before <= after
-    return sorted(
-        (s for s in after - before if abs(s.time_us - now_us) < 60e6), key=lambda s: s.time_us
-    )[-count:]
+
+    def enough():
+        after, now_us = set(store.scans.stream()), time.time_ns() // 1000
+        assert before <= after
+        # Scans from before a step of the clock may still be on their way to the database.
+        new = [scan for scan in after - before if abs(scan.time_us - now_us) < 600e6]
+        return len(new) > count and sorted(new, key=lambda scan: scan.time_us)[-count:]
+
+    return wait_for(enough)
 
 
 def doubted(scans):

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import time
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -13,10 +14,10 @@ from electrolevel.daemon import recorder
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage import Outcome, Receipt, open_store
-from electrolevel.times import format_time
+from electrolevel.times import format_time, to_us
 from tests.command import COMMAND
 from tests.daemon.crashes import kill_repeatedly
-from tests.daemon.rig import SLOT_US, gaps, polled_site, running, scans_of, wait_for
+from tests.daemon.rig import SLOT_US, polled_site, running, scans_of, values_of, wait_for
 from tests.postgres import Postgres
 from tests.programs import absent, program
 
@@ -28,7 +29,9 @@ def test_kill_9_loses_no_scan_that_was_reported_stored(tmp_path):
 
 
 @pytest.mark.parametrize("key", ["database", "forward_to"])
-def test_postgresql_down_at_the_start_and_mid_run_gets_every_scan_once(tmp_path, caplog, key):
+def test_postgresql_down_at_the_start_and_mid_run_gets_every_scan_once(
+    tmp_path, caplog, stalls, polled, key
+):
     caplog.set_level(logging.DEBUG, "electrolevel.daemon.recorder")
 
     def taken():
@@ -51,7 +54,8 @@ def test_postgresql_down_at_the_start_and_mid_run_gets_every_scan_once(tmp_path,
             scans = scans_of(central, "S0")
             assert (central.scans.conflict_count(), len(central.settings.all())) == (0, 1)
     assert [format_time(scan.time_us) for scan in scans] == taken()
-    assert gaps(scans) == {SLOT_US}
+    assert values_of(scans) == polled["logger"]
+    assert stalls.missed_slots(scans, SLOT_US) == []
     for spool in tmp_path.glob("spool-*.db"):
         with open_store(f"sqlite:///{spool}", "Dam") as local:
             assert local.scans.extent() is None
@@ -68,7 +72,7 @@ def test_single_poll_waits_in_the_spool_until_postgresql_is_back(tmp_path, caplo
         assert len(site.run("export", "readings").rows) == 4
 
 
-def test_disk_that_fills_and_is_freed_costs_no_scan(tmp_path):
+def test_disk_that_fills_and_is_freed_costs_no_scan(tmp_path, stalls):
     private = [program("unshare"), "--map-root-user", "--mount"]
     if subprocess.run([*private, "true"], check=False).returncode:
         absent("a private mount namespace")
@@ -94,7 +98,10 @@ def test_disk_that_fills_and_is_freed_costs_no_scan(tmp_path):
             (disk / "filler").unlink()
             freed_us = time.time_ns() // 1000
             read_until("storing: in order again")
-            read_until(" stored ")
+            for line in daemon.stderr:
+                stored = re.search(r" stored (\S+)", line)
+                if stored and to_us(datetime.fromisoformat(stored[1])) > freed_us:
+                    break
             daemon.send_signal(signal.SIGSTOP)
             shutil.copytree(disk, tmp_path / "copy")
         finally:
@@ -102,7 +109,7 @@ def test_disk_that_fills_and_is_freed_costs_no_scan(tmp_path):
     with open_store(f"sqlite:///{tmp_path}/copy/readings.db", "Dam") as store:
         scans = scans_of(store, "S0")
     assert scans[0].time_us + 10**6 < freed_us < scans[-1].time_us
-    assert gaps(scans) == {SLOT_US}
+    assert stalls.missed_slots(scans, SLOT_US) == []
 
 
 def test_full_buffer_says_exactly_what_was_lost(monkeypatch, caplog):
@@ -145,10 +152,11 @@ def test_damaged_database_is_set_aside_and_history_returns_from_the_backup(tmp_p
     assert float(site.rotations("S0")[-1]["rotation_rad"]) == pytest.approx(0.001, abs=1e-4)
 
 
-def test_without_its_history_a_site_logs_but_takes_no_new_baseline(tmp_path):
+def test_without_its_history_a_site_logs_but_takes_no_new_baseline(tmp_path, polled):
     site, _ = damaged_site(tmp_path, backup=False)
-    site.run("run", "--for", "1s")
-    assert len(site.run("export", "readings").rows) >= 4
+    with running(site):
+        wait_for(lambda: len(polled["logger"]) >= 4)
+    assert len(site.run("export", "readings").rows) == 2 * len(polled["logger"])
     assert site.profiles() == []
     assert "Results wait for `electrolevel restore FILE`" in site.run("process", status=2).err
 
@@ -165,7 +173,11 @@ def test_database_deleted_under_the_daemon_is_noticed(tmp_path, caplog):
 def deleted_while_stopped(tmp_path, backup):
     site = polled_site(tmp_path)
     site.add(range(50), [[0.0, 0.0]] * 50)
-    site.run(*(["backup"] if backup else ["run", "--for", "500ms"]))
+    if backup:
+        site.run("backup")
+    else:
+        with running(site):
+            wait_for(site.profiles)
     for path in tmp_path.glob("readings.db*"):
         path.unlink()
     return site
@@ -181,10 +193,12 @@ def test_database_deleted_while_stopped_comes_back_from_the_backup(tmp_path, cap
     assert float(site.rotations("S0")[-1]["rotation_rad"]) == pytest.approx(0.001, abs=1e-4)
 
 
-def test_database_deleted_with_no_backup_gives_an_alarm_and_no_zero_until_told(tmp_path):
+def test_database_deleted_with_no_backup_gives_an_alarm_and_no_zero_until_told(tmp_path, polled):
     site = deleted_while_stopped(tmp_path, backup=False)
     site.settings["alarms"] = {"maintenance_after": "0s"}
-    site.run("run", "--for", "1s")
+    polled.clear()
+    with running(site):
+        wait_for(lambda: len(polled["logger"]) >= 4)
     assert site.profiles() == []
     assert "history is missing" in site.run("status").out
     assert "history is missing" in site.run("alarms", "--json").out
@@ -210,4 +224,5 @@ def test_scheduled_backups_rotate(tmp_path):
     seen = set()
     with running(site):
         wait_for(lambda: seen.update(tmp_path.glob("elsewhere/*.db")) or len(seen) > 3)
-    assert len(list(tmp_path.glob("elsewhere/*.db"))) == 2
+    # A backup that was under way at the stop deletes the oldest only when it has ended.
+    wait_for(lambda: len(list(tmp_path.glob("elsewhere/*.db"))) == 2)

@@ -5,29 +5,54 @@ import threading
 import time
 from contextlib import closing
 
+import pytest
+
 from electrolevel.processing.processor import Processor
 from electrolevel.simulation.instruments import Instruments
 from tests.command import started
-from tests.daemon.rig import SLOT_US, gaps, modbus_unit, polled_site, running, scans_of, wait_for
+from tests.daemon.rig import (
+    SLOT_US,
+    modbus_unit,
+    polled_site,
+    running,
+    scans_of,
+    values_of,
+    wait_for,
+)
 
 
-def test_polls_on_every_slot_and_processes_what_came(tmp_path, database_url):
+@pytest.fixture
+def assert_no_scan_is_lost(stalls, polled):
+    """For a daemon that has stopped: every slot had its poll, and every poll was stored."""
+
+    def check(store):
+        scans = scans_of(store, "S0")
+        assert values_of(scans) == polled["logger"]
+        assert stalls.missed_slots(scans, SLOT_US) == []
+
+    return check
+
+
+def test_polls_on_every_slot_and_processes_what_came(
+    tmp_path, database_url, assert_no_scan_is_lost
+):
     site = polled_site(tmp_path, database_url)
     with site.open() as store:
         with running(site):
             wait_for(lambda: len(scans_of(store, "S0")) > 5 and site.profiles())
+        assert_no_scan_is_lost(store)
         scans = scans_of(store, "S0")
-    assert (gaps(scans), scans[0].time_us % SLOT_US) == ({SLOT_US}, 0)
     assert len(site.profiles()) == 2 * len(scans)
 
 
-def test_scan_is_processed_in_its_own_slot(tmp_path, database_url):
+def test_scan_is_processed_in_its_own_slot(tmp_path, database_url, stalls):
     site = polled_site(tmp_path, database_url)
     site.settings["schedule"] = {"poll": "4s", "process": "4s"}
     with site.open() as store, running(site):
-        [scan] = wait_for(lambda: scans_of(store, "S0"))
+        slot_us = wait_for(lambda: scans_of(store, "S0"))[0].time_us
         wait_for(lambda: store.results.counts_by_version("profiles"))
-        assert time.time() < scan.time_us / 1e6 + 4
+        now_us = time.time_ns() // 1000
+        assert now_us - slot_us - stalls.lost_us(slot_us, now_us) < 4e6
 
 
 def test_device_is_not_silent_before_its_first_poll(tmp_path):
@@ -53,30 +78,35 @@ def test_sigterm_stops_it_cleanly_even_in_a_long_wait_for_a_reply(tmp_path):
     assert json.loads(site.run("status", "--json").out)["sections"][0]["quality"] == "good"
 
 
-def test_silent_bus_is_stored_as_missing_and_delays_no_other(tmp_path):
+def test_silent_bus_is_stored_as_missing_and_delays_no_other(
+    tmp_path, polled, assert_no_scan_is_lost
+):
     site = polled_site(tmp_path)
     site.devices["slow"] = modbus_unit("bus", "far", timeout="700ms")
     with Instruments(site.load().site.devices, lambda _: {"far": 1}) as rack, site.open() as store:
         rack.switch_off("slow")
         with running(site):
-            silent = wait_for(lambda: scans_of(store, "far"))
-        assert gaps(scans_of(store, "S0")) == {SLOT_US}
+            silent = wait_for(lambda: len(polled["logger"]) > 5 and scans_of(store, "far"))
+        assert_no_scan_is_lost(store)
     assert (silent[0].values, silent[0].flags[0].quality) == ((None,), "missing")
 
 
-def test_locked_database_costs_no_scan(tmp_path):
+def test_locked_database_costs_no_scan(tmp_path, polled, assert_no_scan_is_lost):
     site = polled_site(tmp_path)
-    with site.open() as store, running(site):
-        wait_for(lambda: scans_of(store, "S0"))
-        with closing(sqlite3.connect(tmp_path / "readings.db", timeout=30)) as other:
-            other.execute("BEGIN IMMEDIATE")
-            before = len(scans_of(store, "S0"))
-            time.sleep(1.5)
-        wait_for(lambda: len(scans_of(store, "S0")) > before + 8)
-        assert gaps(scans_of(store, "S0")) == {SLOT_US}
+    with site.open() as store:
+        with running(site):
+            wait_for(lambda: scans_of(store, "S0"))
+            with closing(sqlite3.connect(tmp_path / "readings.db", timeout=30)) as other:
+                other.execute("BEGIN IMMEDIATE")
+                before = len(polled["logger"])
+                wait_for(lambda: len(polled["logger"]) > before + 7)
+            wait_for(lambda: len(scans_of(store, "S0")) > before + 8)
+        assert_no_scan_is_lost(store)
 
 
-def test_processing_that_fails_or_hangs_costs_no_scan(tmp_path, monkeypatch):
+def test_processing_that_fails_or_hangs_costs_no_scan(
+    tmp_path, monkeypatch, assert_no_scan_is_lost
+):
     release, calls = threading.Event(), []
 
     def misbehave(*_, **__):
@@ -88,10 +118,11 @@ def test_processing_that_fails_or_hangs_costs_no_scan(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Processor, "run", misbehave)
     site = polled_site(tmp_path)
-    with site.open() as store, running(site):
-        wait_for(lambda: len(calls) == 2 and len(scans_of(store, "S0")) > 8)
-        release.set()
-        assert gaps(scans_of(store, "S0")) == {SLOT_US}
+    with site.open() as store:
+        with running(site):
+            wait_for(lambda: len(calls) == 2 and len(scans_of(store, "S0")) > 8)
+            release.set()
+        assert_no_scan_is_lost(store)
 
 
 def test_edited_factor_is_taken_up_on_schedule_and_a_broken_file_is_not(tmp_path, caplog):

@@ -4,14 +4,13 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 
 import pytest
 
 from electrolevel.drivers import Bus
 from tests.command import started
-from tests.daemon.rig import SLOT_US, gaps, polled_site, running, scans_of, wait_for
+from tests.daemon.rig import SLOT_US, polled_site, running, scans_of, wait_for
 from tests.programs import program
 
 UNIT = Path(__file__).parents[2] / "systemd" / "electrolevel.service"
@@ -56,21 +55,29 @@ def heard(monkeypatch):
         yield lines
 
 
-def test_watchdog_is_fed_by_polls_and_starves_when_one_bus_hangs(tmp_path, heard, monkeypatch):
+def test_watchdog_is_fed_by_polls_and_starves_when_one_bus_hangs(
+    tmp_path, heard, polled, monkeypatch
+):
     site = polled_site(tmp_path)
     site.devices["other"] = {"driver": "loopback", "channels": {"other": {}}}
-    free, poll = threading.Event(), Bus.poll
+    free, hung, poll = threading.Event(), threading.Event(), Bus.poll
     free.set()
-    monkeypatch.setattr(
-        Bus,
-        "poll",
-        lambda bus, *a, **k: (bus.name != "other" or free.wait()) and poll(bus, *a, **k),
-    )
+
+    def hanging(bus, *arguments, **options):
+        if bus.name == "other" and not free.is_set():
+            hung.set()
+            free.wait()
+        return poll(bus, *arguments, **options)
+
+    monkeypatch.setattr(Bus, "poll", hanging)
     with site.open() as store, running(site):
         wait_for(lambda: "READY=1" in heard())
         wait_for(lambda: "WATCHDOG=1" in heard())
         free.clear()
-        time.sleep(1)
+        wait_for(hung.is_set)
+        # The first cycle to end after the hang began still feeds it.
+        cycles = len(polled["logger"])
+        wait_for(lambda: len(polled["logger"]) > cycles + 1)
         heard()
         count = len(scans_of(store, "S0"))
         wait_for(lambda: len(scans_of(store, "S0")) > count + 5)
@@ -87,7 +94,7 @@ def test_watchdog_is_lengthened_for_rare_polls(tmp_path, heard, monkeypatch):
     assert f"WATCHDOG_USEC={(3 * 3600 + 60) * 10**6}" in heard()
 
 
-def test_sighup_takes_up_a_good_file_and_keeps_running_on_a_bad_one(tmp_path, heard):
+def test_sighup_takes_up_a_good_file_and_keeps_running_on_a_bad_one(tmp_path, heard, stalls):
     site = polled_site(tmp_path)
     with site.open() as store, started("run", "-c", site.path) as daemon:
         wait_for(lambda: "READY=1" in heard())
@@ -98,8 +105,8 @@ def test_sighup_takes_up_a_good_file_and_keeps_running_on_a_bad_one(tmp_path, he
         site.save()
         daemon.send_signal(signal.SIGHUP)
         wait_for(lambda: len(scans_of(store, "new")) > 2)
-        assert gaps(scans_of(store, "new")) == {2 * SLOT_US}
-        assert gaps(scans_of(store, "S0")) == {SLOT_US}
+        assert stalls.missed_slots(scans_of(store, "new"), 2 * SLOT_US) == []
+        assert stalls.missed_slots(scans_of(store, "S0"), SLOT_US) == []
 
 
 def test_second_daemon_names_the_first(tmp_path, heard):
@@ -116,7 +123,13 @@ def test_journal_gets_priorities_and_no_flood(tmp_path, monkeypatch):
     site.settings["schedule"]["poll"] = "20ms"
     site.devices["gone"] = {"driver": "modbus", "port": "nowhere", "channels": {}}
     site.devices["gone"]["channels"]["far"] = {"register": 0, "type": "int16"}
-    lines = site.run("run", "--for", "1s").err.splitlines()
+    with site.open() as store, started("run", "-c", site.path) as daemon:
+        wait_for(lambda: len(scans_of(store, "far")) >= 40)
+        daemon.terminate()
+        lines = daemon.communicate()[1].splitlines()
+        polls = len(scans_of(store, "far"))
     assert all(re.match(r"<[3-6]>\D", line) for line in lines)
     assert 1 <= sum(line.startswith("<4>") for line in lines) <= 2
-    assert re.search(r"Errors of gone: \d\d ", site.run("status").out)
+    # A poll that starts with no time to spare fails as "no reply", before it tries the port.
+    [errors] = re.findall(r"Errors of gone: (.*)", site.run("status").out)
+    assert sum(map(int, re.findall(r"\d+", errors))) == polls, errors

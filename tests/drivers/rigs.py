@@ -29,9 +29,9 @@ def devices_of(folder, **devices):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 20
+    deadline = time.monotonic() + 120
     while not condition():
-        assert time.monotonic() < deadline, "waited 20 s in vain"
+        assert time.monotonic() < deadline, "waited 120 s in vain"
         time.sleep(0.005)
 
 

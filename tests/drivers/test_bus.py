@@ -67,15 +67,15 @@ def test_slow_device_that_fits_the_interval_comes_to_be_waited_for(start):
     assert any(all(map(is_good, rig.poll(within_s=0.3).values())) for _ in range(20))
 
 
-def test_dead_device_gets_only_the_spare_time(start):
+def test_dead_device_gets_only_the_spare_time(start, stalls):
     rig = start(bus_of("rtu", units=2, timeout="20s"))
     rig.instruments.unplug("u1")
     rig.poll("u1")
     rig.instruments.plug_in("u1")
     rig.instruments.switch_off("u1")
-    began = time.monotonic()
+    began = stalls.monotonic()
     scans = rig.poll(within_s=0.2)
-    assert time.monotonic() - began < 10
+    assert stalls.monotonic() - began < 10
     assert (is_good(scans["u2"]), reasons(scans["u1"])[0]) == (True, "missing: no reply")
     rig.instruments.switch_on("u1")
     assert is_good(rig.poll(within_s=5)["u1"])

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from electrolevel.simulation.instruments import Instruments
-from tests.daemon.rig import gaps, modbus_unit, polled_site, running, scans_of, wait_for
+from tests.daemon.rig import modbus_unit, polled_site, running, scans_of, wait_for
 
 SLOT_US = 400_000
 NAMES = [f"u{unit}" for unit in range(1, 9)]
@@ -27,7 +27,7 @@ def ends_with(scans, *values):
 
 
 @pytest.mark.parametrize("from_the_start", [True, False])
-def test_seven_units_keep_every_slot_beside_a_dead_one(bench, from_the_start):
+def test_seven_units_keep_every_slot_beside_a_dead_one(bench, stalls, from_the_start):
     site, instruments, scans = bench
     if from_the_start:
         instruments.switch_off("u1")
@@ -39,11 +39,11 @@ def test_seven_units_keep_every_slot_beside_a_dead_one(bench, from_the_start):
         instruments.switch_on("u1")
         wait_for(lambda: ends_with(scans("u1"), 1.5))
     for name in NAMES[1:]:
-        assert gaps(scans(name)) == {SLOT_US}
+        assert stalls.missed_slots(scans(name), SLOT_US) == []
         assert {scan.values for scan in scans(name)} == {(1.5,)}
 
 
-def test_unplugged_port_is_polled_within_two_intervals_of_its_return(bench):
+def test_unplugged_port_is_polled_within_two_intervals_of_its_return(bench, stalls):
     site, instruments, scans = bench
     with running(site):
         wait_for(lambda: ends_with(scans("u8"), 1.5))
@@ -53,6 +53,6 @@ def test_unplugged_port_is_polled_within_two_intervals_of_its_return(bench):
         back_us = time.time_ns() // 1000
         wait_for(lambda: all(ends_with(scans(name), 1.5) for name in NAMES))
     for name in NAMES:
-        last_missed = max(scan.time_us for scan in scans(name) if scan.values == (None,))
-        first = min(scan.time_us for scan in scans(name) if scan.time_us > last_missed)
-        assert first <= back_us + 2 * SLOT_US
+        since = [scan.values for scan in scans(name) if scan.time_us > back_us]
+        assert set(since[1:]) <= {(1.5,)}
+        assert stalls.missed_slots(scans(name), SLOT_US) == []

@@ -56,11 +56,11 @@ def test_each_spoilt_reply_has_its_reason_and_the_device_recovers(start, protoco
 
 
 @each_protocol
-def test_device_that_sleeps_is_read_in_every_scan(start, protocol):
+def test_device_that_sleeps_is_read_in_every_scan(start, stalls, protocol):
     rig = start(bus_of(protocol, timeout="150ms"))
     rig.instruments.sleep_after("u1", 0.25)
     assert is_good(rig.poll()["u1"])
-    time.sleep(0.3)
+    stalls.sleep(0.3)
     assert is_good(rig.poll()["u1"])
     assert rig.bus.errors["u1"]["no reply"] >= 2
 
@@ -123,7 +123,7 @@ def test_device_that_refuses_every_probe_gets_back_in_step(start):
         rig.until_good()
 
 
-def test_device_that_ignores_probes_needs_a_promise(start):
+def test_device_that_ignores_probes_needs_a_promise(start, stalls):
     def own_only(heard):
         return None if asked(heard) in [(3, 0, 4), (3, 10, 4)] else Fault.SILENCE
 
@@ -131,7 +131,7 @@ def test_device_that_ignores_probes_needs_a_promise(start):
     rig.instruments.inject("u1", Fault.SILENCE)
     rig.poll()
     assert set(reasons(rig.poll()["u1"])) == {"missing: an earlier reply may still come"}
-    time.sleep(0.4)
+    stalls.sleep(0.4)
     rig.until_good()
     assert not any(map(own_only, rig.instruments.heard))
 

@@ -1,5 +1,4 @@
 import contextlib
-import time
 
 import pytest
 
@@ -87,12 +86,14 @@ def test_prompt_left_from_the_last_reply_is_ignored(start):
 @pytest.mark.parametrize("units", [1, 3])
 @pytest.mark.parametrize("overtaken", [False, True])
 @pytest.mark.parametrize("timeouts", [1.5, 6.5])
-def test_late_line_is_stored_under_no_later_scan_or_neighbour(start, units, overtaken, timeouts):
+def test_late_line_is_stored_under_no_later_scan_or_neighbour(
+    start, stalls, units, overtaken, timeouts
+):
     rig = start(bus_of("text", units, retries=0, timeout="30ms"))
     rig.instruments.inject("u1", Late(0.03 * timeouts, overtaken))
     assert not is_good(rig.poll()["u1"])
-    until = time.monotonic() + 0.03 * timeouts
-    while time.monotonic() < until:
+    until = stalls.monotonic() + 0.03 * timeouts
+    while stalls.monotonic() < until:
         rig.poll()
     rig.until_good()
 

@@ -13,7 +13,7 @@ from tests.drivers.rigs import bus_of, devices_of, is_good
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("tcp", "rtu+tcp")])
-def test_estimate_is_near_the_time_on_a_paced_bus(tmp_path, kind):
+def test_estimate_is_near_the_time_on_a_paced_bus(tmp_path, stalls, kind):
     keys = {"baud": 9600, "timeout": "5s", "samples": 2 if kind in ("text", "jewell") else 1}
     if kind == "sdi12":
         keys |= {"baud": 1200, "interface": "uart", "measure_time": "50ms"}
@@ -22,18 +22,21 @@ def test_estimate_is_near_the_time_on_a_paced_bus(tmp_path, kind):
     units = list(devices_for(kind).items())[: 1 if kind == "sdi12" else 3]
     devices = devices_of(tmp_path, **{name: each | keys for name, each in units})
     value = 1.5 if kind == "jewell" else 1234567
-    estimate, ratios = scan_s(devices.values()), []
+    estimate, ratios, with_stalls = scan_s(devices.values()), [], []
     with (
         Instruments(devices, lambda d: dict.fromkeys(devices[d].channels, value), paced=True),
         contextlib.closing(build_buses(devices)[0]) as bus,
     ):
         # Load only ever lengthens a scan, so the shortest counts.
         while len(ratios) < 10 and min(ratios, default=2) > 1.2:
-            began = time.monotonic()
+            began, really_began = stalls.monotonic(), time.monotonic()
             assert all(map(is_good, list(bus.poll(1))))
-            ratios.append((time.monotonic() - began) / estimate)
+            ratios.append((stalls.monotonic() - began) / estimate)
+            with_stalls.append((time.monotonic() - really_began) / estimate)
     print(f"{kind}: estimate {estimate:.3f} s, measured / estimate {min(ratios):.2f}")
-    assert 0.8 <= min(ratios) <= 1.2
+    assert min(ratios) <= 1.2
+    # A stall may fall in a wait that the scan needs anyway, so this bound is on real time.
+    assert min(with_stalls) >= 0.8
 
 
 @pytest.mark.parametrize(("keys", "warned"), [({}, 0), ({"samples": 9}, 1), ({"poll": "1s"}, 1)])

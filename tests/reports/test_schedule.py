@@ -13,7 +13,7 @@ from electrolevel.daemon import reporting
 from electrolevel.reports.periods import periods_before
 from electrolevel.times import format_time, to_us
 from tests.command import started
-from tests.daemon.rig import SLOT_US, gaps, polled_site, scans_of, wait_for
+from tests.daemon.rig import SLOT_US, polled_site, scans_of, wait_for
 from tests.reports.reading import text_of
 from tests.sites import HOUR, START, TrialSite
 
@@ -92,7 +92,7 @@ def child_of(process):
     return None
 
 
-def test_report_costs_no_slot_nor_memory_and_ends_with_the_daemon(tmp_path):
+def test_report_costs_no_slot_nor_memory_and_ends_with_the_daemon(tmp_path, stalls):
     site = polled_site(tmp_path)
     site.settings["reports"] = {"every": "day"}
     hours = (time.time() * 1e6 - START) // HOUR - np.arange(72, 1, -1)
@@ -114,5 +114,5 @@ def test_report_costs_no_slot_nor_memory_and_ends_with_the_daemon(tmp_path):
         wait_for(lambda: store.scans.extent()[1] > ended)
         assert "matplotlib" not in Path(f"/proc/{daemon.pid}/maps").read_text()
         during = [scan for scan in scans_of(store, "S0") if scan.time_us > began - SLOT_US]
-    assert gaps(during) == {SLOT_US}
+    assert stalls.missed_slots(during, SLOT_US) == []
     assert "Maxima of the period" in text_of(path)

@@ -3,13 +3,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 
 from tests.command import COMMAND, started
-from tests.daemon.rig import SLOT_US, gaps, polled_site, running, scans_of, wait_for
+from tests.daemon.rig import SLOT_US, polled_site, running, scans_of, wait_for
 from tests.web.serving import client_of, free_port
 
 
@@ -21,7 +20,7 @@ def answers(port):
         return False
 
 
-def test_flood_of_requests_and_a_report_cost_no_poll_slot(tmp_path):
+def test_flood_of_requests_and_a_report_cost_no_poll_slot(tmp_path, stalls):
     site, port, done = polled_site(tmp_path), free_port(), threading.Event()
     site.settings["web"] = {"listen": f"127.0.0.1:{port}"}
     site.settings["schedule"]["poll"] = "400ms"
@@ -46,14 +45,14 @@ def test_flood_of_requests_and_a_report_cost_no_poll_slot(tmp_path):
             report = [*COMMAND, "report", "-c", site.path, "-o", tmp_path / "report.pdf"]
             subprocess.run(report, check=True, capture_output=True)
             wait_for(lambda: sum(s.time_us > start_us for s in scans_of(store, "S0")) >= 10)
+            wait_for(lambda: min(statuses.count(200), statuses.count(503)) > 20)
         finally:
             done.set()
         for each in floods:
             each.result()
         scans = [scan for scan in scans_of(store, "S0") if scan.time_us > start_us - 2 * SLOT_US]
-    assert gaps(scans) == {2 * SLOT_US}
+    assert stalls.missed_slots(scans, 2 * SLOT_US) == []
     assert set(statuses) == {200, 503}
-    assert min(Counter(statuses).values()) > 20
 
 
 def test_taken_port_stops_no_logging_and_a_reload_moves_the_dashboard(tmp_path, caplog):

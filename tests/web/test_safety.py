@@ -9,7 +9,7 @@ from electrolevel.errors import StorageError
 from electrolevel.web import guard, server
 from electrolevel.web.sites import OneSite
 from tests.sites import TrialSite
-from tests.web.serving import client_of, served, serving, tilting_site
+from tests.web.serving import served, serving, tilting_site
 
 LOGIN = {"username": "plantão", "password": "senha-çomprida"}
 
@@ -97,9 +97,9 @@ def test_excess_is_refused_while_the_database_hangs_and_its_error_is_not_shown(t
     assert {each.status_code for each in refused + failed} == {503}
 
 
-def test_connections_are_bounded_and_silent_ones_are_closed(tmp_path, monkeypatch):
+def test_connections_are_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(server, "MOST_CONNECTIONS", 3)
-    monkeypatch.setattr(server, "_SILENT_S", 1)
+    monkeypatch.setattr(server, "_SILENT_S", 600)
     with served(TrialSite(tmp_path, [0, 1])) as client, ExitStack() as stack:
         address = "127.0.0.1", client.base_url.port
         *silent, excess = (
@@ -108,6 +108,14 @@ def test_connections_are_bounded_and_silent_ones_are_closed(tmp_path, monkeypatc
         assert excess.recv(1) == b""
         silent[0].sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
         assert silent[0].recv(12) == b"HTTP/1.1 200"
-        assert [each.recv(1) for each in silent[1:]] == [b"", b""]
-        with client_of(client.base_url) as later:
-            assert later.get("healthz").status_code == 200
+
+
+def test_silent_connections_are_closed_and_make_room(tmp_path, monkeypatch):
+    monkeypatch.setattr(server, "MOST_CONNECTIONS", 3)
+    monkeypatch.setattr(server, "_SILENT_S", 1)
+    with served(TrialSite(tmp_path, [0, 1])) as client, ExitStack() as stack:
+        address = "127.0.0.1", client.base_url.port
+        silent = [stack.enter_context(socket.create_connection(address, 20)) for _ in range(3)]
+        assert [each.recv(1) for each in silent] == [b""] * 3
+        monkeypatch.setattr(server, "_SILENT_S", 600)
+        assert client.get("healthz").status_code == 200

@@ -15,7 +15,7 @@ from electrolevel.cli.terminal import print_table, say
 from electrolevel.errors import InputError
 
 if TYPE_CHECKING:
-    from electrolevel.files.bench_results import BenchResults
+    from electrolevel.importing.bench_calibration import BenchResults
 
 
 def calibrate(
@@ -40,8 +40,8 @@ def calibrate(
     sheet_name: Sheet = None,
 ) -> None:
     """Work out calibration factors from a bench sheet."""
-    from electrolevel.files.bench import read_bench_sheet
-    from electrolevel.files.bench_results import calibrate_sheet
+    from electrolevel.importing.bench_calibration import calibrate_sheet
+    from electrolevel.importing.bench_sheet import read_bench_sheet
 
     if live:
         from electrolevel.cli.live_bench import take_steps

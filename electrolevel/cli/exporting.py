@@ -63,8 +63,8 @@ def export(
     site_name: SiteName = None,
 ) -> None:
     """Write readings or results as CSV, JSON Lines or a workbook."""
-    from electrolevel.files import writers
-    from electrolevel.files.export_choice import export_of
+    from electrolevel.exporting import writers
+    from electrolevel.exporting.selection import export_of
 
     suffix = output.suffix.lower().removeprefix(".") if output else ""
     chosen = chosen or next((each for each in Format if each == suffix), Format.CSV)

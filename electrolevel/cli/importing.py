@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from datetime import tzinfo
 
     from electrolevel.config import Site, SiteFile
-    from electrolevel.files.survey import ImportOptions
+    from electrolevel.importing.parsing.inspection import ImportOptions
     from electrolevel.storage import Store
 
 
@@ -100,8 +100,8 @@ def import_files(
 ) -> None:
     """Store the readings of logger files and saved spreadsheets."""
     from electrolevel.config import load_site
-    from electrolevel.files.claims import Claims
-    from electrolevel.files.survey import ImportOptions
+    from electrolevel.importing.parsing.column_mapping import Claims
+    from electrolevel.importing.parsing.inspection import ImportOptions
 
     site_file = load_site(config)
     chosen = ImportOptions(
@@ -133,7 +133,7 @@ def zone_named(name: str | None) -> tzinfo | None:
 
 def _stores(stack: ExitStack, site_file: SiteFile, dry_run: bool) -> tuple[Store, Store | None]:
     """The store to write to and, for a dry run, the real one if it exists."""
-    from electrolevel.files.importer import scratch_store
+    from electrolevel.importing.importer import scratch_store
     from electrolevel.storage.own import open_own_store
 
     url = site_file.site.database
@@ -157,10 +157,10 @@ def _import(
     seed_from: Store | None,
 ) -> bool:
     """Import one file and say how it went. False if it could not be used at all."""
-    from electrolevel.files.blocks import headings_for
-    from electrolevel.files.claims import Claims
-    from electrolevel.files.importer import import_table, parts_of
-    from electrolevel.files.opening import open_table
+    from electrolevel.importing.formats.detection import open_table
+    from electrolevel.importing.importer import import_table, parts_of
+    from electrolevel.importing.parsing.column_mapping import Claims
+    from electrolevel.importing.parsing.row_blocks import headings_for
 
     headings = partial(headings_for, Claims(site, chosen.device))
     summaries, failure = [], None

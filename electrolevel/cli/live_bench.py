@@ -13,7 +13,7 @@ from electrolevel.cli.terminal import say
 from electrolevel.config import Site
 from electrolevel.drivers import Bus, build_buses
 from electrolevel.errors import InputError, did_you_mean
-from electrolevel.files.writers import as_text
+from electrolevel.exporting.writers import as_text
 
 
 def take_steps(path: Path, site: Site, device: str, length_m: float | None, samples: int) -> None:

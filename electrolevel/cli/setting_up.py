@@ -34,7 +34,7 @@ def init(
     if config.exists():
         raise InputError(f"{config}: is there already. Name another file with -c.")
     if source:
-        from electrolevel.files.draft import draft_site
+        from electrolevel.importing.site_draft import draft_site
 
         zone_named(timezone)
         text, notes = draft_site(source, timezone or "UTC", encoding, sheet)

@@ -15,8 +15,8 @@ from electrolevel.daemon.complaints import Complaints
 from electrolevel.daemon.keeper import Keeper
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError, InputError
-from electrolevel.files.follow import Bookmark, Gain, Tail
-from electrolevel.files.follow_paths import locate, open_regular, unchanged
+from electrolevel.importing.following.paths import locate, open_regular, unchanged
+from electrolevel.importing.following.tail import Bookmark, Gain, Tail
 from electrolevel.scans import Scan
 from electrolevel.storage import Receipt, Store
 

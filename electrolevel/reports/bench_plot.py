@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from electrolevel.files.bench_results import BenchResults
+from electrolevel.importing.bench_calibration import BenchResults
 from electrolevel.reports.figures import BLUE, GREY, ORANGE, saved_figure
 
 

@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from electrolevel.errors import InputError
-from electrolevel.files.writers import replacing
+from electrolevel.exporting.writers import replacing
 
 BLUE, ORANGE, RED, GREEN, GREY = "#1f5fa8", "#d9820b", "#c0392b", "#2e8b57", "#6b7480"
 

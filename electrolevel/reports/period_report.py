@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from electrolevel import __version__
-from electrolevel.files.writers import replacing
+from electrolevel.exporting.writers import replacing
 from electrolevel.language import Language
 from electrolevel.processing.model_state import model_verdict
 from electrolevel.reports import record_pages as records

@@ -10,9 +10,9 @@ from typing import IO, Annotated, Literal
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from electrolevel.files.export import Export, Row
-from electrolevel.files.export_choice import export_of
-from electrolevel.files.writers import write_csv, write_json_lines
+from electrolevel.exporting.selection import export_of
+from electrolevel.exporting.tables import Export, Row
+from electrolevel.exporting.writers import write_csv, write_json_lines
 from electrolevel.spans import Span
 from electrolevel.web.visit import Visit, visiting
 

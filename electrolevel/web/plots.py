@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from electrolevel.files.export import Cell, Export, Row
+from electrolevel.exporting.tables import Cell, Export, Row
 from electrolevel.language import Words
 from electrolevel.processing.results import figure
 from electrolevel.times import from_us

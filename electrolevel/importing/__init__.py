@@ -1,0 +1,1 @@
+"""Turns logger files and spreadsheets into scans."""

@@ -1,0 +1,1 @@
+"""Reads the new lines of logger files that keep growing."""

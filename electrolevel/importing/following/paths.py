@@ -1,0 +1,110 @@
+"""Finds the files of a followed path, and which bookmark belongs to which after a rotation."""
+
+import glob
+import os
+import re
+import stat
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import IO
+
+from electrolevel.errors import InputError
+from electrolevel.importing.following.tail import Bookmark
+
+_SET_ASIDE = re.compile(r"(\.\d+)?(\.backup)?$")
+
+
+@contextmanager
+def open_regular(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file. Raises InputError for a pipe or a device, whose opening could wait for ever."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise InputError(f"{path}: is not a regular file. Give the path of the logger's file.")
+    # A buffer would go on showing what has since been overwritten.
+    with open(path, "rb", 0, opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as f:
+        yield f
+
+
+def unchanged(path: Path, mark: Bookmark) -> bool:
+    """Whether a file is as it was when it was last read."""
+    now = path.stat()
+    return (now.st_ino, now.st_size, now.st_mtime_ns) == (mark.inode, mark.size, mark.modified_ns)
+
+
+def locate(pattern: Path, marks: Mapping[Path, Bookmark]) -> dict[Path, Bookmark]:
+    """Each file to read, oldest first, with the place from which to read it."""
+    wanted = _matching(pattern)
+    found: dict[Path, Bookmark] = {}
+    for path, mark in marks.items():
+        if _continues(path, mark):
+            found[path] = mark
+    for path, mark in marks.items():
+        if path not in found:
+            others = (each for each in _files_in(path.parent) if each != path and each not in found)
+            if heir := next((each for each in others if _took_over(each, path, mark)), None):
+                found[heir] = mark
+    found = dict.fromkeys(wanted, Bookmark()) | found
+    ages = {}
+    for path in found:
+        with suppress(FileNotFoundError):
+            ages[path] = path.stat().st_mtime_ns
+    return {path: found[path] for path in sorted(ages, key=lambda path: (ages[path], path))}
+
+
+def _matching(pattern: Path) -> list[Path]:
+    """What the pattern names, and what loggers have set aside under such names."""
+    named = {pattern} if pattern.exists() else set(_glob(pattern, ""))
+    for path in {*_glob(pattern, ".*"), *_glob(pattern.with_name(glob.escape(pattern.name)), ".*")}:
+        live = _SET_ASIDE.sub("", path.name, count=1)
+        if live == pattern.name or fnmatchcase(live, pattern.name):
+            named.add(path)
+    return sorted(named)
+
+
+def _glob(pattern: Path, suffix: str) -> Iterable[Path]:
+    # The site file's own folder may have a bracket in its name.
+    folder = next(each for each in pattern.parents if each.is_dir())
+    # Unlike Path.glob, this passes over hidden files, such as a copy in progress.
+    names = glob.glob(f"{pattern.relative_to(folder)}{suffix}", root_dir=folder)  # noqa: PTH207
+    return [folder / name for name in names]
+
+
+def _files_in(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except FileNotFoundError:
+        return []
+
+
+def _continues(path: Path, mark: Bookmark) -> bool:
+    try:
+        if unchanged(path, mark):
+            return True
+        now = path.stat()
+        if now.st_size == mark.size:
+            # Written to, yet no longer: the change may be anywhere.
+            return False
+        with open_regular(path) as file:
+            return mark.fits(file) if mark.fingerprint else now.st_ino == mark.inode
+    except (FileNotFoundError, InputError):
+        return False
+    except OSError:
+        # It is reported when it is read, and meanwhile its place is kept.
+        return True
+
+
+def _took_over(path: Path, old: Path, mark: Bookmark) -> bool:
+    """Whether a file is the old one renamed, or a copy of it."""
+    # A copy in progress, as rsync makes, is hidden.
+    if path.name.startswith("."):
+        return False
+    try:
+        now = path.stat()
+        if not mark.fingerprint:
+            # The inode of a deleted file is soon given to another.
+            return now.st_ino == mark.inode and path.name.startswith(old.stem)
+        with open_regular(path) as file:
+            return mark.fits(file)
+    except (OSError, InputError):
+        return False

@@ -1,0 +1,158 @@
+"""Stores what one logger file has gained since its bookmark."""
+
+import os
+import tempfile
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import IO
+
+from electrolevel.config import Site
+from electrolevel.config.device import FileDevice
+from electrolevel.errors import InputError
+from electrolevel.importing.following.excerpt import Excerpt, Line, fingerprint
+from electrolevel.importing.following.storable_lines import Findings
+from electrolevel.importing.formats.mixed_array import widths_of
+from electrolevel.importing.formats.table import Table
+from electrolevel.importing.importer import import_table, parts_of
+from electrolevel.importing.parsing.dates import read_stamp
+from electrolevel.importing.parsing.inspection import ImportOptions, Progress, Survey
+from electrolevel.importing.summary import Summary
+from electrolevel.storage import Store
+
+_TOP: Line = (0, 0, 0)
+_COPY_IN_MEMORY_BYTES = 2**22
+_MOST_ROWS_OF_A_HEADER = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Bookmark:
+    """How far a file is stored, and what is needed to read on from there."""
+
+    last: Line = _TOP
+    """The last line that is stored."""
+    fingerprint: str = ""
+    earlier: tuple[Line, ...] = ()
+    """Lines that are read again before the new ones, to settle what a short tail cannot."""
+    told: int = 0
+    """The last line whose faults have been reported."""
+    inode: int = 0
+    size: int = 0
+    modified_ns: int = 0
+
+    def fits(self, file: IO[bytes]) -> bool:
+        """Whether a file has, as far as its fingerprint shows, the rows that were stored."""
+        return self.last != _TOP and fingerprint(file, self.last[2]) == self.fingerprint
+
+
+@dataclass(frozen=True, slots=True)
+class Gain:
+    """What came of one look at a file."""
+
+    bookmark: Bookmark
+    summary: Summary | None = None
+    waiting: int | None = None
+    """The first line that is written, in whole or in part, but cannot be stored yet."""
+
+
+class Tail:
+    """Reads on in the files of one device."""
+
+    def __init__(self, site: Site, name: str, device: FileDevice, progress: Progress) -> None:
+        self._site = site
+        self._name = name
+        self._encoding = device.encoding
+        self._options = ImportOptions(name, device.dates, device.decimal, None, device.time_column)
+        self._progress = progress
+
+    def read_on(self, path: Path, file: IO[bytes], mark: Bookmark, store: Store) -> Gain:
+        """Store the new rows. Raises InputError, with nothing stored, while they are in doubt."""
+        status = os.fstat(file.fileno())
+        size, whole = status.st_size, fingerprint(file, status.st_size)
+        again = Gain(replace(mark, size=-1))
+        if not (mark.fits(file) if mark.fingerprint else mark.inode in (0, status.st_ino)):
+            # It was rotated a moment ago, and the bookmark is needed to find the old file.
+            return again
+        seen = replace(mark, inode=status.st_ino, size=size, modified_ns=status.st_mtime_ns)
+        for earlier, after in ((mark.earlier, mark.last), ((), _TOP)):
+            with tempfile.SpooledTemporaryFile(_COPY_IN_MEMORY_BYTES) as copy:
+                excerpt = Excerpt(str(path), file, copy, earlier, after, size, self._encoding)
+                found, end = self._survey(excerpt, mark)
+                waiting = end if end <= excerpt.last or excerpt.unended_bytes > 0 else None
+                if found is None:
+                    return Gain(seen, None, waiting)
+                # Only all the rows tell the two passes of a repeated hour apart, or an array's
+                # usual width from one whose values have slipped.
+                if after != _TOP and (found.passed_hour or self._ragged(excerpt)):
+                    continue
+                seen = replace(seen, told=max(mark.told, end - 1))
+                if found.first is None:
+                    return Gain(seen, found.summary, waiting)
+                seen = _moved(seen, found, excerpt, file)
+                if fingerprint(file, size) != whole:
+                    # It was rewritten while it was copied, so the copy may join two files.
+                    break
+                summary = self._store(excerpt, found, range(found.first, end), store)
+                return Gain(seen, summary, waiting)
+        return again
+
+    def _survey(self, excerpt: Excerpt, mark: Bookmark) -> tuple[Findings | None, int]:
+        """What the rows that can be read now show, and the line before which they end."""
+        end = excerpt.open_quote() or excerpt.last + 1
+        while True:
+            excerpt.shows = end.__gt__
+            if mark.last == _TOP and _only_a_header(excerpt):
+                return None, end
+            part = self._part(excerpt)
+            excerpt.readings = 0
+            survey = Survey(*part, self._progress)
+            found = Findings(survey, self._name, mark.last[0], excerpt.readings)
+            if found.open_hour is None:
+                if not self._options.dates:
+                    found.check_year()
+                return found, end
+            end = found.open_hour
+
+    def _part(self, excerpt: Excerpt) -> tuple[Table, Site, ImportOptions]:
+        return parts_of(excerpt, self._site, self._options)[0][0]
+
+    def _ragged(self, excerpt: Excerpt) -> bool:
+        if self._part(excerpt)[0] is excerpt:
+            return False
+        wanted = self._site.devices[self._name].array_id
+        widths = widths_of(excerpt)
+        return any(len(widths[each]) > 1 for each in widths if wanted in (None, each))
+
+    def _store(self, excerpt: Excerpt, found: Findings, new: range, store: Store) -> Summary:
+        # The importer surveys the excerpt just as was done here, and then reads it to store it.
+        # That reading gets no old row: under a corrected zone it would be stored a second time.
+        table, site, options = self._part(excerpt)
+        excerpt.readings = 0
+        excerpt.shows = lambda line: (
+            line < new.stop
+            and (excerpt.readings <= found.readings or line in new or line in found.header)
+        )
+        summary = import_table(table, site, store, options, self._progress)
+        for line, why in found.summary.rejected.first:
+            if line < new.start and line not in found.header:
+                summary.rejected.add(line, why)
+        return summary
+
+
+def _moved(mark: Bookmark, found: Findings, excerpt: Excerpt, file: IO[bytes]) -> Bookmark:
+    last = excerpt.line(found.last)
+    if last is None:
+        raise InputError(f"{excerpt.name}: its encoding hides its line ends. Save it as UTF-8.")
+    return replace(
+        mark,
+        last=last,
+        fingerprint=fingerprint(file, last[2]),
+        earlier=tuple(filter(None, map(excerpt.line, found.telling))),
+    )
+
+
+def _only_a_header(excerpt: Excerpt) -> bool:
+    rows = list(islice(excerpt.rows(), _MOST_ROWS_OF_A_HEADER + 1))
+    dated = any(read_stamp(cell) for _, cells in rows for cell in cells)
+    numeric = any(cells[0].strip()[:1].isdigit() for _, cells in rows)
+    return len(rows) <= _MOST_ROWS_OF_A_HEADER and not dated and not numeric

@@ -1,0 +1,212 @@
+"""Reads delimited text as rows of cells, whatever its encoding, delimiter and line ends."""
+
+import codecs
+import csv
+import io
+import re
+import shutil
+import tempfile
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import IO
+
+from electrolevel.errors import InputError
+from electrolevel.importing.formats.table import Row
+from electrolevel.text import decoder_for
+
+LONGEST_LINE = 1_000_000
+MOST_COLUMNS = 20_000
+MOST_LINES_IN_A_ROW = 20
+
+_CHUNK_BYTES = 2**16
+_DELIMITERS = "\t;,|"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_NUMBER_OR_TIME = re.compile(r"[-+]?[\d.,]{1,30}(?:[eE][-+]?\d+)?|\d{1,4}[-/.:][^,;\t|]{1,40}")
+_NOT_TEXT = {
+    b"PK\x03\x04": "is a workbook or a zip archive. Save the sheet as CSV, or unpack it.",
+    b"\xd0\xcf\x11\xe0": (
+        "is a workbook in the old .xls format, or one with a password. "
+        "Save it as xlsx with no password, or as CSV."
+    ),
+    b"\x1f\x8b": "is compressed. Unpack it first.",
+    b'"TOB': "is a binary logger file. Convert it to TOA5 first.",
+}
+
+
+class DelimitedFile:
+    """An open text file, as a `Table`. What is appended after it was opened is not read."""
+
+    def __init__(self, name: str, file: IO[bytes], encoding: str | None = None) -> None:
+        self.name = name
+        self.unended_line: int | None = None
+        self._file = file
+        self._size = file.seek(0, io.SEEK_END)
+        self._position = 0
+        file.seek(0)
+        head = file.read(_CHUNK_BYTES)
+        for mark, what in _NOT_TEXT.items():
+            if head.startswith(mark):
+                raise InputError(f"{name}: {what}")
+        try:
+            self._decoder = decoder_for(head, encoding)
+        except LookupError:
+            raise InputError(
+                f'--encoding: "{encoding}" is not a text encoding. Try utf-8, cp1252 or cp850.'
+            ) from None
+        sample = self._sample()
+        declared = _DECLARED.fullmatch(sample[0]) if sample else None
+        self._declares = declared is not None
+        self.delimiter = declared[1] if declared else _likeliest_delimiter(sample)
+
+    def fraction_read(self) -> float:
+        """How far the current reading has come, from 0 to 1."""
+        return self._position / self._size if self._size else 1.0
+
+    def rows(self) -> Iterator[Row]:
+        """Every row that is not blank, from the top."""
+        delimiter = self.delimiter
+        filler = f'{delimiter} \t\xa0"'
+        lines = self.lines()
+        if self._declares:
+            next((text for _, text in lines if text.strip()), None)
+        ahead: deque[tuple[int, str]] = deque()
+        width = 0
+        while numbered := ahead.popleft() if ahead else next(lines, None):
+            line, text = numbered
+            if not text.strip(filler):
+                continue
+            if '"' not in text:
+                cells = text.split(delimiter)
+            else:
+                if text.count('"') % 2:
+                    ahead += islice(lines, MOST_LINES_IN_A_ROW - 1 - len(ahead))
+                    text = _with_continuation(text, ahead, delimiter, width)
+                cells = _split(text, delimiter)
+            width = len(cells)
+            if width > MOST_COLUMNS:
+                raise InputError(
+                    f"{self.name}:{line}: has over {MOST_COLUMNS} columns. Split the file."
+                )
+            yield line, cells
+
+    def _sample(self) -> list[str]:
+        sample: list[str] = []
+        size = 0
+        for _, text in self.lines():
+            if text.strip():
+                sample.append(text)
+                size += len(text)
+            if len(sample) >= 300 or (size > 200_000 and len(sample) > 8):
+                break
+        return sample
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Every line with its number, from the top."""
+        count, rest = 0, ""
+        for text in self._chunks():
+            lines = (rest + text).split("\n")
+            # A chunk is far shorter than the limit, so only a line carried over can pass it.
+            if len(lines[0]) > LONGEST_LINE:
+                raise InputError(
+                    f"{self.name}:{count + 1}: the line has over {LONGEST_LINE} characters. "
+                    "Check that this is a text file with a row on each line."
+                )
+            rest = lines.pop()
+            yield from enumerate(lines, count + 1)
+            count += len(lines)
+        # DOS programs end a file with Ctrl-Z.
+        if rest := rest.rstrip("\x1a"):
+            self.unended_line = count + 1
+            yield count + 1, rest
+
+    def _chunks(self) -> Iterator[str]:
+        self._decoder.reset()
+        decoder = io.IncrementalNewlineDecoder(self._decoder, translate=True)
+        self._position = self._file.seek(0)
+        while True:
+            try:
+                data = self._file.read(min(_CHUNK_BYTES, self._size - self._position))
+                text = decoder.decode(data, final=not data)
+            except OSError as error:
+                raise InputError(f"{self.name}: cannot be read: {error.strerror}.") from None
+            except UnicodeError:
+                raise InputError(
+                    f"{self.name}: is not in the encoding given. Correct --encoding."
+                ) from None
+            self._position += len(data)
+            # Files that were joined end to end have a byte-order mark at each seam.
+            yield text.replace(codecs.BOM_UTF8.decode(), "")
+            if not data:
+                return
+
+
+@contextmanager
+def open_delimited(path: Path, encoding: str | None = None) -> Iterator[DelimitedFile]:
+    """Open a CSV, TSV or TOA5 file. Raises InputError if it is unreadable or beyond the limits."""
+    with open_seekable(path) as file:
+        yield DelimitedFile(str(path), file, encoding)
+
+
+@contextmanager
+def open_seekable(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file, or a copy of what a pipe gives. Raises InputError if it is unreadable."""
+    with ExitStack() as stack:
+        try:
+            file: IO[bytes] = stack.enter_context(path.open("rb"))
+            if not file.seekable():
+                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(pipe, file)
+            file.seek(0)
+            file.read(1)
+            file.seek(0, io.SEEK_END)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+        yield file
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    padded = f'{delimiter} "' in text or text.startswith(' "')
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=padded))
+        if len(cells) == 1 and delimiter in cells[0]:
+            # A spreadsheet that expected another delimiter keeps each line in one quoted cell.
+            return next(csv.reader(cells, delimiter=delimiter))
+    except (csv.Error, ValueError):
+        return text.split(delimiter)
+    return cells
+
+
+def _with_continuation(text: str, ahead: deque[tuple[int, str]], delimiter: str, width: int) -> str:
+    """A line that leaves a quote open, with the lines that close it taken from `ahead`.
+
+    A stray quote must not swallow the rows below, so the line stays alone unless they fit.
+    """
+    joined = text
+    for taken, (_, more) in enumerate(ahead, 1):
+        if text.count(delimiter) >= width - 1 == more.count(delimiter) > 0:
+            break
+        joined += f"\n{more}"
+        if more.count('"') % 2:
+            try:
+                (_,) = csv.reader(io.StringIO(joined), delimiter=delimiter, strict=True)
+            except (csv.Error, ValueError):
+                break
+            for _ in range(taken):
+                ahead.popleft()
+            return joined
+    return text
+
+
+def _likeliest_delimiter(sample: list[str]) -> str:
+    """The one that sets most numbers and times apart; a decimal comma splits them badly."""
+
+    def merit(delimiter: str) -> tuple[int, int, bool]:
+        rows = [_split(text, delimiter)[:200] for text in sample if delimiter in text]
+        rows = [cells for cells in rows if sum(map(bool, cells)) > 1]
+        clean = sum(bool(_NUMBER_OR_TIME.fullmatch(each.strip())) for row in rows for each in row)
+        return clean, len(rows), not rows and delimiter == ","
+
+    return max(_DELIMITERS, key=merit)

@@ -1,0 +1,224 @@
+"""Reads the sheets of an xlsx workbook as rows of text."""
+
+import posixpath
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import IO
+
+from electrolevel.errors import InputError
+from electrolevel.importing.formats.table import Row, TypedNumber
+from electrolevel.importing.formats.xlsx_parts import (
+    DAMAGE,
+    LARGEST_SHEET_BYTES,
+    Element,
+    Parts,
+    unescaped,
+)
+from electrolevel.importing.parsing.column_mapping import literal
+from electrolevel.importing.parsing.numeric_times import DateStyle, date_cell
+
+MOST_SHEETS = 1000
+MOST_COLUMNS = 16_384
+MOST_CELLS_IN_A_SHEET = 100_000_000
+NOT_CALCULATED = "formula with no saved result"
+
+_ROWS_APART = 2**32
+_BUILT_IN_FORMATS = {
+    **dict.fromkeys([14, 15, 16, 17, 27, 28, 29, 30, 31, 36, 50, 51, 54, 57, 58], "d"),
+    **dict.fromkeys([18, 19, 20, 21, 32, 33, 45, 46], "h"),
+    22: "d h",
+    47: "s.0",
+}
+_NOT_A_CODE = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general')
+
+
+class _LaterLine(int):
+    """A row of a sheet that continues another: it sorts after that one's, and says where it is."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        sheet, row = divmod(self, _ROWS_APART)
+        return f"{row} of sheet {sheet}"
+
+    def __format__(self, _: str) -> str:
+        return str(self)
+
+
+@dataclass(frozen=True, slots=True)
+class Sheet:
+    """A worksheet: its place among the tabs, from 1, its name, and its part of the archive."""
+
+    number: int
+    name: str
+    part: str
+
+
+class Workbook:
+    """An open xlsx file. Raises InputError if it is none, is damaged or is beyond the limits."""
+
+    def __init__(self, name: str, file: IO[bytes]) -> None:
+        self.parts = parts = Parts(name, file)
+        self.sheets: list[Sheet] = []
+        self._system = "days1900"
+        self._calculated = True
+        self._strings: list[str] = []
+        self._styles: dict[str, DateStyle | None] = {}
+        if "content.xml" in parts:
+            raise InputError(f"{name}: is an OpenDocument (.ods) file. Save it as xlsx or CSV.")
+        try:
+            roots = self._related("") if "_rels/.rels" in parts else {}
+            book = next((part for kind, part in roots.values() if kind == "officeDocument"), "")
+            if book.endswith(".xml"):
+                self._read_book(book)
+        except DAMAGE:
+            raise parts.damaged() from None
+        if not self.sheets:
+            raise InputError(
+                f"{name}: is a zip archive, but no xlsx workbook. Unpack it, or save it as xlsx."
+            )
+
+    def _related(self, part: str) -> dict[str, tuple[str, str]]:
+        """The kind and the name of each part that this one refers to."""
+        folder, name = posixpath.split(part)
+        return {
+            each.attributes["Id"]: (
+                posixpath.basename(each.attributes["Type"]),
+                posixpath.normpath(posixpath.join(folder, each.attributes["Target"])).lstrip("/"),
+            )
+            for each in self.parts.elements(posixpath.join(folder, "_rels", f"{name}.rels"))
+            if each.tag == "Relationship"
+        }
+
+    def _read_book(self, book: str) -> None:
+        related, tabs = self._related(book), 0
+        for tag, attributes, _, _ in self.parts.elements(book):
+            if tag == "workbookPr" and attributes.get("date1904") in ("1", "true"):
+                self._system = "days1904"
+            elif tag == "calcPr" and attributes.get("fullCalcOnLoad") in ("1", "true"):
+                self._calculated = False
+            elif tag == "sheet":
+                tabs += 1
+                (key,) = (value for name, value in attributes.items() if name.endswith(":id"))
+                kind, part = related[key]
+                if tabs > MOST_SHEETS:
+                    raise self.parts.too_large(f"has over {MOST_SHEETS} sheets")
+                if kind == "worksheet":
+                    self.parts.size(part)
+                    self.sheets.append(Sheet(tabs, attributes["name"], part))
+        by_kind = dict(related.values())
+        if "styles" in by_kind:
+            self._read_styles(by_kind["styles"])
+        pieces: list[str] = []
+        if "sharedStrings" in by_kind:
+            for tag, _, text, parent in self.parts.elements(by_kind["sharedStrings"]):
+                if tag == "t" and parent != "rPh":
+                    pieces.append(text)
+                elif tag == "si":
+                    self._strings.append(literal(unescaped("".join(pieces))))
+                    pieces.clear()
+
+    def _read_styles(self, part: str) -> None:
+        codes, used = dict(_BUILT_IN_FORMATS), []
+        for tag, attributes, _, parent in self.parts.elements(part):
+            if (tag, parent) == ("numFmt", "numFmts"):
+                codes[int(attributes["numFmtId"])] = attributes["formatCode"]
+            elif (tag, parent) == ("xf", "cellXfs"):
+                used.append(int(attributes.get("numFmtId", 0)))
+        styles = {number: _date_style(code) for number, code in codes.items()}
+        self._styles = {str(at): styles.get(number) for at, number in enumerate(used)}
+
+    def rows(self, sheet: Sheet) -> Iterator[Row]:
+        """The rows of a sheet that are not blank, each up to its last cell that is not."""
+        try:
+            yield from self._rows(self.parts.elements(sheet.part, LARGEST_SHEET_BYTES))
+        except DAMAGE:
+            raise self.parts.damaged() from None
+
+    def _rows(self, elements: Iterator[Element]) -> Iterator[Row]:
+        cells: list[str] = []
+        value, formula, line, column, total = "", False, 0, -1, 0
+        for tag, attributes, text, parent in elements:
+            if tag == "v" or (tag == "t" and parent != "rPh"):
+                value += text
+            elif tag == "c":
+                place = attributes.get("r")
+                column = _column(place.rstrip("0123456789")) if place else column + 1
+                if cell := self._cell(attributes, value, formula):
+                    if column >= MOST_COLUMNS:
+                        raise self.parts.too_large(f"has over {MOST_COLUMNS} columns")
+                    cells += [""] * (column + 1 - len(cells))
+                    cells[column] = cell
+                value, formula = "", False
+            elif tag == "f":
+                formula = True
+            elif tag == "row":
+                line, total = int(attributes.get("r", line + 1)), total + len(cells)
+                if total > MOST_CELLS_IN_A_SHEET:
+                    raise self.parts.too_large(f"has a sheet of over {MOST_CELLS_IN_A_SHEET} cells")
+                if "".join(cells).strip():
+                    yield line, cells
+                cells, column = [], -1
+
+    def _cell(self, attributes: dict[str, str], value: str, formula: bool) -> str:
+        kind = attributes.get("t", "n")
+        # A program that writes formulas and cannot calculate leaves nothing, or 0, as the result.
+        if formula and kind == "n" and (not value or (value == "0" and not self._calculated)):
+            return NOT_CALCULATED
+        if not value:
+            return ""
+        if kind == "n":
+            number = float(value)
+            style = self._styles.get(attributes.get("s", "0"))
+            if style:
+                return date_cell(number, self._system, style)
+            return TypedNumber(repr(number).removesuffix(".0"))
+        if kind == "s":
+            return self._strings[abs(int(value))]
+        if kind == "b":
+            return "TRUE" if value.strip() in ("1", "true") else "FALSE"
+        return literal(unescaped(value))
+
+
+class Sheets:
+    """One sheet, or several that continue each other, as a `Table`."""
+
+    delimiter = ""
+    unended_line: int | None = None
+
+    def __init__(self, book: Workbook, sheets: Sequence[Sheet]) -> None:
+        self.name = book.parts.name
+        if len(book.sheets) > 1:
+            self.name += f"[{''.join(filter(str.isprintable, sheets[0].name))}]"
+        self._book = book
+        self._sheets = sheets
+        self._size = sum(book.parts.size(sheet.part) for sheet in sheets)
+
+    def fraction_read(self) -> float:
+        """How far the current reading has come, from 0 to 1."""
+        return min(1.0, self._book.parts.bytes_read / max(1, self._size))
+
+    def rows(self) -> Iterator[Row]:
+        """Every row that is not blank, from the top of the first sheet."""
+        self._book.parts.bytes_read = 0
+        yield from self._book.rows(self._sheets[0])
+        for sheet in self._sheets[1:]:
+            for line, cells in self._book.rows(sheet):
+                yield _LaterLine(sheet.number * _ROWS_APART + line), cells
+
+
+@lru_cache(maxsize=MOST_COLUMNS)
+def _column(letters: str) -> int:
+    if not re.fullmatch("[A-Z]{1,4}", letters):
+        raise ValueError(letters)
+    return sum(26**at * (ord(each) - 64) for at, each in enumerate(reversed(letters))) - 1
+
+
+def _date_style(code: str) -> DateStyle | None:
+    code = _NOT_A_CODE.sub("", code[:255].lower())
+    if not re.search("[dmyhs]", code):
+        return None
+    clock = bool(re.search("[hs]", code))
+    return DateStyle(not clock or bool(re.search("[dy]", code)), clock, ".0" in code)

@@ -1,0 +1,101 @@
+"""Imports a table: surveys it, then stores its scans in short transactions."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from electrolevel.config import Site
+from electrolevel.importing.formats.mixed_array import arrays_for_devices, is_mixed_array
+from electrolevel.importing.formats.table import Table
+from electrolevel.importing.parsing.inspection import ImportOptions, Progress, Survey
+from electrolevel.importing.parsing.scan_builder import Offer, Offers
+from electrolevel.importing.summary import Summary
+from electrolevel.scans import Scan
+from electrolevel.storage import Store, open_store
+from electrolevel.storage.intake import Outcome, Receipt
+
+READINGS_IN_A_BATCH = 50_000
+_READINGS_WORTH_A_SCAN = 25
+
+_Item = TypeVar("_Item", Offer, Scan)
+
+
+def parts_of(
+    table: Table, site: Site, options: ImportOptions
+) -> tuple[list[tuple[Table, Site, ImportOptions]], list[str]]:
+    """The arguments of each `import_table` that a file needs, and remarks on what is left out."""
+    if is_mixed_array(table):
+        return arrays_for_devices(table, site, options)
+    return [(table, site, options)], []
+
+
+def import_table(
+    table: Table,
+    site: Site,
+    store: Store,
+    options: ImportOptions,
+    progress: Progress = lambda task, fraction: None,
+    *,
+    seed_from: Store | None = None,
+) -> Summary:
+    """Store a table's readings. Raises InputError, with nothing stored, if it is in doubt.
+
+    For a dry run, `store` is a `scratch_store` and `seed_from` the real one, which is only read.
+    """
+    survey = Survey(table, site, options, progress)
+    summary = Summary(table.name, notes=list(survey.notes))
+    if seed_from:
+        channels = [channel for name in survey.channels for channel in site.devices[name].channels]
+        for scans in _batches(seed_from.scans.stream(survey.span(), channels)):
+            store.scans.add(scans)
+    for offers in _batches(Offers(survey, summary, progress)):
+        receipt = store.scans.add([offer.scan for offer in offers], Path(table.name).name)
+        _enter(summary, offers, receipt)
+    for name, device in summary.devices.items():
+        device.channels = survey.channels[name]
+        device.lacking = [c for c in site.devices[name].channels if c not in device.channels]
+    return summary
+
+
+@contextmanager
+def scratch_store() -> Iterator[Store]:
+    """An empty store that is thrown away, so that a dry run counts just as a real one does."""
+    with (
+        tempfile.TemporaryDirectory(prefix="electrolevel-") as folder,
+        open_store(f"sqlite:///{folder}/dry-run.db", "dry run") as store,
+    ):
+        yield store
+
+
+def _batches(items: Iterable[_Item]) -> Iterator[list[_Item]]:
+    batch: list[_Item] = []
+    size = 0
+    for item in items:
+        batch.append(item)
+        scan = item if isinstance(item, Scan) else item.scan
+        size += len(scan.channels) + _READINGS_WORTH_A_SCAN
+        if size >= READINGS_IN_A_BATCH:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _enter(summary: Summary, offers: list[Offer], receipt: Receipt) -> None:
+    kept = {(c.time_us, c.channel, c.value): c.stored_value for c in receipt.conflicts}
+    for offer, outcome in zip(offers, receipt.outcomes, strict=True):
+        scan = offer.scan
+        device = summary.devices[scan.device]
+        device.outcomes[outcome] += 1
+        device.first_us = min(device.first_us, scan.time_us)
+        device.last_us = max(device.last_us, scan.time_us)
+        if outcome is not Outcome.CONFLICT:
+            continue
+        for at, (channel, value) in enumerate(zip(scan.channels, scan.values, strict=True)):
+            if value is not None and (key := (scan.time_us, channel, value)) in kept:
+                summary.conflicts.add(
+                    offer.line_of(at),
+                    f"{channel} is {value!r} here, but {kept[key]!r} came first and stays.",
+                )

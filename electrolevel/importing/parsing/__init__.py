@@ -1,0 +1,1 @@
+"""Turns rows of cells into scans: headers, times, numbers and channels."""

@@ -1,0 +1,143 @@
+"""Finds the channels that a file's headings stand for."""
+
+import copy
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from electrolevel.config import Site
+from electrolevel.errors import InputError, did_you_mean
+from electrolevel.importing.formats.table import quoted
+
+_GUARDED = re.compile(r"'[=+\-@\t\r\n']")
+_INVISIBLE = re.compile(r"[\s\u200b-\u200d\u2060]+")
+
+
+def fold(name: str) -> str:
+    """A name without its letter case and spaces."""
+    return _INVISIBLE.sub("", unicodedata.normalize("NFKC", name).casefold())
+
+
+def unguard(cell: str) -> str:
+    """A text cell without the apostrophe that kept a spreadsheet from taking it for a formula."""
+    return cell[1:] if _GUARDED.match(cell) else cell
+
+
+def remarks_column(headings: Sequence[str]) -> int | None:
+    """Where a wide export says which of a row's readings are not good."""
+    exported = len(headings) > 2 and headings[0] == "time" and headings[-1].rstrip("_") == "remarks"
+    return len(headings) - 1 if exported else None
+
+
+def literal(text: str) -> str:
+    """A cell for text that was never guarded, so that `unguard` gives it back whole."""
+    return f"'{text}" if _GUARDED.match(text) else text
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """A channel, and the spelling under which it looks for its readings."""
+
+    device: str
+    channel: str
+    spelling: str
+
+
+@dataclass(frozen=True, slots=True)
+class Feed:
+    """The columns of a wide file that make one device's scans."""
+
+    device: str
+    channels: tuple[str, ...]
+    columns: tuple[int, ...]
+
+
+class _Index:
+    def __init__(self, claims: Iterable[Claim]) -> None:
+        self._folded: dict[str, list[Claim]] = defaultdict(list)
+        for claim in claims:
+            self._folded[fold(claim.spelling)].append(claim)
+
+    def find(self, cell: str) -> list[Claim]:
+        """The claims with this very spelling or, failing that, with nearly this one."""
+        for text in (unguard(cell.strip()), cell.strip()):
+            if near := self._folded.get(fold(text)):
+                return [claim for claim in near if claim.spelling == text] or near
+        return []
+
+
+class Claims:
+    """The channels that an import may fill: those of one device, or of the whole site."""
+
+    def __init__(self, site: Site, only: str | None = None) -> None:
+        if only is not None and only not in site.devices:
+            hint = did_you_mean(only, site.devices)
+            raise InputError(f'--device: no device is named "{only}".{hint}')
+        self._all = [
+            Claim(name, channel, (settings.column or channel).strip())
+            for name, device in site.devices.items()
+            for channel, settings in device.channels.items()
+            if only in (None, name)
+        ]
+        self._names = {name for device in site.devices.values() for name in device.channels}
+        self._by_column = _Index(self._all)
+        self._by_name = _Index(Claim(each.device, each.channel, each.channel) for each in self._all)
+
+    @property
+    def spellings(self) -> list[str]:
+        """Every heading that is looked for."""
+        return list(dict.fromkeys(claim.spelling for claim in self._all))
+
+    def under(self, headings: Sequence[str]) -> "Claims":
+        """The claims on a header. A wide export has `time` and the channels' own names."""
+        names = {unguard(heading) for heading in headings[1 : remarks_column(headings)]}
+        if list(headings[:1]) != ["time"] or not names <= self._names:
+            return self
+        if any(each.channel != each.spelling and each.spelling in names for each in self._all):
+            return self
+        exported = copy.copy(self)
+        exported._all = [Claim(each.device, each.channel, each.channel) for each in self._all]
+        exported._by_column = self._by_name
+        return exported
+
+    def wants(self, heading: str) -> bool:
+        """Whether any channel reads a column with this heading."""
+        return bool(self._by_column.find(heading))
+
+    def feeds(self, place: str, headings: Sequence[str]) -> tuple[Feed, ...]:
+        """What each device takes from a wide file. Raises InputError if that is in doubt."""
+        found: dict[Claim, list[int]] = defaultdict(list)
+        for at, heading in enumerate(headings):
+            for claim in _undisputed(place, heading, self._by_column.find(heading)):
+                found[claim].append(at)
+        by_device: dict[str, dict[str, int]] = defaultdict(dict)
+        for claim in filter(found.__contains__, self._all):
+            columns = found[claim]
+            columns = [at for at in columns if headings[at].strip() == claim.spelling] or columns
+            if len(columns) > 1:
+                raise InputError(
+                    f"{place}: columns {columns[0] + 1} and {columns[1] + 1} are both headed "
+                    f"{quoted(claim.spelling)}. Rename the one that is not {claim.channel}."
+                )
+            by_device[claim.device][claim.channel] = columns[0]
+        return tuple(Feed(name, tuple(at), tuple(at.values())) for name, at in by_device.items())
+
+    def named(self, place: str, cell: str, *, exported: bool) -> list[Claim]:
+        """The channels that a row of a long file is for. An export gives names, not columns."""
+        by_name, by_column = self._by_name.find(cell), self._by_column.find(cell)
+        return _undisputed(place, cell, by_name or by_column if exported else by_column or by_name)
+
+
+def _undisputed(place: str, heading: str, claims: list[Claim]) -> list[Claim]:
+    devices = list(dict.fromkeys(claim.device for claim in claims))
+    if len(devices) > 1:
+        raise InputError(
+            f"{place}: {quoted(heading)} fits the devices {' and '.join(devices)}. "
+            "Say which with --device."
+        )
+    if len({claim.spelling for claim in claims}) > 1:
+        channels = " and ".join(claim.channel for claim in claims)
+        raise InputError(f"{place}: {quoted(heading)} fits {channels}. Spell it as one of them.")
+    return claims

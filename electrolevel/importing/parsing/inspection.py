@@ -1,0 +1,197 @@
+"""Reads a whole file before anything is stored, to settle how it spells numbers and times."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import lru_cache
+
+from electrolevel.config import Site
+from electrolevel.errors import InputError
+from electrolevel.importing.formats.table import Row, Table, quoted
+from electrolevel.importing.parsing.column_mapping import Claim, Claims
+from electrolevel.importing.parsing.dates import Day, Stamp, refuse_swapped_cells, settle_order
+from electrolevel.importing.parsing.local_times import WallClock
+from electrolevel.importing.parsing.numbers import NumberSurvey
+from electrolevel.importing.parsing.numeric_times import COUNTS
+from electrolevel.importing.parsing.row_blocks import Block, BlockReader
+from electrolevel.importing.summary import Summary, listed
+from electrolevel.spans import Span
+from electrolevel.times import DAY_US
+
+Progress = Callable[[str, float], None]
+"""Told what is being done, and the fraction of it that is."""
+
+_MOST_STRANGERS = 1000
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+@dataclass(frozen=True, slots=True)
+class ImportOptions:
+    """What the user says of a file, where it cannot speak for itself."""
+
+    device: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    timezone: tzinfo | None = None
+    time_column: str | None = None
+    time_count: str | None = None
+    year: int | None = None
+
+
+class Survey:
+    """A file whose doubts are settled. Making one raises InputError for any that is not."""
+
+    def __init__(
+        self, table: Table, site: Site, options: ImportOptions, progress: Progress
+    ) -> None:
+        self.site = site
+        self.name = table.name
+        self.channels: dict[str, set[str]] = {}
+        """Of each device, the channels that the file has."""
+        self.notes: list[str] = []
+        self._table = table
+        self._options = options
+        self._progress = progress
+        self._claims = Claims(site, options.device)
+        self.named = lru_cache(maxsize=2**15)(self._named)
+        self._clocks: dict[tzinfo, WallClock] = {}
+        self._days: dict[Day, int] = {}
+        self._local_days: set[Day] = set()
+        self._strangers: dict[str, None] = {}
+        self._count: str | None = None
+        self._count_in_doubt: bool | None = None
+        numbers = NumberSurvey(table)
+        from_logger = False
+        for block in self.blocks("checking", Summary(table.name)):
+            from_logger = from_logger or block.header.toa5
+            numbers.see(self._see_channels(block), block.header.value_columns)
+            self._see_days(block)
+            self._see_count(block)
+        self._check_channels()
+        if self._count_in_doubt:
+            raise InputError(
+                f"{table.name}: the times are numbers that may count days, or seconds since some "
+                "start. If they are a spreadsheet's days, give --time-count days1900."
+            )
+        if not table.delimiter:
+            refuse_swapped_cells(table.name, self._days)
+        self.order = options.dates or settle_order(table.name, self._days)
+        self.numbers = numbers.settle(options.decimal, from_logger=from_logger)
+        self._settle_changes_of_the_clocks()
+        self._note_spellings()
+
+    def blocks(self, task: str, summary: Summary) -> Iterator[Block]:
+        """Read the file once more."""
+        column, count = self._options.time_column, self._options.time_count
+        for block in BlockReader(self._table, self._claims, column, summary, count):
+            yield block
+            self._progress(task, self._table.fraction_read())
+
+    def clock(self, block: Block, device: str) -> WallClock:
+        """The clock of a device's times that have no offset."""
+        own = self.site.devices[device].timezone
+        zone = self._options.timezone or block.time.zone or own or self.site.zone
+        if zone not in self._clocks:
+            self._clocks[zone] = WallClock(zone)
+        return self._clocks[zone]
+
+    def time_us(self, clock: WallClock, stamp: Stamp, series: str, line: int) -> int:
+        """The time of a row. Raises ValueError, with the reason, if it has none for certain."""
+        wall_us = stamp.wall_us(self.order)
+        if stamp.clock_us is None:
+            return clock.start_of_day(wall_us)
+        if stamp.offset_us is None:
+            return clock.to_utc(wall_us, series, line)
+        return wall_us - stamp.offset_us
+
+    def span(self) -> Span:
+        """A span that holds every time of the file."""
+        days = list(self._numbers_of(self._days))
+        return (min(days, default=0) - 1) * DAY_US, (max(days, default=0) + 2) * DAY_US
+
+    def _numbers_of(self, days: Iterable[Day]) -> Iterator[int]:
+        return (number for day in days if (number := getattr(day, self.order)) is not None)
+
+    def _named(self, cell: str, exported: bool) -> list[Claim]:
+        return self._claims.named(self.name, cell, exported=exported)
+
+    def _see_channels(self, block: Block) -> list[Row]:
+        """Note the channels that a block has, and give the rows that are for any."""
+        for feed in block.feeds:
+            self.channels.setdefault(feed.device, set()).update(feed.channels)
+            self.clock(block, feed.device)
+        long = block.header.long
+        if long is None:
+            return block.rows
+        strangers = set()
+        for cell in dict.fromkeys([cells[long.channel] for _, cells in block.rows]):
+            claims = self.named(cell, long.quality is not None)
+            for claim in claims:
+                self.channels.setdefault(claim.device, set()).add(claim.channel)
+                self.clock(block, claim.device)
+            if not claims:
+                strangers.add(cell)
+                if len(self._strangers) < _MOST_STRANGERS and cell.strip():
+                    self._strangers[quoted(cell)] = None
+        return [row for row in block.rows if row[1][long.channel] not in strangers]
+
+    def _see_days(self, block: Block) -> None:
+        previous = None
+        for (line, _), stamp in zip(block.rows, block.stamps, strict=True):
+            if stamp is not previous:
+                previous = stamp
+                self._days.setdefault(stamp.day, line)
+                if stamp.offset_us is None:
+                    self._local_days.add(stamp.day)
+
+    def _see_count(self, block: Block) -> None:
+        time = block.time
+        self._count = time.count or self._count
+        if time.count == "days1900" and not self._options.time_count:
+            unit = re.search(r"[(\[]\s*(m?s|se[cg]\w*|min\w*|h)\b", block.header.names[time.date])
+            timed = any(stamp.clock_us is not None for stamp in block.stamps)
+            if not unit and (timed or block.header.names_a_date(time.date)):
+                self._count_in_doubt = False
+            elif self._count_in_doubt is None:
+                self._count_in_doubt = True
+
+    def _check_channels(self) -> None:
+        strangers = listed(list(self._strangers))
+        if strangers and not self.channels:
+            wanted = listed([quoted(each) for each in self._claims.spellings])
+            raise InputError(
+                f"{self.name}: no row is for a channel. The file has {strangers}; the site file "
+                f"asks for {wanted}. Give each channel its name in the file as `column`."
+            )
+        if strangers:
+            self.notes.append(f"rows for other channels are left out: {strangers}")
+
+    def _settle_changes_of_the_clocks(self) -> None:
+        days = list(self._numbers_of(self._local_days))
+        changing = [each for each in self._clocks.values() if any(map(each.changes_on, days))]
+        if not changing:
+            return
+        for block in self.blocks("checking summer time", Summary(self.name)):
+            long = block.header.long
+            series = {(self.clock(block, feed.device), "") for feed in block.feeds}
+            for (line, cells), stamp in zip(block.rows, block.stamps, strict=True):
+                if stamp.offset_us is not None or getattr(stamp.day, self.order) is None:
+                    continue
+                if long:
+                    claims = self.named(cells[long.channel], long.quality is not None)
+                    series = {(self.clock(block, each.device), each.channel) for each in claims}
+                for clock, key in series:
+                    clock.see(key, line, stamp.wall_us(self.order), cells)
+        for clock in changing:
+            clock.settle(self.name)
+
+    def _note_spellings(self) -> None:
+        said = [f"times are read as {COUNTS[self._count]}"] if self._count else []
+        if any(day.dmy != day.mdy for day in self._days) or self.order == "ymd":
+            said.append(f"dates are {_ORDER_NAMES[self.order]}")
+        if self._local_days and self._clocks:
+            said.append(f"times are in {' and '.join(map(str, self._clocks))}")
+        if self.numbers.mark == ",":
+            said.append("the decimal mark is a comma")
+        self.notes += filter(None, ["; ".join(said), self.numbers.note])

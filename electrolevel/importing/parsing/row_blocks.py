@@ -1,0 +1,290 @@
+"""Sorts a table's rows into headers, titles and readings, and hands on the readings in blocks."""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+from electrolevel.errors import InputError, did_you_mean
+from electrolevel.importing.formats.table import Row, Table, UnreadableRow, quoted
+from electrolevel.importing.parsing.column_mapping import Claims, Feed, fold
+from electrolevel.importing.parsing.dates import Stamp, read_stamp
+from electrolevel.importing.parsing.header import Header, TimeColumns
+from electrolevel.importing.parsing.numbers import is_number
+from electrolevel.importing.summary import Summary, counted, listed
+
+MOST_ROWS_BEFORE_READINGS = 200
+CUT_OFF = "\n(cut off)"
+"""Stands in for a last cell that may have lost its end."""
+
+_CELLS_IN_A_BLOCK = 20_000
+_DECIMALS = re.compile(r"[.,](\d*(?:[eE][-+]?\d*)?)\s*$")
+_FEWEST_TO_COMPARE, _MOST_TO_COMPARE = 3, 20
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Rows of readings under one header, each with its time."""
+
+    header: Header
+    time: TimeColumns
+    feeds: tuple[Feed, ...]
+    rows: list[Row] = field(default_factory=list)
+    stamps: list[Stamp] = field(default_factory=list)
+
+
+class BlockReader:
+    """One reading of a table. Rows that hold no readings are entered in the summary."""
+
+    def __init__(
+        self,
+        table: Table,
+        claims: Claims,
+        time_column: str | None,
+        summary: Summary,
+        time_count: str | None = None,
+    ) -> None:
+        self._table = table
+        self._claims = claims
+        self._time_column = time_column
+        self._time_count = time_count
+        self._summary = summary
+        self._block: Block | None = None
+        self._pending: Header | None = None
+        self._waiting: list[Row] = []
+        self._begun = False
+        self._ragged = False
+        self._toa5_rows = 0
+        self._fewest_cells = 0
+        self._recent: deque[Row] = deque(maxlen=_MOST_TO_COMPARE)
+
+    def __iter__(self) -> Iterator[Block]:
+        table = self._table
+        for row in table.rows():
+            line, cells = row
+            block = self._block
+            stamp = block.time.stamp(cells) if block else None
+            if block is None or stamp is None:
+                stamp = self._untimed(line, cells)
+                if block and block is not self._block:
+                    yield from self._finished(block)
+                block = self._block
+                if block is None or stamp is None:
+                    continue
+            width = len(block.header.names)
+            usual = len(cells) == width and line != table.unended_line
+            if not usual and not self._mend(block, line, cells):
+                continue
+            block.rows.append(row)
+            block.stamps.append(stamp)
+            if len(block.rows) * width >= _CELLS_IN_A_BLOCK:
+                self._recent += block.rows[-_MOST_TO_COMPARE:]
+                self._block = Block(block.header, block.time, block.feeds)
+                yield from self._finished(block)
+        if self._block:
+            yield from self._finished(self._block)
+        elif not self._begun and (self._summary.rows or not self._header_alone()):
+            raise self._unusable()
+
+    def _finished(self, block: Block) -> Iterator[Block]:
+        self._summary.rows += len(block.rows)
+        if block.rows:
+            yield block
+
+    def _reject(self, line: int, why: str) -> None:
+        self._summary.rows += 1
+        self._summary.rejected.add(line, why)
+
+    def _untimed(self, line: int, cells: list[str]) -> Stamp | None:
+        """Deal with a row that has no time under the header so far; it may be a first reading."""
+        if isinstance(cells, UnreadableRow):
+            self._reject(line, cells.why)
+            return None
+        if fold(cells[0]) == "toa5":
+            self._block, self._pending, self._toa5_rows = None, None, 3
+            return None
+        if self._toa5_rows == 3:
+            self._toa5_rows -= 1
+            self._pending = Header(line, cells, self._claims, toa5=True)
+            return None
+        if self._pending and (stamp := self._begin(self._pending, cells)):
+            return stamp
+        if self._toa5_rows and not cells[0].strip()[:1].isdigit():
+            self._toa5_rows -= 1
+            return None
+        if not self._take_as_header(line, cells):
+            self._set_aside(line, cells)
+        if self._block is None:
+            self._waiting.append((line, [cell[:100] for cell in cells[:200]]))
+            if len(self._waiting) > MOST_ROWS_BEFORE_READINGS:
+                raise self._unusable()
+        return None
+
+    def _begin(self, header: Header, cells: list[str]) -> Stamp | None:
+        time = header.time_columns(self._table.name, cells, self._time_column, self._time_count)
+        stamp = time.stamp(cells) if time else None
+        if time and stamp:
+            if not header.value_columns and not self._begun:
+                raise self._unusable()
+            self._begun = True
+            self._block = Block(header, time, header.feeds(self._table.name))
+            self._pending, self._toa5_rows, self._waiting = None, 0, []
+            self._recent.clear()
+            needed = [time.date, time.clock or 0, *header.value_columns]
+            needed += [at for at, cell in enumerate(cells[: len(header.names)]) if is_number(cell)]
+            needed.append(header.long.channel if header.long else 0)
+            if header.toa5:
+                needed += [at for at, name in enumerate(header.names) if name.strip()]
+            self._fewest_cells = max(needed) + 1
+        return stamp
+
+    def _take_as_header(self, line: int, cells: list[str]) -> bool:
+        found = Header(line, cells, self._claims, toa5=False)
+        names_time, matches = found.merit
+        if self._block:
+            current = self._block.header
+            found.toa5 = current.toa5
+            # Files joined end to end may change their columns. A remark that names one channel
+            # must not pass for such a header, and nor must a reading whose time is spoilt.
+            at = self._block.time.date
+            time_name = fold(current.names[at])
+            names_time = names_time or time_name in map(
+                fold, cells if time_name else cells[at:][:1]
+            )
+            full = len(cells) > 1 and all(cell.strip() for cell in cells[:2])
+            if not (matches > 1 or (names_time and (matches or (full and not _has_data(cells))))):
+                return False
+        elif not matches or (self._pending and not _outranks(found, self._pending)):
+            return False
+        elif self._pending:
+            self._summary.skipped.add(self._pending.line)
+        self._block, self._pending = None, found
+        return True
+
+    def _set_aside(self, line: int, cells: list[str]) -> None:
+        header = self._block.header if self._block else self._pending
+        text = self._block.time.text(cells) if self._block else cells[0]
+        values = [cells[at] for at in header.value_columns if at < len(cells)] if header else []
+        if header is None and _has_data(cells[1:]) and read_stamp(text):
+            self._reject(line, "the row is above the header. Move it below.")
+        elif header and (any(map(is_number, values)) or text.strip()[:1].isdigit()):
+            what = f"{quoted(text)} is not a date and time" if text.strip() else "it has no time"
+            self._reject(line, f"{what}. Write one such as 2025-03-01 10:00.")
+        else:
+            self._summary.skipped.add(line)
+
+    def _mend(self, block: Block, line: int, cells: list[str]) -> bool:
+        """Bring a row to the header's width if that is safe, or else reject it."""
+        header = block.header
+        width, last = len(header.names), len(cells) - 1
+        unended = line == self._table.unended_line
+        if not self._table.delimiter:
+            # A remark beside the table is harmless; a number there may be half of a split one.
+            if not any(map(is_number, cells[width:])):
+                cells[:] = cells[:width] + [""] * (width - len(cells))
+                return True
+            why = "Give each column of numbers a heading"
+        elif len(cells) < (width if unended and not self._ragged else self._fewest_cells):
+            why = "It is cut off" if unended else "Add a delimiter for each empty cell"
+        elif any(cell.strip() for cell in cells[width:]):
+            why = "Remove the extra ones, or quote a cell that holds the delimiter"
+        elif (
+            unended and last in (block.time.date, block.time.clock) and self._shorter(block, cells)
+        ):
+            self._reject(line, "the file ends in the middle of the time.")
+            return False
+        else:
+            if unended and last in header.value_columns and is_number(cells[last]):
+                if header.toa5 or self._shorter(block, cells):
+                    cells[last] = CUT_OFF
+                else:
+                    note = f"line {line} has no line end; {quoted(cells[last])} is taken as whole"
+                    self._summary.notes.append(note)
+            self._ragged = self._ragged or len(cells) < width
+            cells += [""] * (width - len(cells))
+            return True
+        self._reject(line, f"it has {counted(len(cells), 'cell')} for {width} headings. {why}.")
+        return False
+
+    def _shorter(self, block: Block, cells: list[str]) -> bool:
+        """Whether the last cell has fewer decimals, or characters, than all those above it."""
+        last, long = len(cells) - 1, block.header.long
+        numeric = last in block.header.value_columns
+
+        def length(cell: str) -> int:
+            if not numeric:
+                return len(cell.strip())
+            return len(match[1]) if (match := _DECIMALS.search(cell[-400:])) else -1
+
+        above = [
+            length(each[last])
+            for _, each in [*self._recent, *block.rows]
+            if (not numeric or is_number(each[last]))
+            and (long is None or not numeric or each[long.channel] == cells[long.channel])
+        ][-_MOST_TO_COMPARE:]
+        own = length(cells[last])
+        return own == 0 or (len(above) >= _FEWEST_TO_COMPARE and own < min(above))
+
+    def _header_alone(self) -> bool:
+        """Whether this is a logger's new file, which has no rows yet."""
+        return bool(self._pending and self._pending.value_columns)
+
+    def _unusable(self) -> InputError:
+        name, header = self._table.name, self._pending
+        if header and header.value_columns:
+            below = [row for row in self._waiting if row[0] > header.line and _has_data(row[1])]
+            line, cells = (below or self._waiting or [(header.line, header.names)])[0]
+            return InputError(_no_time_found(name, line, cells, self._time_column))
+        if header is None and not self._waiting:
+            return InputError(f"{name}: has no rows. Check that the copy is complete.")
+        line, names = (header.line, header.names) if header else self._likeliest_header()
+        names = [each.strip() for each in names if each.strip()]
+        if any("\0" in cell for _, cells in self._waiting[:5] for cell in cells):
+            return InputError(f"{name}: is not a text file. Save it as CSV.")
+        if not names:
+            return InputError(f"{name}: has no header. Add a row that names the columns.")
+        wanted = self._claims.spellings
+        hint = did_you_mean(wanted[0], [quoted(each)[1:-1] for each in names[:200]])
+        mend = "Give each channel its heading as `column` in the site file"
+        if not "".join(names).isascii():
+            mend += ", or give --encoding if the letters look wrong"
+        return InputError(
+            f"{name}:{line}: no heading is that of a channel. The file has "
+            f"{listed([quoted(each) for each in names])}; the site file asks for "
+            f"{listed([quoted(each) for each in wanted])}. {mend}.{hint * ('mean' in hint)}"
+        )
+
+    def _likeliest_header(self) -> Row:
+        wordy = [row for row in self._waiting if not _has_data(row[1])]
+        return max(wordy, key=lambda row: sum(map(bool, row[1])), default=(1, []))
+
+
+def headings_for(claims: Claims, table: Table) -> list[str] | None:
+    """The row near the top that is most like a header for these channels, if any is."""
+    top = islice(table.rows(), MOST_ROWS_BEFORE_READINGS)
+    headers = (Header(line, cells, claims, toa5=False) for line, cells in top)
+    usable = (header for header in headers if header.value_columns)
+    best = max(usable, key=lambda header: header.merit, default=None)
+    return best.names if best else None
+
+
+def _has_data(cells: list[str]) -> bool:
+    return any(is_number(cell) or read_stamp(cell) for cell in cells)
+
+
+def _no_time_found(name: str, line: int, cells: list[str], time_column: str | None) -> str:
+    where = f"under {quoted(time_column)}" if time_column else "in the rows"
+    return (
+        f"{name}:{line}: no date and time is found {where}; this one begins "
+        f"{', '.join(map(quoted, cells[:3]))}. Save the times as in 2025-03-01 10:00:00, "
+        "or name their column with --time-column, or say what they count with --time-count."
+    )
+
+
+def _outranks(later: Header, earlier: Header) -> bool:
+    """Of two headers with no row between, the later wins if it is better, or as good and timed.
+
+    A logger that was reprogrammed before it wrote a row leaves two such, perhaps in other orders.
+    """
+    return later.merit > earlier.merit or (later.merit == earlier.merit and bool(later.merit[0]))

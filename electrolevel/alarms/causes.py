@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from electrolevel.config import Site
 from electrolevel.config.differences import differences
 from electrolevel.errors import InputError
-from electrolevel.processing.groups import Group
-from electrolevel.processing.marks import joined
-from electrolevel.processing.provenance import Provenance
+from electrolevel.results.groups import Group
+from electrolevel.results.provenance import Provenance
+from electrolevel.results.quality_flags import joined
 from electrolevel.storage import Store
 from electrolevel.times import format_time
 

@@ -11,8 +11,8 @@ from electrolevel.alarms.signals import Signal, signals, watched
 from electrolevel.alarms.tracker import Evidence, Tracker
 from electrolevel.config import Site
 from electrolevel.config.alarms import STRUCTURAL, Rule
-from electrolevel.processing.marks import joined
-from electrolevel.processing.results import GroupResults
+from electrolevel.results.quality_flags import joined
+from electrolevel.results.queries import GroupResults
 from electrolevel.spans import Span
 from electrolevel.storage.alarm_store import Alarm, Event
 from electrolevel.times import EARLIEST, duration_us

@@ -11,10 +11,10 @@ from electrolevel.alarms.state import key_of
 from electrolevel.alarms.updates import News, Update, maintenance_alarm
 from electrolevel.config import Site
 from electrolevel.errors import InputError
-from electrolevel.processing.marks import Mark, joined, rotation_reason
-from electrolevel.processing.newest_rotations import NewestRotation, newest_rotations
-from electrolevel.processing.overview import DeviceState, Overview, until_now
-from electrolevel.processing.results import NO_HISTORY, GroupResults
+from electrolevel.results.newest_rotations import NewestRotation, newest_rotations
+from electrolevel.results.overview import DeviceState, Overview, until_now
+from electrolevel.results.quality_flags import Mark, joined, rotation_reason
+from electrolevel.results.queries import NO_HISTORY, GroupResults
 from electrolevel.scans import Quality
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm, Event

@@ -6,17 +6,17 @@ from dataclasses import replace
 from electrolevel.alarms.causes import cause_of_change
 from electrolevel.alarms.updates import Update, maintenance_alarm
 from electrolevel.config import Site
-from electrolevel.processing.marks import Mark, joined
-from electrolevel.processing.overview import until_now
 from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.processing.provenance import (
+from electrolevel.results.overview import until_now
+from electrolevel.results.provenance import (
     Figure,
     KeptResult,
     KeptSection,
     LastResults,
     Provenance,
 )
-from electrolevel.processing.results import GroupResults, Profile
+from electrolevel.results.quality_flags import Mark, joined
+from electrolevel.results.queries import GroupResults, Profile
 from electrolevel.storage import Store
 from electrolevel.times import EARLIEST, LATEST
 

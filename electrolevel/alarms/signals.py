@@ -11,10 +11,10 @@ from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.incremental import incremental_matrix
 from electrolevel.config.alarms import Rule
 from electrolevel.processing.angles import Marks
-from electrolevel.processing.marks import UNUSABLE, Mark, rotation_reason
 from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.processing.results import GroupResults, Profile
 from electrolevel.processing.rotations import ROTATIONS
+from electrolevel.results.quality_flags import UNUSABLE, Mark, rotation_reason
+from electrolevel.results.queries import GroupResults, Profile
 from electrolevel.spans import Span
 from electrolevel.storage.result_store import Block
 from electrolevel.times import DAY_US, EARLIEST, duration_us

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import orjson
 
 from electrolevel.alarms.episodes import FinderState, Imposition
-from electrolevel.processing.provenance import Provenance
+from electrolevel.results.provenance import Provenance
 from electrolevel.spans import Span
 from electrolevel.storage.documents import from_json
 from electrolevel.times import EARLIEST

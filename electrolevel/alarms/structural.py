@@ -23,10 +23,10 @@ from electrolevel.alarms.state import Checkpoint, Cursor, checkpoint_times
 from electrolevel.alarms.updates import News, Update, maintenance_alarm
 from electrolevel.alarms.wording import in_units
 from electrolevel.config import Site
-from electrolevel.processing.groups import digest_of
-from electrolevel.processing.overview import until_now
-from electrolevel.processing.provenance import Provenance
-from electrolevel.processing.results import GroupResults
+from electrolevel.results.groups import digest_of
+from electrolevel.results.overview import until_now
+from electrolevel.results.provenance import Provenance
+from electrolevel.results.queries import GroupResults
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm

@@ -1,6 +1,6 @@
 """Tells which part of a site an alarm is about."""
 
-from electrolevel.processing.groups import Group
+from electrolevel.results.groups import Group
 from electrolevel.storage.alarm_store import Alarm
 
 _OF_THE_SITE = ("disk", "clock", "backlog", "identity", "notification")

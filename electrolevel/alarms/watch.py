@@ -18,10 +18,10 @@ from electrolevel.alarms.updates import News, Update, maintenance_alarm, store_u
 from electrolevel.config import Site
 from electrolevel.config.alarms import MAINTENANCE
 from electrolevel.errors import StorageError, describe_error
-from electrolevel.processing.marks import joined
-from electrolevel.processing.overview import overview_of
-from electrolevel.processing.provenance import LastResults
-from electrolevel.processing.results import results_of
+from electrolevel.results.overview import overview_of
+from electrolevel.results.provenance import LastResults
+from electrolevel.results.quality_flags import joined
+from electrolevel.results.queries import results_of
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import INCIDENTS, AlarmWriter
 from electrolevel.storage.documents import to_json

@@ -49,7 +49,7 @@ def alarms(
     site_name: options.SiteName = None,
 ) -> None:
     """List, show, acknowledge or close alarms, or send a test notification."""
-    from electrolevel.processing.overview import plain_alarm, plain_event
+    from electrolevel.results.overview import plain_alarm, plain_event
 
     if action is Action.TEST:
         from electrolevel.config import load_site

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from datetime import tzinfo
 
     from electrolevel.config import SiteFile
-    from electrolevel.processing.fleet import Fleet
     from electrolevel.storage import Store
+    from electrolevel.storage.fleet import Fleet
 
 DEFAULT_SITE = Path("site.yaml")
 
@@ -75,7 +75,7 @@ def open_site(
 def open_fleet(database: str) -> closing[Fleet]:
     """The sites of the database that `--database` names."""
     from electrolevel.config.keeping import database_url
-    from electrolevel.processing.fleet import Fleet
+    from electrolevel.storage.fleet import Fleet
 
     try:
         return closing(Fleet(database_url(database, Path.cwd())))

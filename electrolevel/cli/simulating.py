@@ -95,7 +95,7 @@ def _store_history(scene: Scene, store: Store) -> None:
 
 
 def _show(site_file: SiteFile, store: Store, live: bool = True) -> None:
-    from electrolevel.processing.overview import overview_of
+    from electrolevel.results.overview import overview_of
 
     sections = overview_of(store, site_file.site, time.time_ns() // 1000).sections
     level = next((each.level_m for each in sections if each.level_m is not None), None)

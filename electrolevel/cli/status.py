@@ -13,9 +13,9 @@ from electrolevel.cli.options import DEFAULT_SITE, AsJson, Config, Database, Sit
 from electrolevel.cli.terminal import print_table
 
 if TYPE_CHECKING:
-    from electrolevel.processing.model_state import ModelState
-    from electrolevel.processing.overview import DaemonState, DeviceState, SectionState
-    from electrolevel.processing.results import OpeningState
+    from electrolevel.results.model_state import ModelState
+    from electrolevel.results.overview import DaemonState, DeviceState, SectionState
+    from electrolevel.results.queries import OpeningState
 
 
 def status(
@@ -25,7 +25,7 @@ def status(
     site_name: SiteName = None,
 ) -> None:
     """Show each device's last scan and each section's newest result."""
-    from electrolevel.processing.overview import overview_of
+    from electrolevel.results.overview import overview_of
 
     with open_site(config, database, site_name) as (site_file, store):
         overview = overview_of(store, site_file.site, time.time_ns() // 1000)

@@ -8,8 +8,8 @@ from electrolevel.config import SiteFile, load_site
 from electrolevel.config.document import read_text
 from electrolevel.daemon.complaints import Complaints
 from electrolevel.errors import InputError
-from electrolevel.processing.groups import Group
 from electrolevel.processing.processor import Controls, Processor
+from electrolevel.results.groups import Group
 from electrolevel.storage import Store
 from electrolevel.storage.own import note_history
 

@@ -18,8 +18,8 @@ from electrolevel.daemon.clock import now_us
 from electrolevel.daemon.complaints import Complaints
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError
-from electrolevel.processing.results import results_of
 from electrolevel.reports.periods import is_processed, periods_before, report_name
+from electrolevel.results.queries import results_of
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.times import EARLIEST, SECOND_US, format_time

@@ -4,7 +4,7 @@ from electrolevel.config import Site
 from electrolevel.errors import InputError
 from electrolevel.exporting import slab_tables, tables
 from electrolevel.exporting.tables import Export
-from electrolevel.processing.results import results_of
+from electrolevel.results.queries import results_of
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 

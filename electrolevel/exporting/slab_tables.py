@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 
 from electrolevel.exporting.tables import Export, Row, of_each_profile
-from electrolevel.processing.marks import joined
-from electrolevel.processing.model_state import model_verdict
 from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.processing.results import GroupResults, Profile, figure
+from electrolevel.results.model_state import model_verdict
+from electrolevel.results.quality_flags import joined
+from electrolevel.results.queries import GroupResults, Profile, figure
 from electrolevel.spans import Span
 from electrolevel.times import from_us
 

@@ -12,11 +12,11 @@ from typing import cast
 
 from electrolevel.analysis.calibration import rigid_body_deflection
 from electrolevel.errors import InputError
-from electrolevel.processing import marks
-from electrolevel.processing.marks import Mark
 from electrolevel.processing.profiles import METHODS, PROFILES
-from electrolevel.processing.results import GroupResults, Profile, figure
 from electrolevel.processing.rotations import ROTATIONS
+from electrolevel.results import quality_flags
+from electrolevel.results.quality_flags import Mark
+from electrolevel.results.queries import GroupResults, Profile, figure
 from electrolevel.scans import Quality
 from electrolevel.spans import Span
 from electrolevel.storage import Store
@@ -164,7 +164,7 @@ def _rotation_rows(
 
 @lru_cache(maxsize=256)
 def _verdict(mark: int, note: str) -> tuple[Quality, str]:
-    return marks.rotation_quality(mark), marks.rotation_reason(mark, note)
+    return quality_flags.rotation_quality(mark), quality_flags.rotation_reason(mark, note)
 
 
 def _profile_rows(profile: Profile, zone: tzinfo) -> list[Row]:
@@ -192,7 +192,10 @@ def _profile_rows(profile: Profile, zone: tzinfo) -> list[Row]:
         for x_m, deflection, sd, moment, ratio, moment_sd, curvature, curvature_sd in points:
             quality, reason = verdict
             if ratio > 1:
-                quality, reason = Quality.SUSPECT, marks.joined(reason, marks.CRACKED)
+                quality, reason = (
+                    Quality.SUSPECT,
+                    quality_flags.joined(reason, quality_flags.CRACKED),
+                )
             elif math.isnan(deflection) and math.isnan(curvature):
                 quality = Quality.MISSING
             first = (time, profile.section, method, x_m, figure(deflection), figure(sd, 4))

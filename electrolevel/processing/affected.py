@@ -8,10 +8,10 @@ from typing import Any
 
 from electrolevel import spans
 from electrolevel.processing.angles import look_back
-from electrolevel.processing.chains import Zero
 from electrolevel.processing.gauges import by_reach, channels_of, surround
-from electrolevel.processing.groups import Group, History, digest_of
-from electrolevel.processing.zeros import Zeros
+from electrolevel.processing.zeros.chains import Zero
+from electrolevel.processing.zeros.finder import Zeros
+from electrolevel.results.groups import Group, History, digest_of
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import EARLIEST, LATEST

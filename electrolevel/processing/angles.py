@@ -13,8 +13,8 @@ from electrolevel.analysis.arrays import FloatArray, IntArray
 from electrolevel.analysis.calibration import calibrated_angle
 from electrolevel.config.sensors import Checks
 from electrolevel.processing.gauges import gauge_values
-from electrolevel.processing.groups import Group, History, Stage
-from electrolevel.processing.marks import Mark
+from electrolevel.results.groups import Group, History, Stage
+from electrolevel.results.quality_flags import Mark
 from electrolevel.spans import Span
 from electrolevel.storage.readings import State
 from electrolevel.storage.scan_store import ScanStore

@@ -10,7 +10,7 @@ from electrolevel.analysis.alignment import interpolate
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.checks import outside
 from electrolevel.config.sensors import Gauge
-from electrolevel.processing.groups import Group
+from electrolevel.results.groups import Group
 from electrolevel.spans import Span
 from electrolevel.storage.readings import State
 from electrolevel.storage.scan_store import ScanStore

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from electrolevel.analysis.openings.fem import unit_stresses
 from electrolevel.analysis.profile import Profiles
 from electrolevel.config.sections import Section
-from electrolevel.processing.slab import strip_at
+from electrolevel.results.strip import strip_at
 
 FIELDS = ("opening_knm", "opening_kn", "hole_kpa", "edge_kpa", "opening_sd_kpa")
 _STEP_M = 0.01

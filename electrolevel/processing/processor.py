@@ -6,13 +6,13 @@ from functools import cache
 
 from electrolevel.config import SiteFile
 from electrolevel.errors import DamagedResults, InputError, describe_error
-from electrolevel.processing.groups import Group, groups_of
+from electrolevel.processing.group_run import Controls, Outcome, Turn
 from electrolevel.processing.model import ModelMaker
 from electrolevel.processing.profiles import ProfileMaker, stations_of
-from electrolevel.processing.progress import Progress
-from electrolevel.processing.provenance import remember_before_processing
-from electrolevel.processing.results import NO_HISTORY
-from electrolevel.processing.turn import Controls, Outcome, Turn
+from electrolevel.results.groups import Group, groups_of
+from electrolevel.results.progress import Progress
+from electrolevel.results.provenance import remember_before_processing
+from electrolevel.results.queries import NO_HISTORY
 from electrolevel.storage import Store
 from electrolevel.storage.notes import INCOMPLETE
 

@@ -12,12 +12,12 @@ from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.peaks import largest
 from electrolevel.analysis.profile import ProfileAnalysis, Profiles
 from electrolevel.config.sections import Section
-from electrolevel.processing.groups import Group
-from electrolevel.processing.marks import UNUSABLE, Mark, Remark
 from electrolevel.processing.openings import FIELDS, Openings
 from electrolevel.processing.rotations import Rotations
-from electrolevel.processing.slab import strip_at
-from electrolevel.processing.zeros import Zeros
+from electrolevel.processing.zeros.finder import Zeros
+from electrolevel.results.groups import Group
+from electrolevel.results.quality_flags import UNUSABLE, Mark, Remark
+from electrolevel.results.strip import strip_at
 from electrolevel.storage.result_store import Block
 
 PROFILES, MODEL = "profiles", "model"

@@ -13,9 +13,9 @@ from electrolevel.analysis.arrays import IntArray
 from electrolevel.config import Site
 from electrolevel.config.stored import parse_stored
 from electrolevel.errors import InputError
-from electrolevel.processing.marks import Mark, rotation_quality
-from electrolevel.processing.results import GroupResults
 from electrolevel.processing.rotations import ROTATIONS
+from electrolevel.results.quality_flags import Mark, rotation_quality
+from electrolevel.results.queries import GroupResults
 from electrolevel.scans import Quality
 from electrolevel.spans import Span
 from electrolevel.storage import Store

@@ -7,11 +7,11 @@ from electrolevel.alarms.episodes import exceedances
 from electrolevel.alarms.subjects import is_about, is_about_the_site
 from electrolevel.config import Site, SiteFile
 from electrolevel.errors import InputError
-from electrolevel.processing.history import SectionHistory, section_history
-from electrolevel.processing.results import GroupResults, results_of
 from electrolevel.reports.completeness import Counts, DeviceTally, device_tallies, sensor_tallies
 from electrolevel.reports.maxima import Maxima, maxima_of
 from electrolevel.reports.periods import is_processed
+from electrolevel.results.history import SectionHistory, section_history
+from electrolevel.results.queries import GroupResults, results_of
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.processing.marks import UNUSABLE, Remark
 from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.processing.results import GroupResults, Profile
 from electrolevel.processing.rotations import ROTATIONS
+from electrolevel.results.quality_flags import UNUSABLE, Remark
+from electrolevel.results.queries import GroupResults, Profile
 from electrolevel.spans import Span
 from electrolevel.storage.result_store import Block
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from electrolevel import __version__
 from electrolevel.exporting.writers import replacing
 from electrolevel.language import Language
-from electrolevel.processing.model_state import model_verdict
 from electrolevel.reports import record_pages as records
 from electrolevel.reports.document import Document
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.reports.method import METHOD
 from electrolevel.reports.section_pages import deflection_cells, profile_quality, write_section
 from electrolevel.reports.section_plots import overview_plot
+from electrolevel.results.model_state import model_verdict
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.times import from_us
 

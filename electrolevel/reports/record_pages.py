@@ -8,10 +8,10 @@ from electrolevel import spans
 from electrolevel.alarms.wording import amount, headline, level_name, term
 from electrolevel.config.differences import differences
 from electrolevel.errors import InputError
-from electrolevel.processing.groups import span_of_window
 from electrolevel.reports.completeness import Counts, DeviceTally
 from electrolevel.reports.document import MOST_ROWS, Document
 from electrolevel.reports.findings import Findings
+from electrolevel.results.groups import span_of_window
 from electrolevel.scans import Quality
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.storage.settings_store import SettingsVersion

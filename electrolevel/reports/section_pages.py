@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from electrolevel.processing.curves import curves_of
-from electrolevel.processing.marks import rotation_quality, rotation_reason
-from electrolevel.processing.model_state import model_state, model_verdict
-from electrolevel.processing.results import Profile
 from electrolevel.reports import section_plots as plots
 from electrolevel.reports.document import Document
 from electrolevel.reports.figures import BLUE, GREY, ORANGE
 from electrolevel.reports.findings import Findings, SectionFindings
+from electrolevel.results.curves import curves_of
+from electrolevel.results.model_state import model_state, model_verdict
+from electrolevel.results.quality_flags import rotation_quality, rotation_reason
+from electrolevel.results.queries import Profile
 
 
 def deflection_cells(page: Document, profile: Profile) -> tuple[str, str]:

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from electrolevel.analysis.arrays import FloatArray, IntArray
-from electrolevel.processing.curves import Curves
-from electrolevel.processing.history import Trace
-from electrolevel.processing.results import Profile
 from electrolevel.reports.document import WIDTH_IN, Document, shortened
 from electrolevel.reports.figures import BLUE, GREEN, GREY, ORANGE, RED
 from electrolevel.reports.findings import Findings, SectionFindings
+from electrolevel.results.curves import Curves
+from electrolevel.results.history import Trace
+from electrolevel.results.queries import Profile
 from electrolevel.times import DAY_US
 
 PROFILES_IN, HISTORY_IN, MODEL_IN, OVERVIEW_IN = 5.6, 4.4, 3.3, 3.4

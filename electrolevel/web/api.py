@@ -10,11 +10,11 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, FiniteFloat
 
 from electrolevel.alarms.closing import close_alarm
-from electrolevel.processing.curves import curves_of
-from electrolevel.processing.history import MOST_POINTS, Trace, section_history, sensor_history
-from electrolevel.processing.overview import plain_alarm, plain_event
 from electrolevel.processing.profiles import stations_of
-from electrolevel.processing.results import GroupResults, Profile, figure
+from electrolevel.results.curves import curves_of
+from electrolevel.results.history import MOST_POINTS, Trace, section_history, sensor_history
+from electrolevel.results.overview import plain_alarm, plain_event
+from electrolevel.results.queries import GroupResults, Profile, figure
 from electrolevel.times import format_time
 from electrolevel.web.condition import limit_states, sensor_states, verdict_of
 from electrolevel.web.downloads import From

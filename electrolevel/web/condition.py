@@ -11,10 +11,10 @@ from electrolevel.alarms.wording import headline
 from electrolevel.config.alarms import MAINTENANCE, Rule
 from electrolevel.config.device import FileDevice
 from electrolevel.errors import DamagedResults
-from electrolevel.processing.marks import Mark, rotation_quality, rotation_reason
-from electrolevel.processing.overview import until_now
-from electrolevel.processing.provenance import LastResults, Provenance
-from electrolevel.processing.results import GroupResults, figure
+from electrolevel.results.overview import until_now
+from electrolevel.results.provenance import LastResults, Provenance
+from electrolevel.results.quality_flags import Mark, rotation_quality, rotation_reason
+from electrolevel.results.queries import GroupResults, figure
 from electrolevel.scans import Quality
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.storage.notes import LAST_RESULTS

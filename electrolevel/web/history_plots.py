@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from electrolevel.processing.history import (
+from electrolevel.results.history import (
     SectionHistory,
     Trace,
     channel_history,
     sensor_history,
 )
-from electrolevel.processing.results import GroupResults
+from electrolevel.results.queries import GroupResults
 from electrolevel.spans import Span
 from electrolevel.times import to_us
 from electrolevel.web.condition import levels_of

@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from electrolevel.errors import StorageError
-from electrolevel.processing.overview import Overview
+from electrolevel.results.overview import Overview
 from electrolevel.scans import Quality
 from electrolevel.web.api import as_json
 from electrolevel.web.visit import Visit, visiting

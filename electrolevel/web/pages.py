@@ -7,11 +7,11 @@ from pydantic import BeforeValidator, FiniteFloat
 
 from electrolevel.alarms.subjects import is_about
 from electrolevel.errors import InputError, StorageError
-from electrolevel.processing.curves import curves_of
-from electrolevel.processing.history import section_history
-from electrolevel.processing.model_state import model_state
 from electrolevel.processing.profiles import MODEL, stations_of
-from electrolevel.processing.results import GroupResults, Profile
+from electrolevel.results.curves import curves_of
+from electrolevel.results.history import section_history
+from electrolevel.results.model_state import model_state
+from electrolevel.results.queries import GroupResults, Profile
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.times import DAY_US, EARLIEST, from_us
 from electrolevel.web import history_plots, profile_plots

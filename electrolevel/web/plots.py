@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from electrolevel.exporting.tables import Cell, Export, Row
 from electrolevel.language import Words
-from electrolevel.processing.results import figure
+from electrolevel.results.queries import figure
 from electrolevel.times import from_us
 
 BLUE, GREY, AMBER, RED, WATER, INK = (

@@ -9,9 +9,9 @@ import numpy as np
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.peaks import largest
 from electrolevel.config.sections import Section
-from electrolevel.processing.curves import Curves
-from electrolevel.processing.marks import rotation_quality
-from electrolevel.processing.results import Profile
+from electrolevel.results.curves import Curves
+from electrolevel.results.quality_flags import rotation_quality
+from electrolevel.results.queries import Profile
 from electrolevel.scans import Quality
 from electrolevel.web.condition import levels_of
 from electrolevel.web.plots import (

@@ -8,8 +8,8 @@ from typing import Protocol
 from electrolevel.config import SiteFile, load_site
 from electrolevel.config.document import read_text
 from electrolevel.errors import InputError, StorageError
-from electrolevel.processing.fleet import Fleet
 from electrolevel.storage import Store
+from electrolevel.storage.fleet import Fleet
 
 _log = logging.getLogger(__name__)
 

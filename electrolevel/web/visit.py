@@ -13,9 +13,9 @@ from fastapi import HTTPException, Request
 from electrolevel.config import Site, SiteFile
 from electrolevel.errors import InputError
 from electrolevel.language import Language, Words
-from electrolevel.processing.newest_rotations import NewestRotation, newest_rotations
-from electrolevel.processing.overview import Overview, overview_of, until_now
-from electrolevel.processing.results import GroupResults, Profile, results_of
+from electrolevel.results.newest_rotations import NewestRotation, newest_rotations
+from electrolevel.results.overview import Overview, overview_of, until_now
+from electrolevel.results.queries import GroupResults, Profile, results_of
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm

@@ -8,8 +8,8 @@ from pytest import approx
 from electrolevel.alarms.closing import close_alarm
 from electrolevel.alarms.delivery import Courier
 from electrolevel.alarms.watch import evaluate
-from electrolevel.processing.overview import overview_of
 from electrolevel.processing.processor import Processor
+from electrolevel.results.overview import overview_of
 from electrolevel.scans import Scan, screen
 from tests.alarms import reference
 from tests.sites import HOUR, START, TrialSite, at

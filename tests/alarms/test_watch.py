@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from electrolevel.alarms.episodes import exceedances
-from electrolevel.processing.results import results_of
+from electrolevel.results.queries import results_of
 from electrolevel.spans import ALWAYS
 from electrolevel.storage.notes import HEALTH
 from tests.alarms.rig import NOWHERE, listed, move, watched_site

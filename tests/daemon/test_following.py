@@ -5,7 +5,7 @@ import pytest
 
 from electrolevel.config.stored import parse_stored
 from electrolevel.daemon import following
-from electrolevel.processing.overview import overview_of
+from electrolevel.results.overview import overview_of
 from tests.daemon.rig import polled_site, running, scans_of, wait_for
 from tests.sites import HOUR, START
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from electrolevel.processing import turn
+from electrolevel.processing import group_run
 from electrolevel.processing.processor import Controls, Processor
 from electrolevel.scans import Scan, screen
 from electrolevel.storage import scan_store
@@ -167,7 +167,7 @@ def test_any_order_of_arrivals_and_edits_ends_as_one_fresh_run_would(tmp_path, m
         (site.section, "anchors", {"plinth": "joint"}),
     ]
     monkeypatch.setattr(scan_store, "READINGS_PER_CHUNK", 400)
-    monkeypatch.setattr(turn, "_RECENT_SCANS", 3)
+    monkeypatch.setattr(group_run, "_RECENT_SCANS", 3)
     steps = deliveries + edits
     for index in np.argsort(np.arange(len(steps)) % 5 + chance.normal(0, 1.5, len(steps))):
         first, second, third = steps[index]
@@ -227,7 +227,7 @@ def test_bookkeeping_stops_growing_however_many_cycles_run(tmp_path, history):
     site.process()
     if history == "wrong baseline":
         site.section["baseline"] = at(-100)
-    with site.open() as store, mock.patch.object(turn, "_MOST_PENDING", 20):
+    with site.open() as store, mock.patch.object(group_run, "_MOST_PENDING", 20):
         processor, names = Processor(store, site.load()), tuple(site.names)
         for hour in range(1, 61):
             row = readings([hour])[0] * working

@@ -8,8 +8,8 @@ import pytest
 
 from electrolevel.errors import StorageError
 from electrolevel.processing import processor
-from electrolevel.processing.fleet import Fleet
 from electrolevel.storage import open_store, relay
+from electrolevel.storage.fleet import Fleet
 from electrolevel.storage.notes import Notes
 from tests.command import electrolevel
 from tests.sites import TrialSite

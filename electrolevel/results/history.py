@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from electrolevel import spans
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
-from electrolevel.processing.marks import Mark
 from electrolevel.processing.profiles import PROFILES
-from electrolevel.processing.results import GroupResults
 from electrolevel.processing.rotations import ROTATIONS
+from electrolevel.results.quality_flags import Mark
+from electrolevel.results.queries import GroupResults
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.envelopes import HIGH, LOW, RECORDS_PER_ENVELOPE, SAMPLE

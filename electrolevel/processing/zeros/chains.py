@@ -13,9 +13,9 @@ from electrolevel.analysis.alignment import nearest
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.profile import interpolate_rotation
 from electrolevel.processing.angles import Angles, angle_by_stage, read_angles
-from electrolevel.processing.groups import Group, History
-from electrolevel.processing.marks import UNFIT_FOR_ZERO, Mark
-from electrolevel.processing.search import Search
+from electrolevel.processing.zeros.search import Search
+from electrolevel.results.groups import Group, History
+from electrolevel.results.quality_flags import UNFIT_FOR_ZERO, Mark
 from electrolevel.spans import Span
 from electrolevel.times import DAY_US, EARLIEST, LATEST
 

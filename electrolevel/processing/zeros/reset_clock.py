@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from electrolevel.processing.groups import Group
+from electrolevel.results.groups import Group
 from electrolevel.spans import Span
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import DAY_US, EARLIEST, LATEST, to_us

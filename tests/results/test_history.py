@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from electrolevel.processing import history
-from electrolevel.processing.curves import curves_of
-from electrolevel.processing.results import results_of
+from electrolevel.results import history
+from electrolevel.results.curves import curves_of
+from electrolevel.results.queries import results_of
 from electrolevel.spans import ALWAYS
 from tests import shapes
 from tests.sites import HOUR, START, TrialSite

@@ -11,10 +11,10 @@ import numpy as np
 from electrolevel.config import Site
 from electrolevel.config.device import FileDevice
 from electrolevel.errors import DamagedResults
-from electrolevel.processing.marks import UNUSABLE, Mark
-from electrolevel.processing.model_state import ModelState, model_state
 from electrolevel.processing.profiles import MODEL
-from electrolevel.processing.results import GroupResults, OpeningState, figure, results_of
+from electrolevel.results.model_state import ModelState, model_state
+from electrolevel.results.quality_flags import UNUSABLE, Mark
+from electrolevel.results.queries import GroupResults, OpeningState, figure, results_of
 from electrolevel.scans import Quality, Scan
 from electrolevel.spans import Span
 from electrolevel.storage import Store

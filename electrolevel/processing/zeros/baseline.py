@@ -6,9 +6,9 @@ from datetime import tzinfo
 import numpy as np
 
 from electrolevel.config.sensors import Window
-from electrolevel.processing.groups import Group, span_of_window
-from electrolevel.processing.marks import UNFIT_FOR_ZERO
-from electrolevel.processing.search import Search
+from electrolevel.processing.zeros.search import Search
+from electrolevel.results.groups import Group, span_of_window
+from electrolevel.results.quality_flags import UNFIT_FOR_ZERO
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.times import DAY_US, LATEST, format_time
 

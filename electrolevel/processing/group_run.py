@@ -12,17 +12,17 @@ from electrolevel.config import SiteFile
 from electrolevel.config.fields import Place
 from electrolevel.processing.affected import arrived_spans, changed_spans, timeline_of
 from electrolevel.processing.angles import join, read_angles
-from electrolevel.processing.baseline import NoBaseline
 from electrolevel.processing.gauges import gauge_values
-from electrolevel.processing.groups import Group, digest_of
-from electrolevel.processing.marks import Mark
 from electrolevel.processing.model import ModelMaker
-from electrolevel.processing.modelling import Modelling
+from electrolevel.processing.model_schedule import Modelling
 from electrolevel.processing.profiles import MODEL, PROFILES, ProfileMaker
-from electrolevel.processing.progress import Progress
 from electrolevel.processing.rotations import ROTATIONS, rotation_block, subtract_zeros
-from electrolevel.processing.search import Search
-from electrolevel.processing.zeros import find_zeros, warnings_on
+from electrolevel.processing.zeros.baseline import NoBaseline
+from electrolevel.processing.zeros.finder import find_zeros, warnings_on
+from electrolevel.processing.zeros.search import Search
+from electrolevel.results.groups import Group, digest_of
+from electrolevel.results.progress import Progress
+from electrolevel.results.quality_flags import Mark
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.result_store import Block

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
-from electrolevel.processing.marks import joined
 from electrolevel.processing.model import LACK_REASONS, POOR_FIT, Lack, ModelMaker
-from electrolevel.processing.modelling import Modelling
+from electrolevel.processing.model_schedule import Modelling
 from electrolevel.processing.profiles import stations_of
-from electrolevel.processing.results import GroupResults, Profile, figure
+from electrolevel.results.quality_flags import joined
+from electrolevel.results.queries import GroupResults, Profile, figure
 from electrolevel.scans import Quality
 from electrolevel.storage import Store
 from electrolevel.times import EARLIEST, format_time

@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 
 from electrolevel.errors import DamagedResults
-from electrolevel.processing.marks import UNUSABLE, Mark
-from electrolevel.processing.results import GroupResults
 from electrolevel.processing.rotations import ROTATIONS
+from electrolevel.results.quality_flags import UNUSABLE, Mark
+from electrolevel.results.queries import GroupResults
 from electrolevel.spans import Span
 from electrolevel.storage.result_store import Block
 from electrolevel.storage.scan_store import ScanStore

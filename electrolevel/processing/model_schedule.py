@@ -6,11 +6,11 @@ import numpy as np
 
 from electrolevel import spans
 from electrolevel.processing.gauges import value_at_baseline
-from electrolevel.processing.groups import Group, digest_of
-from electrolevel.processing.marks import Remark
 from electrolevel.processing.model import Footing, Lack, ModelMaker
 from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.processing.progress import Progress
+from electrolevel.results.groups import Group, digest_of
+from electrolevel.results.progress import Progress
+from electrolevel.results.quality_flags import Remark
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.result_store import Block

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from electrolevel.processing.groups import SECTION
 from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.processing.progress import Progress
-from electrolevel.processing.results import Profile
+from electrolevel.results.groups import SECTION
+from electrolevel.results.progress import Progress
+from electrolevel.results.queries import Profile
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.documents import from_json, to_json

@@ -7,9 +7,9 @@ import numpy as np
 from electrolevel import spans
 from electrolevel.analysis.arrays import IntArray
 from electrolevel.processing.angles import Angles, alone, read_angles, read_joined
-from electrolevel.processing.groups import Group, History
-from electrolevel.processing.marks import UNFIT_FOR_ZERO, UNUSABLE
-from electrolevel.processing.reset_clock import find_reset_clock
+from electrolevel.processing.zeros.reset_clock import find_reset_clock
+from electrolevel.results.groups import Group, History
+from electrolevel.results.quality_flags import UNFIT_FOR_ZERO, UNUSABLE
 from electrolevel.spans import Span
 from electrolevel.storage.scan_store import ScanStore
 

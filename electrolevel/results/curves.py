@@ -7,9 +7,9 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.profile import ProfileAnalysis
-from electrolevel.processing.marks import Remark
-from electrolevel.processing.results import GroupResults, Profile
-from electrolevel.processing.slab import strip_at
+from electrolevel.results.quality_flags import Remark
+from electrolevel.results.queries import GroupResults, Profile
+from electrolevel.results.strip import strip_at
 
 _POINTS = 81
 

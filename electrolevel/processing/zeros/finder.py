@@ -9,12 +9,12 @@ import numpy as np
 from electrolevel import spans
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.processing.angles import alone
-from electrolevel.processing.baseline import NoBaseline, find_baseline
-from electrolevel.processing.chains import UNSET, Resolver, Zero
 from electrolevel.processing.gauges import value_at_baseline
-from electrolevel.processing.groups import Group
-from electrolevel.processing.reset_clock import YEAR_US
-from electrolevel.processing.search import Search
+from electrolevel.processing.zeros.baseline import NoBaseline, find_baseline
+from electrolevel.processing.zeros.chains import UNSET, Resolver, Zero
+from electrolevel.processing.zeros.reset_clock import YEAR_US
+from electrolevel.processing.zeros.search import Search
+from electrolevel.results.groups import Group
 from electrolevel.spans import Span
 from electrolevel.times import DAY_US, LATEST, format_time
 

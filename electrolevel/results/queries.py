@@ -14,11 +14,11 @@ from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.processing.gauges import channels_of
-from electrolevel.processing.groups import Group, groups_of
-from electrolevel.processing.marks import CRACKED, OVERSTRESSED, joined, profile_verdict
 from electrolevel.processing.openings import FIELDS
 from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.processing.progress import Progress
+from electrolevel.results.groups import Group, groups_of
+from electrolevel.results.progress import Progress
+from electrolevel.results.quality_flags import CRACKED, OVERSTRESSED, joined, profile_verdict
 from electrolevel.scans import Quality
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store

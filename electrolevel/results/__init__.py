@@ -1,0 +1,1 @@
+"""Typed result records, the table of quantities, and all queries on stored results."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from electrolevel.config import parse_site
 from electrolevel.daemon.housekeeping import Forwarder
-from electrolevel.daemon.keeper import Keeper, LazyStore
+from electrolevel.daemon.local_store import Keeper, LazyStore
 from electrolevel.scans import Scan
 from electrolevel.storage import open_store
 from tests.postgres import Postgres

@@ -8,20 +8,20 @@ import typer
 from electrolevel import __version__
 from electrolevel.cli import (
     alarms,
-    calibrating,
-    exporting,
-    forecasting,
-    importing,
-    keeping,
+    calibrate,
+    check,
+    demo,
+    export,
+    forecast,
+    import_files,
     opening,
-    probing,
-    reporting,
-    running,
-    serving,
-    setting_up,
+    probe,
+    process,
+    report,
+    restore,
+    serve,
     settings,
-    simulating,
-    solving,
+    solve,
     status,
 )
 
@@ -51,25 +51,25 @@ def _start(
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
 
 
-app.command()(simulating.demo)
-app.command()(setting_up.init)
-app.command()(setting_up.check)
-app.command()(probing.probe)
-app.command()(running.run)
-app.command()(running.poll)
-app.command("import")(importing.import_files)
-app.command()(running.process)
+app.command()(demo.demo)
+app.command()(check.init)
+app.command()(check.check)
+app.command()(probe.probe)
+app.command()(process.run)
+app.command()(process.poll)
+app.command("import")(import_files.import_files)
+app.command()(process.process)
 app.command()(status.status)
 app.command()(alarms.alarms)
-app.command()(serving.serve)
-app.command()(exporting.export)
-app.command()(reporting.report)
-app.command()(forecasting.forecast)
+app.command()(serve.serve)
+app.command()(export.export)
+app.command()(report.report)
+app.command()(forecast.forecast)
 app.command()(settings.settings)
-app.command()(calibrating.calibrate)
-app.command()(solving.solve)
+app.command()(calibrate.calibrate)
+app.command()(solve.solve)
 app.command()(opening.opening)
-app.command()(keeping.backup)
-app.command()(keeping.restore)
-app.command()(keeping.trust_clock)
-app.command()(simulating.simulate)
+app.command()(restore.backup)
+app.command()(restore.restore)
+app.command()(restore.trust_clock)
+app.command()(demo.simulate)

@@ -59,7 +59,7 @@ def open_site(
 ) -> Iterator[tuple[SiteFile, Store]]:
     """The site file and its store; or, with `--database`, a site with the settings stored there."""
     from electrolevel.config import load_site
-    from electrolevel.storage.own import open_own_store
+    from electrolevel.storage.site_store import open_own_store
 
     if database is not None:
         with open_fleet(database) as fleet:
@@ -74,7 +74,7 @@ def open_site(
 
 def open_fleet(database: str) -> closing[Fleet]:
     """The sites of the database that `--database` names."""
-    from electrolevel.config.keeping import database_url
+    from electrolevel.config.databases import database_url
     from electrolevel.storage.fleet import Fleet
 
     try:

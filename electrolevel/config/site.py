@@ -11,6 +11,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from electrolevel.config.alarms import Alarms
+from electrolevel.config.databases import Backup, DatabaseUrl, ServerUrl
 from electrolevel.config.device import FileDevice
 from electrolevel.config.document import Document, parse_document, read_text
 from electrolevel.config.drivers import AnyDevice, mistakes_between
@@ -25,7 +26,6 @@ from electrolevel.config.fields import (
     Zone,
     parse_zone,
 )
-from electrolevel.config.keeping import Backup, DatabaseUrl, ServerUrl
 from electrolevel.config.reports import Reports
 from electrolevel.config.sections import Section
 from electrolevel.config.sensors import Calibration, Checks, Gauge, Sensor

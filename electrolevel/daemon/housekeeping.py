@@ -8,9 +8,9 @@ from typing import Any
 
 from electrolevel.config import Site
 from electrolevel.daemon.clock import now_us
-from electrolevel.daemon.keeper import Keeper, LazyStore
+from electrolevel.daemon.local_store import Keeper, LazyStore
 from electrolevel.errors import ElectrolevelError
-from electrolevel.storage import Store, relay
+from electrolevel.storage import Store, forwarding
 from electrolevel.storage.backup import BackupFolder, write_backup
 from electrolevel.storage.notes import HEALTH, INCOMPLETE
 from electrolevel.times import duration_us, to_us
@@ -44,7 +44,7 @@ class Forwarder:
         if state == self._sent and monotonic() < self._quiet_until and not (self._error or now):
             return False
         try:
-            more = relay.forward(local, self.target(), spool=self._keeper.is_spool)
+            more = forwarding.forward(local, self.target(), spool=self._keeper.is_spool)
         except ElectrolevelError as error:
             # It may come back empty, or restored, so nothing that was known of it is kept.
             self.target.close()

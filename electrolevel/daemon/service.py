@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from time import monotonic
 
 from electrolevel.config import SiteFile
-from electrolevel.daemon.analyst import Listener
+from electrolevel.daemon.daemon import Parts
 from electrolevel.daemon.instance import sole_daemon
+from electrolevel.daemon.jobs.processing import Listener
 from electrolevel.daemon.memory import share_one_heap
-from electrolevel.daemon.parts import Parts
 from electrolevel.daemon.systemd import notify
 
 _TICK_S = 0.1

@@ -5,14 +5,14 @@ from contextlib import closing
 
 from electrolevel.config import SiteFile
 from electrolevel.daemon.clock import Clock
-from electrolevel.daemon.following import follow_once
-from electrolevel.daemon.keeper import Keeper
-from electrolevel.daemon.polling import poll_once
+from electrolevel.daemon.jobs.following import follow_once
+from electrolevel.daemon.jobs.polling import poll_once
+from electrolevel.daemon.local_store import Keeper
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
-from electrolevel.storage import relay
+from electrolevel.storage import forwarding
 from electrolevel.storage.notes import CLOCK_TRUSTED, HEALTH
-from electrolevel.storage.own import open_server
+from electrolevel.storage.site_store import open_server
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def single_poll(site_file: SiteFile) -> list[Scan]:
         if keeper.is_spool or site.forward_to:
             try:
                 with open_server(site) as target:
-                    while relay.forward(keeper(), target, spool=keeper.is_spool):
+                    while forwarding.forward(keeper(), target, spool=keeper.is_spool):
                         pass
             except StorageError as error:
                 _log.warning("%s. The scans wait in %s.", error, keeper.path)

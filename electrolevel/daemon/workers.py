@@ -10,7 +10,7 @@ from apscheduler.executors.debug import DebugExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from electrolevel.daemon.complaints import Complaints
+from electrolevel.daemon.throttled_log import Complaints
 from electrolevel.errors import ElectrolevelError
 from electrolevel.times import duration_us, from_us, to_us
 

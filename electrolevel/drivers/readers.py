@@ -10,10 +10,10 @@ from electrolevel.config.modbus import ModbusDevice
 from electrolevel.config.sdi12 import Sdi12Device
 from electrolevel.config.serial_text import TextDevice
 from electrolevel.drivers.grammar import PatternGrammar
-from electrolevel.drivers.guest import GuestReader
 from electrolevel.drivers.jewell import JewellGrammar
 from electrolevel.drivers.link import Link
 from electrolevel.drivers.loopback import LoopbackReader
+from electrolevel.drivers.plugin_adapter import GuestReader
 from electrolevel.drivers.reader import Reader
 from electrolevel.drivers.sdi12 import sdi12_readers
 from electrolevel.drivers.text import text_readers

@@ -13,9 +13,9 @@ from time import monotonic
 
 from electrolevel.config.sdi12 import Sdi12Device
 from electrolevel.drivers.grammar import WRONG_CHECKSUM, number
-from electrolevel.drivers.ledger import OUT_OF_STEP, PROBE, Ledger, Signature
 from electrolevel.drivers.lines import Lines
 from electrolevel.drivers.link import GiveUp, Link, LinkError, insist
+from electrolevel.drivers.pending_requests import OUT_OF_STEP, PROBE, Ledger, Signature
 from electrolevel.drivers.reader import NO_REPLY, Reader
 from electrolevel.drivers.voting import overdue_window_s
 from electrolevel.scans import Flag, Reading

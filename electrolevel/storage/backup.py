@@ -13,8 +13,8 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from electrolevel import migrations
 from electrolevel.errors import StorageError
+from electrolevel.storage import migrations
 from electrolevel.storage.database import Database
 from electrolevel.text import file_name_for
 

@@ -9,7 +9,7 @@ from electrolevel.config.fields import Place, parse_zone
 from electrolevel.storage import schema
 from electrolevel.storage.database import Database
 from electrolevel.storage.notes import RENAMED_FROM
-from electrolevel.storage.own import former_name
+from electrolevel.storage.site_store import former_name
 from electrolevel.storage.store import Store, site_names
 
 _Advice = Iterator[tuple[Place, str]]

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from electrolevel import migrations
 from electrolevel.errors import InputError, StorageError
+from electrolevel.storage import migrations
 from electrolevel.storage.backup import write_backup
 from electrolevel.storage.database import Database, advisory_key, lift_timeouts
 

@@ -18,7 +18,7 @@ from electrolevel.results.queries import GroupResults, Profile, figure
 from electrolevel.times import format_time
 from electrolevel.web.condition import limit_states, sensor_states, verdict_of
 from electrolevel.web.downloads import From
-from electrolevel.web.visit import Visit, visiting
+from electrolevel.web.page_context import Visit, visiting
 
 Points = Annotated[int, Query(ge=10, le=10_000, description="About the most that are wanted.")]
 

@@ -16,9 +16,9 @@ from electrolevel.config.web import Web
 from electrolevel.errors import InputError, StorageError
 from electrolevel.web import api, assets, downloads, monitoring, pages
 from electrolevel.web.guard import Guard
+from electrolevel.web.page_context import words_for
 from electrolevel.web.rendering import failure_page
 from electrolevel.web.sites import Sites
-from electrolevel.web.visit import words_for
 
 _log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ from electrolevel.scans import Quality
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.storage.notes import LAST_RESULTS
 from electrolevel.times import SECOND_US, format_time
-from electrolevel.web.visit import Visit
+from electrolevel.web.page_context import Visit
 
 # Alarms are evaluated just after processing, and at least once a minute.
 _EVALUATION_OVERDUE_US = 180 * SECOND_US

@@ -14,7 +14,7 @@ from electrolevel.exporting.selection import export_of
 from electrolevel.exporting.tables import Export, Row
 from electrolevel.exporting.writers import write_csv, write_json_lines
 from electrolevel.spans import Span
-from electrolevel.web.visit import Visit, visiting
+from electrolevel.web.page_context import Visit, visiting
 
 MOST_READINGS, MOST_ROWS = 200_000, 500_000
 _TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}

@@ -7,8 +7,8 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.web.condition import SensorState
+from electrolevel.web.page_context import Visit
 from electrolevel.web.plots import GREY, INK, RED, WATER, Plot, Series, Style, line, plain
-from electrolevel.web.visit import Visit
 
 _COLUMNS, _ROWS = 90, 60
 _INTO = ["#f4f7ee", "#c5e5cf", "#7cc4c4", "#3f8fba", "#34509b", "#2a1d63"]

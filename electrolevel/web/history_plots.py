@@ -15,8 +15,8 @@ from electrolevel.results.queries import GroupResults
 from electrolevel.spans import Span
 from electrolevel.times import to_us
 from electrolevel.web.condition import levels_of
+from electrolevel.web.page_context import Visit
 from electrolevel.web.plots import AMBER, BLUE, DATES, WATER, Plot, Series, line, points
-from electrolevel.web.visit import Visit
 
 MOST_RAW_SCANS = 5000
 

@@ -13,7 +13,7 @@ from electrolevel.errors import StorageError
 from electrolevel.results.overview import Overview
 from electrolevel.scans import Quality
 from electrolevel.web.api import as_json
-from electrolevel.web.visit import Visit, visiting
+from electrolevel.web.page_context import Visit, visiting
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 METRICS = {

@@ -18,10 +18,10 @@ from electrolevel.web import history_plots, profile_plots
 from electrolevel.web.condition import Verdict, limit_states, notice_of, sensor_states, verdict_of
 from electrolevel.web.downloads import From, can_export
 from electrolevel.web.face_map import face_map, health_names
+from electrolevel.web.page_context import Visit, visiting, words_for
 from electrolevel.web.plots import DATES, Plot
 from electrolevel.web.profile_plots import Dated
 from electrolevel.web.rendering import render, site_page
-from electrolevel.web.visit import Visit, visiting, words_for
 
 MOST_ALARMS = 200
 _OVERVIEW_POINTS = 400

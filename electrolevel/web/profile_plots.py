@@ -14,6 +14,7 @@ from electrolevel.results.quality_flags import rotation_quality
 from electrolevel.results.queries import Profile
 from electrolevel.scans import Quality
 from electrolevel.web.condition import levels_of
+from electrolevel.web.page_context import Visit
 from electrolevel.web.plots import (
     AMBER,
     GREY,
@@ -25,7 +26,6 @@ from electrolevel.web.plots import (
     line,
     points,
 )
-from electrolevel.web.visit import Visit
 
 _SD_95 = 1.96
 _USUAL_SLOPE = 1.3

@@ -15,8 +15,8 @@ from electrolevel.alarms import wording
 from electrolevel.language import Words
 from electrolevel.web.assets import address_of, map_style_id
 from electrolevel.web.downloads import small_csv
+from electrolevel.web.page_context import Visit, amended, link
 from electrolevel.web.plots import Plot
-from electrolevel.web.visit import Visit, amended, link
 
 
 def _embedded(data: object) -> Markup:

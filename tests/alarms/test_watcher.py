@@ -72,7 +72,7 @@ def test_site_that_fails_does_not_end_a_central_process(tmp_path, postgres, monk
             raise SystemExit(0)
 
     monkeypatch.setattr("electrolevel.processing.processor.remember_before_processing", failing)
-    monkeypatch.setattr("electrolevel.cli.running.time.sleep", pause)
+    monkeypatch.setattr("electrolevel.cli.process.time.sleep", pause)
     finished = electrolevel("process", "--database", url, "--every", "1s")
     assert finished.out.splitlines() == [
         "South, section A: 1 computed",

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from electrolevel.config.stored import parse_stored
-from electrolevel.daemon import following
+from electrolevel.daemon.jobs import following
 from electrolevel.results.overview import overview_of
 from tests.daemon.rig import polled_site, running, scans_of, wait_for
 from tests.sites import HOUR, START

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from electrolevel.daemon import recorder
+from electrolevel.daemon.jobs import storing
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage import Outcome, Receipt, open_store
@@ -32,7 +32,7 @@ def test_kill_9_loses_no_scan_that_was_reported_stored(tmp_path):
 def test_postgresql_down_at_the_start_and_mid_run_gets_every_scan_once(
     tmp_path, caplog, stalls, polled, key
 ):
-    caplog.set_level(logging.DEBUG, "electrolevel.daemon.recorder")
+    caplog.set_level(logging.DEBUG, "electrolevel.daemon.jobs.storing")
 
     def taken():
         return re.findall(r"stored (\S+) logger", caplog.text)
@@ -113,7 +113,7 @@ def test_disk_that_fills_and_is_freed_costs_no_scan(tmp_path, stalls):
 
 
 def test_full_buffer_says_exactly_what_was_lost(monkeypatch, caplog):
-    monkeypatch.setattr(recorder, "BUFFER_READINGS", 3 * 9)
+    monkeypatch.setattr(storing, "BUFFER_READINGS", 3 * 9)
     stored, full = [], [True]
 
     def store(scans):
@@ -122,7 +122,7 @@ def test_full_buffer_says_exactly_what_was_lost(monkeypatch, caplog):
         stored.extend(scans)
         return Receipt((Outcome.STORED,) * len(scans), ())
 
-    buffer = recorder.Recorder(store)
+    buffer = storing.Recorder(store)
     for second in range(5):
         buffer.put(Scan("logger", second * 10**6, ("a",), (1.0,)))
         with pytest.raises(StorageError):

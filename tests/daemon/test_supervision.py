@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from electrolevel.alarms.direct import DirectAlarm
-from electrolevel.daemon import alarming, supervisor
-from electrolevel.daemon.recorder import Recorder
+from electrolevel.daemon import supervisor
+from electrolevel.daemon.jobs import alarms
+from electrolevel.daemon.jobs.storing import Recorder
 from electrolevel.processing.processor import Processor
 from electrolevel.storage.outbox import Message, Outbox
 from tests.alarms.receivers import Receivers
@@ -31,7 +32,7 @@ def receivers():
 
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
-    monkeypatch.setattr(alarming, "_RETRY", alarming._RETRY / 10)
+    monkeypatch.setattr(alarms, "_RETRY", alarms._RETRY / 10)
 
 
 def notifying_site(folder, receivers, database=None, **alarms):
@@ -112,15 +113,15 @@ def test_full_disk_is_announced_at_once_and_the_outbox_still_goes(tmp_path, rece
         (Processor, "run", "throws"),
         (Processor, "run", "hangs"),
         (Processor, "run", "is locked"),
-        (alarming, "evaluate", "throws"),
-        (alarming, "evaluate", "hangs"),
+        (alarms, "evaluate", "throws"),
+        (alarms, "evaluate", "hangs"),
         (Outbox, "queued", "throws"),
     ],
 )
 def test_failing_job_is_announced_and_stops_the_heartbeat(
     tmp_path, receivers, monkeypatch, owner, name, fault
 ):
-    monkeypatch.setattr(alarming, "_LONGEST_STEP_S", 2.0)
+    monkeypatch.setattr(alarms, "_LONGEST_STEP_S", 2.0)
     site = notifying_site(tmp_path, receivers, maintenance_after="1s")
     real, mended = getattr(owner, name), threading.Event()
 
@@ -200,7 +201,7 @@ def test_heartbeat_needs_every_part(tmp_path, receivers, monkeypatch, fault):
         heartbeat_goes_on(receivers)
         with monkeypatch.context() as broken:
             if fault == "section not evaluated":
-                broken.setattr(alarming, "evaluate", lambda *_: False)
+                broken.setattr(alarms, "evaluate", lambda *_: False)
             elif fault == "mistake":
                 broken.setattr(Processor, "run", mistaken)
             else:

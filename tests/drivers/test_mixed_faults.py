@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.bus_faults import KINDS, run_bus
-from electrolevel.drivers.ledger import Ledger
+from electrolevel.drivers.pending_requests import Ledger
 
 
 def test_no_value_is_stored_under_another_channel_or_scan():

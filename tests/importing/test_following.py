@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from electrolevel.config import load_site
-from electrolevel.daemon.following import Follower
-from electrolevel.daemon.keeper import Keeper
+from electrolevel.daemon.jobs.following import Follower
+from electrolevel.daemon.local_store import Keeper
 from electrolevel.importing.following.paths import locate
 from tests.importing.dam import Dam
 
@@ -113,7 +113,7 @@ def test_rotation_in_the_middle_of_a_turn_loses_nothing(dam, monkeypatch):
 
     dam.turn(HEADER + rows(1))
     with monkeypatch.context() as patch:
-        patch.setattr("electrolevel.daemon.following.locate", locate_then_rotate)
+        patch.setattr("electrolevel.daemon.jobs.following.locate", locate_then_rotate)
         dam.turn(rows(2))
     assert dam.turn() == [1.25, 2.25, 3.25]
 

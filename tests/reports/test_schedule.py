@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from electrolevel.daemon import reporting
+from electrolevel.daemon.jobs import reports
 from electrolevel.reports.periods import periods_before
 from electrolevel.times import format_time, to_us
 from tests.command import started
@@ -53,9 +53,9 @@ def site(tmp_path):
 
 def start_daemon_at(hours, site, monkeypatch, held=False):
     """Let a new scheduler do all that it will, and give the days that have a report."""
-    monkeypatch.setattr(reporting, "now_us", lambda: START + round(hours * HOUR))
+    monkeypatch.setattr(reports, "now_us", lambda: START + round(hours * HOUR))
     with site.open() as store:
-        scheduled = reporting.ScheduledReports(site.load, lambda: store, lambda: held)
+        scheduled = reports.ScheduledReports(site.load, lambda: store, lambda: held)
         while scheduled.make_next():
             pass
         scheduled.stop()
@@ -78,7 +78,7 @@ def test_each_period_once_after_processing_and_missed_ones_made_up(site, monkeyp
 def test_report_that_overruns_is_ended_and_stays_due(site, monkeypatch, caplog):
     site.process()
     with monkeypatch.context() as patch:
-        patch.setattr(reporting, "_DEADLINE_S", 0.01)
+        patch.setattr(reports, "_DEADLINE_S", 0.01)
         assert start_daemon_at(25, site, monkeypatch) == []
     assert "not finished in 0.01 s" in caplog.text
     assert start_daemon_at(25, site, monkeypatch) == ["2024-01-01"]

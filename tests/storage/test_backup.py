@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from electrolevel import migrations
 from electrolevel.errors import InputError
-from electrolevel.storage import backup, open_store
+from electrolevel.storage import backup, migrations, open_store
 from electrolevel.storage.database import Database
 from tests.sites import TrialSite
 from tests.tolerance import assert_same_results

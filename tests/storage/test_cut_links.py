@@ -11,10 +11,9 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from electrolevel import migrations
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
-from electrolevel.storage import database, open_store
+from electrolevel.storage import database, migrations, open_store
 from electrolevel.storage.intake import Intake
 
 SHORT_S = 1.0

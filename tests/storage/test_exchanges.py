@@ -9,10 +9,10 @@ import psycopg
 import pytest
 
 from electrolevel.daemon import housekeeping
-from electrolevel.daemon.keeper import Keeper, LazyStore
+from electrolevel.daemon.local_store import Keeper, LazyStore
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
-from electrolevel.storage import exchanges, open_store, relay
+from electrolevel.storage import exchanges, forwarding, open_store
 from electrolevel.storage.notes import HEALTH, IDENTITY_CONFLICT
 from electrolevel.storage.restore import opened_copy, restore
 from tests.sites import TrialSite
@@ -58,20 +58,20 @@ class Logger:
 
     def send(self):
         with self.open() as store:
-            while relay.forward(store, self.server.store, spool=self.spool):
+            while forwarding.forward(store, self.server.store, spool=self.spool):
                 pass
-            assert relay.backlog(store) == 0
+            assert forwarding.backlog(store) == 0
         return self
 
     def send_and_die_between_the_commits(self):
-        send = relay._send
+        send = forwarding._send
 
         def die(*arguments):
             send(*arguments)
             raise StorageError("power cut")
 
         with pytest.MonkeyPatch.context() as patch, suppress(StorageError):
-            patch.setattr(relay, "_send", die)
+            patch.setattr(forwarding, "_send", die)
             self.send()
 
     def copy(self):
@@ -125,14 +125,14 @@ def test_logger_and_then_server_are_put_back(logger, server):
     with outage_after_the_first_reply(server):
         logger.send()
     with logger.open() as store:
-        assert relay.backlog(store) == 2
+        assert forwarding.backlog(store) == 2
     logger.send()
     assert (times(server), conflict(server)) == ([0, 1, 2, 3, 4], None)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_server_ends_with_all_that_the_logger_has(logger, server, tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(relay, "_SCANS_PER_TRANSACTION", 2)
+    monkeypatch.setattr(forwarding, "_SCANS_PER_TRANSACTION", 2)
     chance = random.Random(seed)
     copies, dumps = [logger.add(-1).copy()], [server.dump()]
     actions = "add " * 5 + "send " * 3 + "edit copy dump logger server restore replace kill outage"
@@ -214,7 +214,7 @@ def test_cursor_of_an_earlier_release_is_not_trusted(logger, server):
         store.notes.put("forwarded", {"origin": "x", "arrival": 2, "settings": 0})
         store.notes.put(HEALTH, {"running": True})
         server.store.notes.put("received from x", {"arrival": 2, "settings": 0})
-        assert relay.backlog(store) == 2
+        assert forwarding.backlog(store) == 2
     logger.send()
     assert (times(server), server.store.notes.get(HEALTH)) == ([0, 1], {"running": True})
 

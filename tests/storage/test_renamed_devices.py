@@ -4,7 +4,7 @@ import pytest
 
 from electrolevel.scans import CLOCK_DOUBTFUL, Scan
 from electrolevel.spans import ALWAYS
-from electrolevel.storage import Conflict, intake, open_store, relay
+from electrolevel.storage import Conflict, forwarding, intake, open_store
 from electrolevel.storage.restore import restore, salvage
 from tests.storage.test_scans import SILENT, scan
 
@@ -65,15 +65,15 @@ NOT_IN_USE = [(1, "a", 9, 1), (2, "a", 8, 2)]
 
 @pytest.mark.parametrize("server_has_them", [False, True])
 def test_forwarding_keeps_the_duplicate_in_use(store, postgres, monkeypatch, server_has_them):
-    monkeypatch.setattr(relay, "_SCANS_PER_TRANSACTION", 1)
+    monkeypatch.setattr(forwarding, "_SCANS_PER_TRANSACTION", 1)
     with open_store(postgres.new_database(), "Dam") as server:
         for each in (store, server)[: 1 + server_has_them]:
             add_duplicates(each, monkeypatch)
-        while relay.forward(store, server):
+        while forwarding.forward(store, server):
             pass
         assert readings(server) == readings(store) == IN_USE
         assert set_aside(server) == set_aside(store) == NOT_IN_USE
-        assert relay.backlog(store) == 0
+        assert forwarding.backlog(store) == 0
 
 
 @pytest.mark.parametrize("server_has_both", [False, True])
@@ -86,7 +86,7 @@ def test_server_that_uses_the_other_duplicate_follows_the_logger(
             patch.setattr(intake, "_sharing_devices", lambda *_: set())
             store.scans.add(both)
             server.scans.add(both[::-1][: 1 + server_has_both])
-        while relay.forward(store, server):
+        while forwarding.forward(store, server):
             pass
         assert readings(server) == readings(store) == [(1, "a", 1)]
         assert set_aside(server) == set_aside(store) == [(1, "a", 9, 1)]

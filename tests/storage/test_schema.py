@@ -6,9 +6,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from electrolevel import migrations
 from electrolevel.errors import InputError, StorageError
-from electrolevel.storage import open_store, tables
+from electrolevel.storage import migrations, open_store, tables
 from tests.postgres import free_port
 
 

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from electrolevel.storage import open_store, relay
+from electrolevel.storage import forwarding, open_store
 from tests.released import fixtures
 from tests.released.fixtures import released_site, shown_by_release
 from tests.sites import HOUR, START
@@ -156,5 +156,5 @@ def test_scans_in_a_released_spool_reach_the_upgraded_server_once(tmp_path, post
         site.run("poll")
         assert exported(site, "readings", expected) == expected
     with open_store(f"sqlite:///{spool}", "Dam") as local, site.open() as server:
-        assert (relay.backlog(local), local.scans.extent()) == (0, None)
+        assert (forwarding.backlog(local), local.scans.extent()) == (0, None)
         assert server.scans.conflict_count() == 1

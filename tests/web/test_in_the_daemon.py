@@ -82,5 +82,5 @@ Daemon(load_site(sys.argv[1])).run(0.3)
 print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script, site.path], text=True).split()
-    assert "electrolevel.daemon.serving" in loaded
+    assert "electrolevel.daemon.jobs.dashboard" in loaded
     assert {"electrolevel.web", "fastapi", "uvicorn", "jinja2", "plotly"}.isdisjoint(loaded)

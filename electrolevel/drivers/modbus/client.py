@@ -7,9 +7,9 @@ from itertools import count
 from time import monotonic
 
 from electrolevel.config.modbus import ModbusDevice
-from electrolevel.drivers.ledger import OUT_OF_STEP, PROBE, Ledger, Signature
 from electrolevel.drivers.link import GiveUp, Link, LinkError
 from electrolevel.drivers.modbus.framing import NOISE, Frame, Framing, Request
+from electrolevel.drivers.pending_requests import OUT_OF_STEP, PROBE, Ledger, Signature
 from electrolevel.drivers.reader import NO_REPLY
 from electrolevel.drivers.voting import overdue_window_s
 from electrolevel.scans import Flag

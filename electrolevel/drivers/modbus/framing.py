@@ -17,7 +17,7 @@ from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
-from electrolevel.drivers.ledger import Signature
+from electrolevel.drivers.pending_requests import Signature
 
 COILS, DISCRETE_INPUTS, HOLDING, INPUT, WRITE = 1, 2, 3, 4, 6
 EXCEPTION_BIT = 0x80

@@ -1,6 +1,6 @@
 import random
 
-from electrolevel.drivers.ledger import PROBE, Ledger
+from electrolevel.drivers.pending_requests import PROBE, Ledger
 
 DATA = (3, 8)
 PROBES = [(3, 2), (3, 4), (4, 4)]

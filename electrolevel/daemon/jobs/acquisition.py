@@ -6,7 +6,7 @@ from time import monotonic
 
 from electrolevel.config import Site
 from electrolevel.daemon.clock import Clock
-from electrolevel.daemon.polling import Poller
+from electrolevel.daemon.jobs.polling import Poller
 from electrolevel.daemon.systemd import Watchdog, fit_watchdog_to
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.drivers import build_buses

@@ -144,7 +144,7 @@ def _show_scan(name: str, device: Device) -> bool:
 
 
 def _ask_modbus(device: ModbusDevice, units: str | None, table: str, registers: range) -> bool:
-    from electrolevel.drivers.survey import ORDERS, ask_units, decodings
+    from electrolevel.drivers.probing import ORDERS, ask_units, decodings
 
     wanted = _unit_ids(units) if units else [device.unit_id]
     frames, found = _Frames(), []
@@ -166,7 +166,7 @@ def _ask_modbus(device: ModbusDevice, units: str | None, table: str, registers: 
 def _ask_text(device: WiredDevice, units: str | None, request: str | None) -> bool:
     from electrolevel.config.sdi12 import Sdi12Device
     from electrolevel.config.serial_text import wire_text
-    from electrolevel.drivers.survey import ask_text
+    from electrolevel.drivers.probing import ask_text
 
     addresses = []
     if isinstance(device, Sdi12Device) and request is None:

@@ -15,7 +15,7 @@ from time import monotonic
 from electrolevel.config import Site, SiteFile
 from electrolevel.config.reports import Every
 from electrolevel.daemon.clock import now_us
-from electrolevel.daemon.complaints import Complaints
+from electrolevel.daemon.throttled_log import Complaints
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError
 from electrolevel.reports.periods import is_processed, periods_before, report_name

@@ -134,7 +134,7 @@ def zone_named(name: str | None) -> tzinfo | None:
 def _stores(stack: ExitStack, site_file: SiteFile, dry_run: bool) -> tuple[Store, Store | None]:
     """The store to write to and, for a dry run, the real one if it exists."""
     from electrolevel.importing.importer import scratch_store
-    from electrolevel.storage.own import open_own_store
+    from electrolevel.storage.site_store import open_own_store
 
     url = site_file.site.database
     path = url.removeprefix("sqlite:///")

@@ -108,7 +108,7 @@ def _process_own_site(
 ) -> None:
     """Process the site of a site file. If its database fails, people are told directly."""
     from electrolevel.config import load_site
-    from electrolevel.storage.own import open_own_store
+    from electrolevel.storage.site_store import open_own_store
 
     site_file = load_site(config)
     site, cause = site_file.site, ""

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from electrolevel.cli.importing import DecimalMark
+from electrolevel.cli.import_files import DecimalMark
 from electrolevel.cli.options import (
     DEFAULT_SITE,
     Config,

@@ -6,12 +6,12 @@ from time import monotonic
 
 from electrolevel.config import SiteFile, load_site
 from electrolevel.config.document import read_text
-from electrolevel.daemon.complaints import Complaints
+from electrolevel.daemon.throttled_log import Complaints
 from electrolevel.errors import InputError
 from electrolevel.processing.processor import Controls, Processor
 from electrolevel.results.groups import Group
 from electrolevel.storage import Store
-from electrolevel.storage.own import note_history
+from electrolevel.storage.site_store import note_history
 
 _log = logging.getLogger(__name__)
 

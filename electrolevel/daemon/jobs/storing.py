@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import islice
 
-from electrolevel.daemon.complaints import Complaints
+from electrolevel.daemon.throttled_log import Complaints
 from electrolevel.scans import Scan
 from electrolevel.storage import Receipt
 from electrolevel.times import format_time

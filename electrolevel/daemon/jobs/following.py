@@ -11,8 +11,8 @@ from typing import Any, cast
 
 from electrolevel.config import Site
 from electrolevel.config.device import FileDevice
-from electrolevel.daemon.complaints import Complaints
-from electrolevel.daemon.keeper import Keeper
+from electrolevel.daemon.local_store import Keeper
+from electrolevel.daemon.throttled_log import Complaints
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError, InputError
 from electrolevel.importing.following.paths import locate, open_regular, unchanged

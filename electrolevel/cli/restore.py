@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from electrolevel.cli.options import DEFAULT_SITE, Config, open_site
-from electrolevel.cli.running import send_messages
+from electrolevel.cli.process import send_messages
 from electrolevel.cli.terminal import progress_bar, say
 from electrolevel.errors import InputError
 from electrolevel.times import format_time
@@ -98,7 +98,7 @@ def trust_clock(config: Config = DEFAULT_SITE) -> None:
     """Tell the daemon that this machine's clock is right, when it doubts it."""
     from electrolevel.config import load_site
     from electrolevel.daemon.clock import now_us
-    from electrolevel.daemon.keeper import Keeper
+    from electrolevel.daemon.local_store import Keeper
     from electrolevel.storage.notes import CLOCK_TRUSTED
 
     site, now = load_site(config).site, now_us()

@@ -8,7 +8,7 @@ import pytest
 
 from electrolevel.errors import StorageError
 from electrolevel.processing import processor
-from electrolevel.storage import open_store, relay
+from electrolevel.storage import forwarding, open_store
 from electrolevel.storage.fleet import Fleet
 from electrolevel.storage.notes import Notes
 from tests.command import electrolevel
@@ -23,9 +23,9 @@ def central(postgres):
 def send(site, url):
     with site.open() as local, open_store(url, local.site) as target:
         local.settings.record(site.path.read_text())
-        while relay.forward(local, target):
+        while forwarding.forward(local, target):
             pass
-        assert relay.backlog(local) == 0
+        assert forwarding.backlog(local) == 0
         return list(target.scans.stream()) == list(local.scans.stream())
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from electrolevel.cli.importing import Decimal, Encoding, Sheet
+from electrolevel.cli.import_files import Decimal, Encoding, Sheet
 from electrolevel.cli.options import DEFAULT_SITE, AsJson, Config, Plot
 from electrolevel.cli.terminal import print_table, say
 from electrolevel.errors import InputError

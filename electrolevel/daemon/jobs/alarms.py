@@ -11,10 +11,10 @@ from electrolevel.alarms.direct import DirectAlarm
 from electrolevel.alarms.recipients import LONGEST_SEND_S
 from electrolevel.alarms.watch import evaluate
 from electrolevel.config import Site
-from electrolevel.daemon.analyst import Analyst
 from electrolevel.daemon.clock import now_us
-from electrolevel.daemon.complaints import Complaints
+from electrolevel.daemon.jobs.processing import Analyst
 from electrolevel.daemon.supervisor import Supervisor, is_disk_full
+from electrolevel.daemon.throttled_log import Complaints
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import StorageError
 from electrolevel.storage import Store

@@ -9,11 +9,11 @@ from pathlib import Path
 from electrolevel.config import Site
 from electrolevel.errors import DamagedDatabase, InputError
 from electrolevel.scans import Scan
-from electrolevel.storage import Receipt, Store, open_store, relay
+from electrolevel.storage import Receipt, Store, forwarding, open_store
 from electrolevel.storage.backup import BackupFolder
 from electrolevel.storage.notes import INCOMPLETE
-from electrolevel.storage.own import open_own_store
 from electrolevel.storage.restore import opened_copy, restore, salvage, set_aside
+from electrolevel.storage.site_store import open_own_store
 from electrolevel.text import file_name_for
 from electrolevel.times import format_time, to_us
 
@@ -84,7 +84,7 @@ class Keeper(LazyStore):
 
     def has_spooled_scans(self) -> bool:
         """Whether scans are still on their way to the site's own PostgreSQL."""
-        return self.is_spool and relay.backlog(self(), most=1) > 0
+        return self.is_spool and forwarding.backlog(self(), most=1) > 0
 
     def mend(self) -> None:
         """After damage, bring the history back from the newest backup and the damaged file."""

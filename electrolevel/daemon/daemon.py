@@ -9,23 +9,23 @@ from time import monotonic
 
 from electrolevel.config import Site, SiteFile
 from electrolevel.daemon import housekeeping
-from electrolevel.daemon.acquisition import Acquisition
-from electrolevel.daemon.alarming import Alarming
-from electrolevel.daemon.analyst import Analyst, Listener, load_successor
 from electrolevel.daemon.clock import Clock, now_us
-from electrolevel.daemon.complaints import Complaints
-from electrolevel.daemon.following import Following
-from electrolevel.daemon.keeper import Keeper, LazyStore
+from electrolevel.daemon.jobs.acquisition import Acquisition
+from electrolevel.daemon.jobs.alarms import Alarming
+from electrolevel.daemon.jobs.dashboard import Serving
+from electrolevel.daemon.jobs.following import Following
+from electrolevel.daemon.jobs.processing import Analyst, Listener, load_successor
+from electrolevel.daemon.jobs.reports import ScheduledReports
+from electrolevel.daemon.jobs.storing import Recorder
+from electrolevel.daemon.local_store import Keeper, LazyStore
 from electrolevel.daemon.memory import release_free_memory
-from electrolevel.daemon.recorder import Recorder
-from electrolevel.daemon.reporting import ScheduledReports
-from electrolevel.daemon.serving import Serving
+from electrolevel.daemon.throttled_log import Complaints
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError, InputError, StorageError
 from electrolevel.scans import Scan
-from electrolevel.storage import relay
+from electrolevel.storage import forwarding
 from electrolevel.storage.notes import CLOCK_TRUSTED, HEALTH, INCOMPLETE
-from electrolevel.storage.own import open_server
+from electrolevel.storage.site_store import open_server
 from electrolevel.times import format_duration
 
 _log = logging.getLogger(__name__)
@@ -267,7 +267,7 @@ class Parts:
             "clock": self._clock.kept(),
             "clock_doubtful": self._clock.doubtful,
             "buffered_scans": len(self._recorder),
-            "backlog_scans": relay.backlog(store) if self._forwarder else None,
+            "backlog_scans": forwarding.backlog(store) if self._forwarder else None,
             "errors": self._acquisition.errors() if last_errors is None else last_errors,
         }
         store.notes.put(HEALTH, health)

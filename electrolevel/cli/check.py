@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from electrolevel.cli.importing import Encoding, Sheet, Timezone, zone_named
+from electrolevel.cli.import_files import Encoding, Sheet, Timezone, zone_named
 from electrolevel.cli.options import DEFAULT_SITE, Config
 from electrolevel.cli.terminal import say
 from electrolevel.errors import ElectrolevelError, InputError

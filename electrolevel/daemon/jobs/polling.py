@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from electrolevel.config import Site
 from electrolevel.daemon.clock import Clock
-from electrolevel.daemon.complaints import Complaints
 from electrolevel.daemon.systemd import Watchdog
+from electrolevel.daemon.throttled_log import Complaints
 from electrolevel.drivers import Bus, build_buses
 from electrolevel.scans import CLOCK_DOUBTFUL, Scan
 from electrolevel.times import SECOND_US

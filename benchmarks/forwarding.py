@@ -7,7 +7,7 @@ from multiprocessing import get_context
 import numpy as np
 
 from electrolevel.config import parse_site
-from electrolevel.daemon.housekeeping import Forwarder
+from electrolevel.daemon.jobs.forwarding import Forwarder
 from electrolevel.daemon.local_store import Keeper, LazyStore
 from electrolevel.scans import Scan
 from electrolevel.storage import open_store

@@ -8,21 +8,27 @@ import typer
 from electrolevel import __version__
 from electrolevel.cli import (
     alarms,
+    backup,
     calibrate,
     check,
     demo,
     export,
     forecast,
     import_files,
+    init,
     opening,
+    poll,
     probe,
     process,
     report,
     restore,
+    run,
     serve,
     settings,
+    simulate,
     solve,
     status,
+    trust_clock,
 )
 
 app = typer.Typer(
@@ -52,11 +58,11 @@ def _start(
 
 
 app.command()(demo.demo)
-app.command()(check.init)
+app.command()(init.init)
 app.command()(check.check)
 app.command()(probe.probe)
-app.command()(process.run)
-app.command()(process.poll)
+app.command()(run.run)
+app.command()(poll.poll)
 app.command("import")(import_files.import_files)
 app.command()(process.process)
 app.command()(status.status)
@@ -69,7 +75,7 @@ app.command()(settings.settings)
 app.command()(calibrate.calibrate)
 app.command()(solve.solve)
 app.command()(opening.opening)
-app.command()(restore.backup)
+app.command()(backup.backup)
 app.command()(restore.restore)
-app.command()(restore.trust_clock)
-app.command()(demo.simulate)
+app.command()(trust_clock.trust_clock)
+app.command()(simulate.simulate)

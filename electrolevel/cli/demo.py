@@ -1,19 +1,15 @@
-"""`demo` and `simulate`."""
+"""The `demo` command, which logs a simulated dam."""
 
 from __future__ import annotations
 
-import contextlib
 import shlex
-import signal
 import sys
-import threading
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from electrolevel.cli.options import For, seconds_of
+from electrolevel.cli.simulate import SIMULATED_NOTICE, Folder
 from electrolevel.cli.status import print_sections
 from electrolevel.cli.terminal import log_as_daemon, progress_bar, say
 
@@ -22,9 +18,7 @@ if TYPE_CHECKING:
     from electrolevel.simulation.scene import Scene
     from electrolevel.storage import Store
 
-Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="Where its files are kept.")]
 
-_NOTICE = "SIMULATED DATA: this dam and its instruments are a model. Nothing here was measured."
 _TIMES_PER_TRANSACTION = 200
 
 
@@ -38,7 +32,7 @@ def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
     for_s = seconds_of(duration)
     scene = open_scene(folder)
     site_file, site = scene.site_file, scene.site_file.site
-    print(_NOTICE, flush=True)
+    print(SIMULATED_NOTICE, flush=True)
     with scene.instruments():
         with open_store(site.database, site.id) as store, progress_bar() as show:
             _store_history(scene, store)
@@ -49,39 +43,6 @@ def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
             Daemon(site_file, _show).run(for_s)
     with open_store(site.database, site.id) as store:
         _show(site_file, store, live=False)
-
-
-def simulate(
-    folder: Folder = Path("simulation"),
-    duration: For = None,
-    faults: Annotated[
-        list[str] | None,
-        typer.Option("--fault", metavar="NAME", help="Spoil replies: late, corrupt, ... or all."),
-    ] = None,
-    fault_rate: Annotated[float, typer.Option(help="The share of replies to spoil.")] = 0.05,
-) -> None:
-    """Serve a simulated dam's instruments, for another command or program to poll."""
-    from electrolevel.cli.terminal import print_table
-    from electrolevel.simulation.instruments import random_faults
-    from electrolevel.simulation.scene import open_scene
-
-    for_s = seconds_of(duration)
-    scene = open_scene(folder)
-    timeouts = (getattr(each, "timeout", None) for each in scene.site_file.site.devices.values())
-    timeout_s = max((each.total_seconds() for each in timeouts if each), default=1.0)
-    spoil = random_faults(faults or (), fault_rate, timeout_s)
-    say(_NOTICE)
-    stopped = threading.Event()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), scene.instruments(spoil):
-        scene.write_history(folder / "history.csv")
-        scene.write_truth(folder / "truth.csv")
-        devices = scene.site_file.site.devices.items()
-        print_table(("device", "port"), [(n, str(getattr(d, "port", "-"))) for n, d in devices])
-        sys.stdout.flush()
-        say(f"Serving {scene.site_file.path}; its past is in history.csv and truth.csv beside it.")
-        stopped.wait(for_s)
-    signal.signal(signal.SIGTERM, before)
 
 
 def _store_history(scene: Scene, store: Store) -> None:

@@ -24,7 +24,7 @@ def forecast(
     as_json: options.AsJson = False,
 ) -> None:
     """Forecast deflection and cracking at a reservoir level, from the fitted support."""
-    from electrolevel.results.model_state import forecast_state
+    from electrolevel.processing.forecast import forecast_state
     from electrolevel.results.queries import results_of
 
     with options.open_site(config) as (site_file, store), store.snapshot():

@@ -1,4 +1,4 @@
-"""`run`, `poll` and `process`."""
+"""The `process` command, for one site or a whole fleet."""
 
 from __future__ import annotations
 
@@ -14,15 +14,13 @@ from electrolevel.cli.options import (
     DEFAULT_SITE,
     Config,
     Database,
-    For,
     SiteName,
     open_fleet,
     open_site,
     seconds_of,
 )
-from electrolevel.cli.terminal import log_as_daemon, print_table, progress_bar, say
+from electrolevel.cli.terminal import progress_bar, say
 from electrolevel.errors import ElectrolevelError, InputError, StorageError, describe_error
-from electrolevel.times import format_time
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -31,41 +29,6 @@ if TYPE_CHECKING:
     from electrolevel.alarms.direct import DirectAlarm
     from electrolevel.config import Site, SiteFile
     from electrolevel.storage import Store
-
-
-def run(
-    config: Config = DEFAULT_SITE,
-    duration: For = None,
-    verbose: Annotated[bool, typer.Option("--verbose", help="Log each stored scan.")] = False,
-) -> None:
-    """Poll, store and process on the site's schedule, until stopped."""
-    from electrolevel.config import load_site
-    from electrolevel.daemon.service import Daemon
-
-    for_s = seconds_of(duration)
-    site_file = load_site(config)
-    with log_as_daemon(verbose):
-        Daemon(site_file).run(for_s)
-
-
-def poll(config: Config = DEFAULT_SITE) -> None:
-    """Scan every device once, and store and show the readings."""
-    from electrolevel.config import load_site
-    from electrolevel.daemon.single_poll import single_poll
-
-    site_file = load_site(config)
-    scans = single_poll(site_file)
-    if not scans:
-        say("No device is polled. Any followed files have been read; others need `import`.")
-        return
-    say(f"Stored at {format_time(scans[0].time_us, site_file.site.zone)}.")
-    rows = [
-        (scan.device, channel, "" if value is None else f"{value:.12g}")
-        + ((flag.quality, flag.reason) if flag else ("good", ""))
-        for scan in scans
-        for channel, value, flag in scan.entries()
-    ]
-    print_table(("device", "channel", "value", "quality", "reason"), rows, "<<>")
 
 
 def process(

@@ -1,7 +1,7 @@
-"""`backup`, `restore` and `trust-clock`."""
+"""The `restore` command."""
 
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -11,30 +11,6 @@ from electrolevel.cli.options import DEFAULT_SITE, Config, open_site
 from electrolevel.cli.process import send_messages
 from electrolevel.cli.terminal import progress_bar, say
 from electrolevel.errors import InputError
-from electrolevel.times import format_time
-
-
-def backup(
-    path: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="By default a dated file, in rotation.")
-    ] = None,
-    config: Config = DEFAULT_SITE,
-) -> None:
-    """Write a verified backup. The daemon may go on running."""
-    from electrolevel.daemon.housekeeping import make_backup
-    from electrolevel.storage.backup import BackupFolder, write_backup
-
-    with open_site(config) as (site_file, store):
-        if path is None:
-            path, count = make_backup(store, site_file.site)
-        else:
-            if path.is_dir():
-                path = BackupFolder(path, store.site).next_path()
-            if path.exists():
-                raise InputError(f"{path}: is there already. Name a new file.")
-            count = write_backup(store.database, path, store.site_id)
-    say(f"Backed up {count} scans, and verified the file.")
-    print(path)
 
 
 def restore(
@@ -92,16 +68,3 @@ def restore(
                     say(outcome.problem)
         evaluate(store, site, time.time_ns() // 1000)
         send_messages(site, store, Courier())
-
-
-def trust_clock(config: Config = DEFAULT_SITE) -> None:
-    """Tell the daemon that this machine's clock is right, when it doubts it."""
-    from electrolevel.config import load_site
-    from electrolevel.daemon.clock import now_us
-    from electrolevel.daemon.local_store import Keeper
-    from electrolevel.storage.notes import CLOCK_TRUSTED
-
-    site, now = load_site(config).site, now_us()
-    with closing(Keeper(site)) as keeper:
-        keeper().notes.put(CLOCK_TRUSTED, now)
-    print(f"The clock, at {format_time(now, site.zone)}, is trusted from now on.")

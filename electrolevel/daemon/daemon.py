@@ -8,12 +8,14 @@ from datetime import timedelta
 from time import monotonic
 
 from electrolevel.config import Site, SiteFile
-from electrolevel.daemon import housekeeping
 from electrolevel.daemon.clock import Clock, now_us
 from electrolevel.daemon.jobs.acquisition import Acquisition
 from electrolevel.daemon.jobs.alarms import Alarming
+from electrolevel.daemon.jobs.backups import back_up_if_due
 from electrolevel.daemon.jobs.dashboard import Serving
 from electrolevel.daemon.jobs.following import Following
+from electrolevel.daemon.jobs.forwarding import Forwarder
+from electrolevel.daemon.jobs.health import disk_state
 from electrolevel.daemon.jobs.processing import Analyst, Listener, load_successor
 from electrolevel.daemon.jobs.reports import ScheduledReports
 from electrolevel.daemon.jobs.storing import Recorder
@@ -52,10 +54,10 @@ class Parts:
         self._recorded: SiteFile | None = None
         self._mended: str | None = None
         self._main: LazyStore = self._keeper
-        self._forwarder: housekeeping.Forwarder | None = None
+        self._forwarder: Forwarder | None = None
         if self._keeper.is_spool:
             self._main = LazyStore(lambda: open_server(site))
-            self._forwarder = housekeeping.Forwarder(self._keeper, self._main)
+            self._forwarder = Forwarder(self._keeper, self._main)
         self._recorder = Recorder(self._keeper.add)
         self._analyst = Analyst(site_file, self._main, on_results)
         self._acquisition = Acquisition(self._clock, self._deliver)
@@ -101,7 +103,7 @@ class Parts:
             self._forwarder = None
             if site.forward_to:
                 central = LazyStore(lambda: open_server(site))
-                self._forwarder = housekeeping.Forwarder(self._keeper, central)
+                self._forwarder = Forwarder(self._keeper, central)
         self._acquisition.follow(site, timetable)
         self._following.follow(site, timetable)
         self._alarming.schedule(timetable)
@@ -241,7 +243,7 @@ class Parts:
 
     def _back_up(self) -> None:
         if self._site.backup:
-            housekeeping.back_up_if_due(self._main(), self._site)
+            back_up_if_due(self._main(), self._site)
 
     def _mend(self) -> None:
         damaged = self._keeper().notes.get(INCOMPLETE)
@@ -251,7 +253,7 @@ class Parts:
 
     def _report_health(self, last_errors: dict[str, dict[str, int]] | None = None) -> None:
         release_free_memory()
-        disk = housekeeping.disk_state(self._keeper.path.parent)
+        disk = disk_state(self._keeper.path.parent)
         if disk["disk_low"]:
             self._complaints.make("disk", f"only {disk['disk_free_mb']} MB is free")
         else:

@@ -8,10 +8,9 @@ from typing import Any
 
 from electrolevel import spans
 from electrolevel.processing.angles import look_back
-from electrolevel.processing.gauges import by_reach, channels_of, surround
-from electrolevel.processing.zeros.chains import Zero
-from electrolevel.processing.zeros.finder import Zeros
-from electrolevel.results.groups import Group, History, digest_of
+from electrolevel.processing.gauges import by_reach, surround
+from electrolevel.results.groups import Group, History, channels_of, digest_of
+from electrolevel.results.zeros import Zero, Zeros
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import EARLIEST, LATEST

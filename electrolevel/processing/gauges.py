@@ -10,7 +10,7 @@ from electrolevel.analysis.alignment import interpolate
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.checks import outside
 from electrolevel.config.sensors import Gauge
-from electrolevel.results.groups import Group
+from electrolevel.results.groups import Group, channels_of
 from electrolevel.spans import Span
 from electrolevel.storage.readings import State
 from electrolevel.storage.scan_store import ScanStore
@@ -62,11 +62,6 @@ def by_reach(gauges: Mapping[str, Gauge]) -> dict[int, dict[str, Gauge]]:
     for name, gauge in gauges.items():
         gathered[duration_us(max(gauge.max_gap, gauge.join_within))][name] = gauge
     return gathered
-
-
-def channels_of(gauges: Mapping[str, Gauge]) -> list[str]:
-    """The channels that these gauges read."""
-    return list(dict.fromkeys(gauge.channel or name for name, gauge in gauges.items()))
 
 
 def surround(scans: ScanStore, gauges: Mapping[str, Gauge], span: Span, reach_us: int) -> Span:

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.processing.zeros.finder import Zeros
 from electrolevel.results.groups import Group
 from electrolevel.results.quality_flags import Remark
 from electrolevel.results.strip import strip_at
+from electrolevel.results.zeros import Zeros
 
 if TYPE_CHECKING:
     from electrolevel.analysis.slab import SupportFit

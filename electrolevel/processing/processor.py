@@ -8,8 +8,8 @@ from electrolevel.config import SiteFile
 from electrolevel.errors import DamagedResults, InputError, describe_error
 from electrolevel.processing.group_run import Controls, Outcome, Turn
 from electrolevel.processing.model import ModelMaker
-from electrolevel.processing.profiles import ProfileMaker, stations_of
-from electrolevel.results.groups import Group, groups_of
+from electrolevel.processing.profiles import ProfileMaker
+from electrolevel.results.groups import Group, groups_of, stations_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.provenance import remember_before_processing
 from electrolevel.results.queries import NO_HISTORY

@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.peaks import largest
 from electrolevel.analysis.profile import ProfileAnalysis, Profiles
-from electrolevel.config.sections import Section
 from electrolevel.processing.openings import FIELDS, Openings
 from electrolevel.processing.rotations import Rotations
-from electrolevel.processing.zeros.finder import Zeros
-from electrolevel.results.groups import Group
+from electrolevel.results.groups import Group, stations_of
 from electrolevel.results.quality_flags import UNUSABLE, Mark, Remark
 from electrolevel.results.strip import strip_at
+from electrolevel.results.zeros import Zeros
 from electrolevel.storage.result_store import Block
 
 PROFILES, MODEL = "profiles", "model"
@@ -39,11 +38,6 @@ _FIGURES = (
     "incremental_closure_m",
     "sequential_closure_m",
 )
-
-
-def stations_of(section: Section) -> FloatArray:
-    """Where results are given: at each sensor and at both ends."""
-    return np.unique([0.0, section.length_m, *section.sensors.values()])
 
 
 class ProfileMaker:

@@ -6,9 +6,9 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray, IntArray
 from electrolevel.processing.angles import Angles, Marks
-from electrolevel.processing.zeros.finder import Zeros
 from electrolevel.results.groups import Group
 from electrolevel.results.quality_flags import Mark
+from electrolevel.results.zeros import Zeros
 from electrolevel.storage.result_store import Block
 
 ROTATIONS = "rotations"

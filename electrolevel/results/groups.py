@@ -2,14 +2,17 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import orjson
 from pydantic import BaseModel
 
 from electrolevel import spans
+from electrolevel.analysis.arrays import FloatArray
 from electrolevel.config import Site
 from electrolevel.config.sections import Section
 from electrolevel.config.sensors import Checks, Exclusion, Gauge, Temperature, Window
@@ -215,3 +218,13 @@ def _history(site: Site, name: str, section_excluded: tuple[Exclusion, ...]) -> 
 
 def _radians(milliradians: float | None) -> float | None:
     return None if milliradians is None else milliradians / 1000
+
+
+def channels_of(gauges: Mapping[str, Gauge]) -> list[str]:
+    """The channels that these gauges read."""
+    return list(dict.fromkeys(gauge.channel or name for name, gauge in gauges.items()))
+
+
+def stations_of(section: Section) -> FloatArray:
+    """Where results are given: at each sensor and at both ends."""
+    return np.unique([0.0, section.length_m, *section.sensors.values()])

@@ -1,16 +1,13 @@
 """A slab model's result in a few figures and a verdict."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import tzinfo
 
-from electrolevel.processing.model import LACK_REASONS, POOR_FIT, Lack, ModelMaker
-from electrolevel.processing.model_schedule import Modelling
-from electrolevel.processing.profiles import stations_of
+from electrolevel.processing.model import LACK_REASONS, POOR_FIT, Lack
 from electrolevel.results.quality_flags import joined
-from electrolevel.results.queries import GroupResults, Profile, figure
+from electrolevel.results.queries import Profile, figure
 from electrolevel.scans import Quality
-from electrolevel.storage import Store
-from electrolevel.times import EARLIEST, format_time
+from electrolevel.times import format_time
 
 LIMITS = (
     "The model is elastic: it knows no creep. "
@@ -72,20 +69,3 @@ def model_state(fit: Profile | None, zone: tzinfo) -> ModelState:
         forecast_moment_ratio_x_m=figure(record["forecast_ratio_x_m"], 4),
         outdated=fit.outdated,
     )
-
-
-def forecast_state(
-    store: Store, results: GroupResults, level_m: float, stop_us: int, zone: tzinfo
-) -> ModelState:
-    """A fit to the last usable profile before a time, with a forecast for another level."""
-    section = results.group.section
-    assert section is not None and section.model is not None and results.series_id is not None
-    model = section.model.model_copy(update={"forecast_level_m": level_m})
-    group = replace(results.group, section=section.model_copy(update={"model": model}))
-    maker = ModelMaker(group, stations_of(section))
-    modelling = Modelling(store, results.series_id, group, maker)
-    profile = modelling.fit_to((EARLIEST, stop_us), newest=True)
-    if profile is None:
-        return ModelState(reason="no profile with a reservoir level")
-    [record] = maker.record(profile, modelling.footing(results.progress))
-    return model_state(Profile(group.name, record, maker.facts, 0, False), zone)

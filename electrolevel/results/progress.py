@@ -7,7 +7,7 @@ from typing import Any, Self
 import orjson
 
 from electrolevel import spans
-from electrolevel.processing.zeros.finder import Zeros
+from electrolevel.results.zeros import Zeros
 from electrolevel.spans import Span
 from electrolevel.storage.documents import from_json
 

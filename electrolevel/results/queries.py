@@ -13,10 +13,9 @@ from electrolevel import spans
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
-from electrolevel.processing.gauges import channels_of
 from electrolevel.processing.openings import FIELDS
 from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.results.groups import Group, groups_of
+from electrolevel.results.groups import Group, channels_of, groups_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import CRACKED, OVERSTRESSED, joined, profile_verdict
 from electrolevel.scans import Quality

@@ -10,8 +10,8 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, FiniteFloat
 
 from electrolevel.alarms.closing import close_alarm
-from electrolevel.processing.profiles import stations_of
 from electrolevel.results.curves import curves_of
+from electrolevel.results.groups import stations_of
 from electrolevel.results.history import MOST_POINTS, Trace, section_history, sensor_history
 from electrolevel.results.overview import plain_alarm, plain_event
 from electrolevel.results.queries import GroupResults, Profile, figure

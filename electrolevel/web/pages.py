@@ -7,8 +7,9 @@ from pydantic import BeforeValidator, FiniteFloat
 
 from electrolevel.alarms.subjects import is_about
 from electrolevel.errors import InputError, StorageError
-from electrolevel.processing.profiles import MODEL, stations_of
+from electrolevel.processing.profiles import MODEL
 from electrolevel.results.curves import curves_of
+from electrolevel.results.groups import stations_of
 from electrolevel.results.history import section_history
 from electrolevel.results.model_state import model_state
 from electrolevel.results.queries import GroupResults, Profile

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager, suppress
 import psycopg
 import pytest
 
-from electrolevel.daemon import housekeeping
+from electrolevel.daemon.jobs import forwarding as forwarding_job
 from electrolevel.daemon.local_store import Keeper, LazyStore
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
@@ -277,11 +277,11 @@ def test_one_logger_at_a_time_is_not_reported(logger, server):
 
 
 def test_daemon_with_nothing_new_still_asks_the_server(tmp_path, server, monkeypatch):
-    monkeypatch.setattr(housekeeping, "_LONGEST_QUIET_S", 0)
+    monkeypatch.setattr(forwarding, "_LONGEST_QUIET_S", 0)
     site, empty = TrialSite(tmp_path, [0, 10]), server.dump()
     site.add([0], [[0, 0]])
     with closing(Keeper(site.load().site)) as keeper:
-        forwarder = housekeeping.Forwarder(keeper, LazyStore(lambda: server.store))
+        forwarder = forwarding_job.Forwarder(keeper, LazyStore(lambda: server.store))
         forwarder.send()
         server.put_back(empty)
         forwarder.send()

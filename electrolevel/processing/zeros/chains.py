@@ -16,6 +16,7 @@ from electrolevel.processing.angles import Angles, angle_by_stage, read_angles
 from electrolevel.processing.zeros.search import Search
 from electrolevel.results.groups import Group, History
 from electrolevel.results.quality_flags import UNFIT_FOR_ZERO, Mark
+from electrolevel.results.zeros import UNSET, Zero
 from electrolevel.spans import Span
 from electrolevel.times import DAY_US, EARLIEST, LATEST
 
@@ -23,18 +24,6 @@ from electrolevel.times import DAY_US, EARLIEST, LATEST
 _COUNTS = (1, 2, 4, 8, 16)
 # Without neighbours, a sensor is taken to have stood still through a gap this short.
 _SHORT_GAP_US = DAY_US
-
-
-@dataclass(frozen=True)
-class Zero:
-    """For one stage of one sensor: rotation = angle − offset."""
-
-    offset_rad: float | None
-    variance: float
-    marks: int
-
-
-UNSET = Zero(None, 0.0, Mark.NO_ZERO)
 
 
 class _Chain:

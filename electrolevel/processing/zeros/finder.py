@@ -1,43 +1,20 @@
-"""Zeros: what is taken off each angle to leave the rotation since the baseline."""
+"""Finds the zeros of a group, and warns of those that the user might not expect."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from datetime import tzinfo
 
 import numpy as np
 
 from electrolevel import spans
-from electrolevel.analysis.arrays import FloatArray
 from electrolevel.processing.angles import alone
 from electrolevel.processing.gauges import value_at_baseline
 from electrolevel.processing.zeros.baseline import NoBaseline, find_baseline
-from electrolevel.processing.zeros.chains import UNSET, Resolver, Zero
+from electrolevel.processing.zeros.chains import Resolver
 from electrolevel.processing.zeros.reset_clock import YEAR_US
 from electrolevel.processing.zeros.search import Search
-from electrolevel.results.groups import Group
+from electrolevel.results.zeros import UNSET, Zeros
 from electrolevel.spans import Span
 from electrolevel.times import DAY_US, LATEST, format_time
-
-
-@dataclass(frozen=True)
-class Zeros:
-    """Everything that a group's results take from readings at other times."""
-
-    sensors: list[list[Zero]]
-    anchors: dict[str, float]
-    """Each anchor gauge at the baseline, by end."""
-    baseline: Span | None
-    reset_clock: list[Span] = field(default_factory=list)
-    """Scans whose dates come from a reset clock. They are suspect, and set no zero."""
-
-    def noise_at(self, group: Group, time_us: int) -> FloatArray:
-        """The standard deviation of each sensor's rotation at a time."""
-        variances = [
-            sensor.noise_rad**2
-            + own[sum(s.start_us <= time_us for s in sensor.stages) - 1].variance
-            for sensor, own in zip(group.sensors, self.sensors, strict=True)
-        ]
-        return np.sqrt(np.array(variances, dtype=np.float64))
 
 
 def find_zeros(search: Search, zone: tzinfo) -> Zeros:

@@ -1,0 +1,33 @@
+"""The `run` command: the daemon."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from electrolevel.cli.options import (
+    DEFAULT_SITE,
+    Config,
+    For,
+    seconds_of,
+)
+from electrolevel.cli.terminal import log_as_daemon
+
+if TYPE_CHECKING:
+    pass
+
+
+def run(
+    config: Config = DEFAULT_SITE,
+    duration: For = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log each stored scan.")] = False,
+) -> None:
+    """Poll, store and process on the site's schedule, until stopped."""
+    from electrolevel.config import load_site
+    from electrolevel.daemon.service import Daemon
+
+    for_s = seconds_of(duration)
+    site_file = load_site(config)
+    with log_as_daemon(verbose):
+        Daemon(site_file).run(for_s)

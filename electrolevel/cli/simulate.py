@@ -1,0 +1,56 @@
+"""The `simulate` command, which serves a simulated dam's instruments."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import sys
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from electrolevel.cli.options import For, seconds_of
+from electrolevel.cli.terminal import say
+
+if TYPE_CHECKING:
+    pass
+
+Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="Where its files are kept.")]
+SIMULATED_NOTICE = (
+    "SIMULATED DATA: this dam and its instruments are a model. Nothing here was measured."
+)
+
+
+def simulate(
+    folder: Folder = Path("simulation"),
+    duration: For = None,
+    faults: Annotated[
+        list[str] | None,
+        typer.Option("--fault", metavar="NAME", help="Spoil replies: late, corrupt, ... or all."),
+    ] = None,
+    fault_rate: Annotated[float, typer.Option(help="The share of replies to spoil.")] = 0.05,
+) -> None:
+    """Serve a simulated dam's instruments, for another command or program to poll."""
+    from electrolevel.cli.terminal import print_table
+    from electrolevel.simulation.instruments import random_faults
+    from electrolevel.simulation.scene import open_scene
+
+    for_s = seconds_of(duration)
+    scene = open_scene(folder)
+    timeouts = (getattr(each, "timeout", None) for each in scene.site_file.site.devices.values())
+    timeout_s = max((each.total_seconds() for each in timeouts if each), default=1.0)
+    spoil = random_faults(faults or (), fault_rate, timeout_s)
+    say(SIMULATED_NOTICE)
+    stopped = threading.Event()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt), scene.instruments(spoil):
+        scene.write_history(folder / "history.csv")
+        scene.write_truth(folder / "truth.csv")
+        devices = scene.site_file.site.devices.items()
+        print_table(("device", "port"), [(n, str(getattr(d, "port", "-"))) for n, d in devices])
+        sys.stdout.flush()
+        say(f"Serving {scene.site_file.path}; its past is in history.csv and truth.csv beside it.")
+        stopped.wait(for_s)
+    signal.signal(signal.SIGTERM, before)

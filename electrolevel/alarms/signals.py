@@ -16,7 +16,7 @@ from electrolevel.processing.rotations import ROTATIONS
 from electrolevel.results.quality_flags import UNUSABLE, Mark, rotation_reason
 from electrolevel.results.queries import GroupResults, Profile
 from electrolevel.spans import Span
-from electrolevel.storage.result_store import Block
+from electrolevel.storage.result_store import StoredBlock
 from electrolevel.times import DAY_US, EARLIEST, duration_us
 
 _Records = NDArray[np.void]
@@ -124,7 +124,7 @@ def signals(rule: Rule, results: GroupResults, span: Span) -> Iterator[Signal]:
             yield Signal(name, times, scale * np.abs(records[field]), marks, doubt)
 
 
-def _rates(results: GroupResults, block: Block, over_us: int) -> tuple[FloatArray, Marks]:
+def _rates(results: GroupResults, block: StoredBlock, over_us: int) -> tuple[FloatArray, Marks]:
     """The fastest point's movement since the last profile that is at least `over` older.
 
     Also gives the marks of the two profiles together.
@@ -150,7 +150,7 @@ def _can_give_a_rate(records: _Records) -> BoolArray:
     return np.asarray(dated & np.isfinite(records["sequential_m"][:, 0]))
 
 
-def _profiles_up_to(results: GroupResults, like: Block, span: Span) -> _Records:
+def _profiles_up_to(results: GroupResults, like: StoredBlock, span: Span) -> _Records:
     """The profiles in a span that can give a rate, and at least one before it, however old."""
     found = [like.records[:0]]
     for block, outdated in results.blocks(PROFILES, (EARLIEST, span[1]), newest_first=True):
@@ -162,7 +162,9 @@ def _profiles_up_to(results: GroupResults, like: Block, span: Span) -> _Records:
     return np.concatenate(found[::-1])
 
 
-def _movement_m(results: GroupResults, block: Block, now: _Records, then: _Records) -> FloatArray:
+def _movement_m(
+    results: GroupResults, block: StoredBlock, now: _Records, then: _Records
+) -> FloatArray:
     """The movement of each station between pairs of profiles.
 
     Where the two have different sensors, only those that they share are compared. Otherwise a
@@ -188,9 +190,9 @@ def _movement_m(results: GroupResults, block: Block, now: _Records, then: _Recor
     return moved
 
 
-def _sensor_doubt(block: Block, column: int, row: int) -> str:
+def _sensor_doubt(block: StoredBlock, column: int, row: int) -> str:
     return rotation_reason(int(block.records["marks"][row, column]))
 
 
-def _profile_doubt(block: Block, row: int) -> str:
+def _profile_doubt(block: StoredBlock, row: int) -> str:
     return Profile("", block.records[row], block.facts, 0, False).verdict[1]

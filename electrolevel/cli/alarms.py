@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from electrolevel.cli import options
-from electrolevel.cli.terminal import print_table, say
+from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.errors import ElectrolevelError, InputError, did_you_mean
 
 if TYPE_CHECKING:
@@ -135,7 +135,7 @@ def _test(site: Site, only: str | None) -> None:
             print(f"{name}: sent")
         except ElectrolevelError as error:
             failed = True
-            say(f"{name}: not sent: {error}.")
+            print_message(f"{name}: not sent: {error}.")
     if site.alarms.heartbeat and only is None:
         beat(site.alarms.heartbeat.url)
         print("heartbeat: called")

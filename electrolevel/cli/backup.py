@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from electrolevel.cli.options import DEFAULT_SITE, Config, open_site
-from electrolevel.cli.terminal import say
+from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
 
 
@@ -29,5 +29,5 @@ def backup(
             if path.exists():
                 raise InputError(f"{path}: is there already. Name a new file.")
             count = write_backup(store.database, path, store.site_id)
-    say(f"Backed up {count} scans, and verified the file.")
+    print_message(f"Backed up {count} scans, and verified the file.")
     print(path)

@@ -11,7 +11,7 @@ import typer
 
 from electrolevel.cli.import_files import Decimal, Encoding, Sheet
 from electrolevel.cli.options import DEFAULT_SITE, AsJson, Config, Plot
-from electrolevel.cli.terminal import print_table, say
+from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def calibrate(
     elif results.fits:
         _print(results)
     for warning in results.warnings:
-        say(warning)
+        print_message(warning)
     if results.failures:
         raise InputError("\n".join(results.failures))
 

@@ -6,7 +6,7 @@ from collections.abc import Sized
 from typing import TYPE_CHECKING
 
 from electrolevel.cli.options import DEFAULT_SITE, Config
-from electrolevel.cli.terminal import say
+from electrolevel.cli.terminal import print_message
 from electrolevel.errors import ElectrolevelError
 
 if TYPE_CHECKING:
@@ -33,13 +33,13 @@ def check(config: Config = DEFAULT_SITE) -> None:
             )
         for name, route in site.alarms.notify.items():
             if advice := advice_on_url(route.url):
-                say(
+                print_message(
                     site_file.document.describe(
                         ("alarms", "notify", name, "url"), f"warning: {advice}"
                     )
                 )
     for place, message in advice_on(site):
-        say(site_file.document.describe(place, f"warning: {message}"))
+        print_message(site_file.document.describe(place, f"warning: {message}"))
     _check_history(site_file)
     counts: dict[str, Sized] = {
         "device": site.devices,
@@ -57,9 +57,9 @@ def _check_history(site_file: SiteFile) -> None:
 
     try:
         for place, message in breaks_with_history(site_file.site):
-            say(site_file.document.describe(place, f"warning: {message}"))
+            print_message(site_file.document.describe(place, f"warning: {message}"))
     except ElectrolevelError as error:
-        say(f"The site file was not compared with its history: {error}")
+        print_message(f"The site file was not compared with its history: {error}")
 
 
 def _check_buses(site_file: SiteFile) -> None:
@@ -71,7 +71,7 @@ def _check_buses(site_file: SiteFile) -> None:
     for name, device in site.devices.items():
         if isinstance(device, UnavailableDevice):
             message = f"warning: it cannot be loaded, so it will give no readings: {device.problem}"
-            say(describe(("devices", name, "driver"), message))
+            print_message(describe(("devices", name, "driver"), message))
     for bus in sharing_a_port(site.devices):
         intervals = {n: (d.poll or site.schedule.poll).total_seconds() for n, d in bus.items()}
         # Slots are aligned to the clock, so sooner or later all the devices are due together.
@@ -89,4 +89,4 @@ def _check_buses(site_file: SiteFile) -> None:
                 f"interval of {intervals[name]:g} s. Poll less often, take fewer samples, raise "
                 "the baud rate or use another port."
             )
-            say(describe(("devices", name, "port"), message))
+            print_message(describe(("devices", name, "port"), message))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from electrolevel.cli.options import For, seconds_of
 from electrolevel.cli.simulate import SIMULATED_NOTICE, Folder
 from electrolevel.cli.status import print_sections
-from electrolevel.cli.terminal import log_as_daemon, progress_bar, say
+from electrolevel.cli.terminal import log_as_daemon, print_message, progress_bar
 
 if TYPE_CHECKING:
     from electrolevel.config import SiteFile
@@ -38,7 +38,9 @@ def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
             _store_history(scene, store)
             Processor(store, site_file).run(controls=Controls(show=show))
         option = f"-c {shlex.quote(str(site_file.path))}"
-        say(f"\nLive over Modbus and serial; Ctrl-C stops. Try `electrolevel status {option}`.")
+        print_message(
+            f"\nLive over Modbus and serial; Ctrl-C stops. Try `electrolevel status {option}`."
+        )
         with log_as_daemon():
             Daemon(site_file, _show).run(for_s)
     with open_store(site.database, site.id) as store:
@@ -49,7 +51,7 @@ def _store_history(scene: Scene, store: Store) -> None:
     extent = store.scans.extent()
     times = scene.past_times(extent and extent[1] - 1)
     if len(times) > _TIMES_PER_TRANSACTION:
-        say("Simulating the first filling and the time since...")
+        print_message("Simulating the first filling and the time since...")
     for at in range(0, len(times), _TIMES_PER_TRANSACTION):
         piece = times[at : at + _TIMES_PER_TRANSACTION]
         store.scans.add([scan for time_us in piece for scan in scene.scans_at(time_us)], "demo")

@@ -18,7 +18,7 @@ from electrolevel.cli.options import (
     open_site,
     span_of,
 )
-from electrolevel.cli.terminal import say
+from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
 
 
@@ -77,7 +77,7 @@ def export(
         span = span_of(first, last, site.zone)
         table, notices = export_of(what, store, site, span, section, wide)
         for notice in notices:
-            say(notice)
+            print_message(notice)
         if chosen is Format.XLSX and output:
             with writers.replacing(output) as partial:
                 writers.write_workbook(table, partial, what)

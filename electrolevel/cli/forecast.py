@@ -9,7 +9,7 @@ import typer
 
 from electrolevel.cli import options
 from electrolevel.cli.status import print_models
-from electrolevel.cli.terminal import say
+from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
 from electrolevel.times import LATEST
 
@@ -40,7 +40,7 @@ def forecast(
             if results.settings_changed or results.progress.pending or not results.progress.zeros:
                 raise InputError(results.notice() or f"{results.group.title}: has no profiles yet.")
             if notice := results.notice():
-                say(notice)
+                print_message(notice)
             states[results.group.name] = forecast_state(store, results, level_m, stop, site.zone)
     if not states:
         raise InputError(f'{config}: no section has a "model". Add one; see docs/site-file.md.')

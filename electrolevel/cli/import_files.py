@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from electrolevel.cli import options
-from electrolevel.cli.terminal import progress_bar, say
+from electrolevel.cli.terminal import print_message, progress_bar
 from electrolevel.errors import InputError
 
 if TYPE_CHECKING:
@@ -134,13 +134,13 @@ def zone_named(name: str | None) -> tzinfo | None:
 def _stores(stack: ExitStack, site_file: SiteFile, dry_run: bool) -> tuple[Store, Store | None]:
     """The store to write to and, for a dry run, the real one if it exists."""
     from electrolevel.importing.importer import scratch_store
-    from electrolevel.storage.site_store import open_own_store
+    from electrolevel.storage.site_store import open_site_store
 
     url = site_file.site.database
     path = url.removeprefix("sqlite:///")
     if dry_run and path != url and not Path(path).exists():
         return stack.enter_context(scratch_store()), None
-    store = stack.enter_context(open_own_store(site_file.site))
+    store = stack.enter_context(open_site_store(site_file.site))
     if dry_run:
         return stack.enter_context(scratch_store()), store
     store.settings.record(site_file.stored_text)
@@ -184,7 +184,7 @@ def _import(
         results = "\n".join(summary.results(site.zone)).encode(codec, "backslashreplace")
         print(results.decode(codec), flush=True)
         for message in summary.messages():
-            say(message)
+            print_message(message)
     if failure:
-        say(failure)
+        print_message(failure)
     return not failure and all(summary.devices or not summary.rows for summary in summaries)

@@ -10,7 +10,7 @@ import typer
 
 from electrolevel.cli.import_files import Encoding, Sheet, Timezone, zone_named
 from electrolevel.cli.options import DEFAULT_SITE, Config
-from electrolevel.cli.terminal import say
+from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def init(
         zone_named(timezone)
         text, notes = draft_site(source, timezone or "UTC", encoding, sheet)
         for note in notes:
-            say(f"{source}: {note}.")
+            print_message(f"{source}: {note}.")
         zone = "" if timezone else "Its time zone is UTC: correct that first if the file's is not. "
         advice = f"{zone}Look over its channels, then run `electrolevel import`."
     elif timezone or sheet or encoding:
@@ -46,4 +46,4 @@ def init(
         advice = "Describe your devices in it, then run `electrolevel check`."
     config.parent.mkdir(parents=True, exist_ok=True)
     config.write_text(text, encoding="utf-8")
-    say(f"Wrote {config}. {advice}")
+    print_message(f"Wrote {config}. {advice}")

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from electrolevel.cli.terminal import say
+from electrolevel.cli.terminal import print_message
 from electrolevel.config import Site
 from electrolevel.drivers import Bus, build_buses
 from electrolevel.errors import InputError, did_you_mean
@@ -26,7 +26,7 @@ def take_steps(path: Path, site: Site, device: str, length_m: float | None, samp
         text = path.read_text(encoding="utf-8", errors="replace")
         if headings not in list(csv.reader(text.splitlines()[:5])) or not text.endswith("\n"):
             raise InputError(f"{path}: is not a sheet taken from {device}. Name another file.")
-        say(f"Adding to {path}.")
+        print_message(f"Adding to {path}.")
     elif length_m is None:
         raise InputError("--live: a new sheet needs the bar's length. Give --length-m.")
     else:
@@ -34,11 +34,13 @@ def take_steps(path: Path, site: Site, device: str, length_m: float | None, samp
     with closing(build_buses({device: polled[device]})[0]) as bus:
         while (lift_mm := _ask()) is not None:
             values = _medians(bus, samples)
-            say("  " + "  ".join(f"{n} {'none' if v is None else v}" for n, v in values.items()))
+            print_message(
+                "  " + "  ".join(f"{n} {'none' if v is None else v}" for n, v in values.items())
+            )
             if any(value is not None for value in values.values()):
                 _append(path, [lift_mm, *values.values()])
             else:
-                say("  Nothing was read, so this step is not kept.")
+                print_message("  Nothing was read, so this step is not kept.")
 
 
 def _ask() -> float | None:
@@ -53,7 +55,7 @@ def _ask() -> float | None:
                 return lift
         except ValueError:
             pass
-        say(f'  "{answer}" is not a number.')
+        print_message(f'  "{answer}" is not a number.')
 
 
 def _medians(bus: Bus, samples: int) -> dict[str, float | None]:

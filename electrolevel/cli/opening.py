@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from electrolevel.cli.options import AsJson, Plot
-from electrolevel.cli.terminal import print_table, say
+from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.errors import InputError
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def opening(
         labels = "hole stress kPa", "edge stress kPa", "K2", "K3"
         print_table(("", *results), zip(labels, *map(_cells, results.values()), strict=True), "<>>")
     if remark:
-        say(remark)
+        print_message(remark)
 
 
 def _published(member: Member, required: bool) -> tuple[Stresses | None, str]:

@@ -59,7 +59,7 @@ def open_site(
 ) -> Iterator[tuple[SiteFile, Store]]:
     """The site file and its store; or, with `--database`, a site with the settings stored there."""
     from electrolevel.config import load_site
-    from electrolevel.storage.site_store import open_own_store
+    from electrolevel.storage.site_store import open_site_store
 
     if database is not None:
         with open_fleet(database) as fleet:
@@ -68,7 +68,7 @@ def open_site(
     if name is not None:
         raise InputError("--site: goes with --database. Otherwise name a site file with -c.")
     site_file = load_site(config)
-    with open_own_store(site_file.site) as store:
+    with open_site_store(site_file.site) as store:
         yield site_file, store
 
 

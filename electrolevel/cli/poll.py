@@ -8,7 +8,7 @@ from electrolevel.cli.options import (
     DEFAULT_SITE,
     Config,
 )
-from electrolevel.cli.terminal import print_table, say
+from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.times import format_time
 
 if TYPE_CHECKING:
@@ -23,9 +23,11 @@ def poll(config: Config = DEFAULT_SITE) -> None:
     site_file = load_site(config)
     scans = single_poll(site_file)
     if not scans:
-        say("No device is polled. Any followed files have been read; others need `import`.")
+        print_message(
+            "No device is polled. Any followed files have been read; others need `import`."
+        )
         return
-    say(f"Stored at {format_time(scans[0].time_us, site_file.site.zone)}.")
+    print_message(f"Stored at {format_time(scans[0].time_us, site_file.site.zone)}.")
     rows = [
         (scan.device, channel, "" if value is None else f"{value:.12g}")
         + ((flag.quality, flag.reason) if flag else ("good", ""))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from electrolevel.cli.options import DEFAULT_SITE, Config
-from electrolevel.cli.terminal import print_table, say
+from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def probe(
             else:
                 worked = _ask_text(device, units, request)
         except LinkError as error:
-            say(f"{device.port}: {error.flag.reason}")
+            print_message(f"{device.port}: {error.flag.reason}")
             worked = False
     raise typer.Exit(0 if worked else 1)
 
@@ -183,7 +183,7 @@ def _ask_text(device: WiredDevice, units: str | None, request: str | None) -> bo
         heard += reply
     if not addresses:
         if not heard:
-            say("Nothing came.")
+            print_message("Nothing came.")
         return bool(heard)
     lines = [line.rpartition("!")[2] for line in heard.decode("latin-1").splitlines()]
     found = [each for each in addresses if any(line.startswith(f"{each}1") for line in lines)]

@@ -19,7 +19,7 @@ from electrolevel.cli.options import (
     open_site,
     seconds_of,
 )
-from electrolevel.cli.terminal import progress_bar, say
+from electrolevel.cli.terminal import print_message, progress_bar
 from electrolevel.errors import ElectrolevelError, InputError, StorageError, describe_error
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def process(
         except Exception as error:
             if pause_s is None:
                 raise
-            say(describe_error(error))
+            print_message(describe_error(error))
         if pause_s is None:
             return
         sys.stdout.flush()
@@ -71,12 +71,12 @@ def _process_own_site(
 ) -> None:
     """Process the site of a site file. If its database fails, people are told directly."""
     from electrolevel.config import load_site
-    from electrolevel.storage.site_store import open_own_store
+    from electrolevel.storage.site_store import open_site_store
 
     site_file = load_site(config)
     site, cause = site_file.site, ""
     try:
-        with open_own_store(site) as store:
+        with open_site_store(site) as store:
             try:
                 direct.record(store)
                 _process_site(site_file, store, everything)
@@ -121,11 +121,11 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
         # A site that cannot be processed needs its alarms all the more.
         checked = evaluate(store, site_file.site, time.time_ns() // 1000)
     if not outcomes:
-        say(f"{site_file.path}: has no sensors, so there is nothing to compute.")
+        print_message(f"{site_file.path}: has no sensors, so there is nothing to compute.")
     failures = [each.problem for each in outcomes if each.failed]
     for outcome in outcomes:
         for warning in outcome.warnings:
-            say(prefix + warning)
+            print_message(prefix + warning)
         if not outcome.finished:
             failures.append(f"{outcome.group.title}: another process holds it, so it is not done.")
         elif not outcome.problem:
@@ -143,4 +143,4 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
 def send_messages(site: Site, store: Store, courier: Courier) -> None:
     """Send what waits in the outbox, and say which routes fail."""
     for name, reason in courier.deliver(store, site.alarms.notify).items():
-        say(f"notify {name}: {reason}; its messages wait.")
+        print_message(f"notify {name}: {reason}; its messages wait.")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from electrolevel.cli import options
-from electrolevel.cli.terminal import say
+from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
 
 
@@ -46,7 +46,7 @@ def report(
         span = options.span_of(first, last, site.zone)
         findings = gather(store, site_file, span, section, time.time_ns() // 1000)
     for results, notice in findings.notices:
-        say(f"{results.group.title}: {notice}")
+        print_message(f"{results.group.title}: {notice}")
     chosen = language.value if language else site.site.language
     path = output or Path(report_name(site, findings.span, chosen, section))
     write_report(findings, chosen, path)

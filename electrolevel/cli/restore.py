@@ -9,7 +9,7 @@ import typer
 
 from electrolevel.cli.options import DEFAULT_SITE, Config, open_site
 from electrolevel.cli.process import send_messages
-from electrolevel.cli.terminal import progress_bar, say
+from electrolevel.cli.terminal import print_message, progress_bar
 from electrolevel.errors import InputError
 
 
@@ -55,7 +55,7 @@ def restore(
         if present and (replace or restoring.is_damaged(present)):
             stack.enter_context(sole_daemon(site))
             aside = restoring.set_aside(present, "replaced" if replace else "damaged")
-            say(f"The {'present' if replace else 'damaged'} database is kept as {aside}.")
+            print_message(f"The {'present' if replace else 'damaged'} database is kept as {aside}.")
         store = stack.enter_context(open_store(site.database, site.id, site.backup_folder))
         added, whole = (
             restoring.salvage(copy, store) if salvage else (restoring.restore(copy, store), True)
@@ -65,6 +65,6 @@ def restore(
         with progress_bar() as show:
             for outcome in Processor(store, site_file).run(controls=Controls(show=show)):
                 if outcome.problem:
-                    say(outcome.problem)
+                    print_message(outcome.problem)
         evaluate(store, site, time.time_ns() // 1000)
         send_messages(site, store, Courier())

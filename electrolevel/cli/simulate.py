@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from electrolevel.cli.options import For, seconds_of
-from electrolevel.cli.terminal import say
+from electrolevel.cli.terminal import print_message
 
 if TYPE_CHECKING:
     pass
@@ -42,7 +42,7 @@ def simulate(
     timeouts = (getattr(each, "timeout", None) for each in scene.site_file.site.devices.values())
     timeout_s = max((each.total_seconds() for each in timeouts if each), default=1.0)
     spoil = random_faults(faults or (), fault_rate, timeout_s)
-    say(SIMULATED_NOTICE)
+    print_message(SIMULATED_NOTICE)
     stopped = threading.Event()
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), scene.instruments(spoil):
@@ -51,6 +51,8 @@ def simulate(
         devices = scene.site_file.site.devices.items()
         print_table(("device", "port"), [(n, str(getattr(d, "port", "-"))) for n, d in devices])
         sys.stdout.flush()
-        say(f"Serving {scene.site_file.path}; its past is in history.csv and truth.csv beside it.")
+        print_message(
+            f"Serving {scene.site_file.path}; its past is in history.csv and truth.csv beside it."
+        )
         stopped.wait(for_s)
     signal.signal(signal.SIGTERM, before)

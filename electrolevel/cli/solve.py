@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from electrolevel.cli.options import AsJson, Plot
-from electrolevel.cli.terminal import print_table, say
+from electrolevel.cli.terminal import print_message, print_table
 
 if TYPE_CHECKING:
     from electrolevel.analysis.arrays import FloatArray
@@ -47,9 +47,9 @@ def solve(
         print(json.dumps({"problem": solved.problem, **accuracy, "warnings": warnings, **lists}))
     else:
         _print(results)
-        say(method)
+        print_message(method)
     for warning in warnings:
-        say(warning)
+        print_message(warning)
 
 
 def _print(results: dict[str, FloatArray]) -> None:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from electrolevel.text import hide_passwords
 
 
-def say(message: str) -> None:
+def print_message(message: str) -> None:
     """Write a message to standard error, which leaves standard output to results."""
     print(message, file=sys.stderr, flush=True)
 

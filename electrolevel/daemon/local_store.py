@@ -13,7 +13,7 @@ from electrolevel.storage import Receipt, Store, forwarding, open_store
 from electrolevel.storage.backup import BackupFolder
 from electrolevel.storage.notes import INCOMPLETE
 from electrolevel.storage.restore import opened_copy, restore, salvage, set_aside
-from electrolevel.storage.site_store import open_own_store
+from electrolevel.storage.site_store import open_site_store
 from electrolevel.text import file_name_for
 from electrolevel.times import format_time, to_us
 
@@ -53,7 +53,7 @@ class Keeper(LazyStore):
 
     def _open(self) -> Store:
         if not self.is_spool:
-            return open_own_store(self._site)
+            return open_site_store(self._site)
         return open_store(f"sqlite:///{self.path}", self._site.id, self._site.backup_folder)
 
     def __call__(self) -> Store:

@@ -9,7 +9,7 @@ from typing import Any
 from electrolevel import spans
 from electrolevel.processing.angles import look_back
 from electrolevel.processing.gauges import by_reach, surround
-from electrolevel.results.groups import Group, History, channels_of, digest_of
+from electrolevel.results.groups import Group, SensorSettings, channels_of, digest_of
 from electrolevel.results.zeros import Zero, Zeros
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage.scan_store import ScanStore
@@ -40,7 +40,7 @@ def timeline_of(group: Group, zeros: Zeros) -> Timeline:
     return [(start, digest_at(start)) for start in sorted(starts)]
 
 
-def _in_force(group: Group, sensor: History, zeros: list[Zero], time_us: int) -> Any:
+def _in_force(group: Group, sensor: SensorSettings, zeros: list[Zero], time_us: int) -> Any:
     fixed = [sensor.name, sensor.rigid_length_m]
     if time_us < sensor.installed_us:
         return fixed

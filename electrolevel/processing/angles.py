@@ -13,7 +13,7 @@ from electrolevel.analysis.arrays import FloatArray, IntArray
 from electrolevel.analysis.calibration import calibrated_angle
 from electrolevel.config.sensors import Checks
 from electrolevel.processing.gauges import gauge_values
-from electrolevel.results.groups import Group, History, Stage
+from electrolevel.results.groups import Group, SensorSettings, Stage
 from electrolevel.results.quality_flags import Mark
 from electrolevel.spans import Span
 from electrolevel.storage.readings import State
@@ -125,7 +125,7 @@ def read_joined(scans: ScanStore, group: Group, span: Span) -> Angles:
     return join(read_angles(scans, group, wide), group).within(span)
 
 
-def alone(group: Group, sensor: History) -> Group:
+def alone(group: Group, sensor: SensorSettings) -> Group:
     """The group with only one of its sensors."""
     return replace(group, sensors=(sensor,))
 
@@ -156,7 +156,7 @@ def _calibrate(stage: Stage, raw: FloatArray, temperature_c: FloatArray | None) 
 
 
 def _check(
-    sensor: History,
+    sensor: SensorSettings,
     stage: Stage,
     times_us: IntArray,
     raw: FloatArray,

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import tzinfo
 
 from electrolevel.processing.model import ModelMaker
-from electrolevel.processing.model_schedule import Modelling
+from electrolevel.processing.model_schedule import ModelSchedule
 from electrolevel.results.groups import stations_of
 from electrolevel.results.model_state import ModelState, model_state
 from electrolevel.results.queries import GroupResults, Profile
@@ -21,9 +21,9 @@ def forecast_state(
     model = section.model.model_copy(update={"forecast_level_m": level_m})
     group = replace(results.group, section=section.model_copy(update={"model": model}))
     maker = ModelMaker(group, stations_of(section))
-    modelling = Modelling(store, results.series_id, group, maker)
-    profile = modelling.fit_to((EARLIEST, stop_us), newest=True)
+    schedule = ModelSchedule(store, results.series_id, group, maker)
+    profile = schedule.fit_to((EARLIEST, stop_us), newest=True)
     if profile is None:
         return ModelState(reason="no profile with a reservoir level")
-    [record] = maker.record(profile, modelling.footing(results.progress))
+    [record] = maker.record(profile, schedule.basis(results.progress))
     return model_state(Profile(group.name, record, maker.facts, 0, False), zone)

@@ -14,27 +14,27 @@ from electrolevel.processing.affected import arrived_spans, changed_spans, timel
 from electrolevel.processing.angles import join, read_angles
 from electrolevel.processing.gauges import gauge_values
 from electrolevel.processing.model import ModelMaker
-from electrolevel.processing.model_schedule import Modelling
+from electrolevel.processing.model_schedule import ModelSchedule
 from electrolevel.processing.profiles import MODEL, PROFILES, ProfileMaker
 from electrolevel.processing.rotations import ROTATIONS, rotation_block, subtract_zeros
 from electrolevel.processing.zeros.baseline import NoBaseline
 from electrolevel.processing.zeros.finder import find_zeros, warnings_on
-from electrolevel.processing.zeros.search import Search
+from electrolevel.processing.zeros.search import ReadingSearch
 from electrolevel.results.groups import Group, digest_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import Mark
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
-from electrolevel.storage.result_store import Block
+from electrolevel.storage.result_store import StoredBlock
 from electrolevel.times import LATEST
 
 _RECENT_SCANS = 200
 # Each cycle's scans can add a span to these lists, which would then grow for ever.
-_MOST_PENDING, _MOST_BARREN = 1000, 8
+_MOST_PENDING, _MOST_EMPTY_SPANS = 1000, 8
 
 
 @dataclass
-class Outcome:
+class GroupOutcome:
     """What one run did for one group."""
 
     group: Group
@@ -61,14 +61,14 @@ class Controls:
     show: Callable[[str, float], None] = field(default=lambda label, fraction: None)
 
 
-class Turn:
+class GroupRun:
     """One turn at one group, under its lock."""
 
     def __init__(
         self,
         store: Store,
         site_file: SiteFile,
-        outcome: Outcome,
+        outcome: GroupOutcome,
         makers: tuple[ProfileMaker | None, ModelMaker | None],
         version: int,
         controls: Controls,
@@ -84,7 +84,7 @@ class Turn:
         """Compute what is pending, or only the newest of it."""
         progress, scans = self._progress, self._store.scans
         with self._store.snapshot():
-            self._take_stock(everything)
+            self._update_pending(everything)
             start = ALWAYS[0]
             if recent_only and progress.pending:
                 recent = scans.step(self._group.channels, ALWAYS, _RECENT_SCANS, forward=False)
@@ -122,7 +122,7 @@ class Turn:
         if self._model is None:
             if progress.model_digest:
                 progress.model_digest, progress.model_pending = "", []
-                nothing = Block(np.zeros(0, [("time_us", "<i8")]), {}, self._version)
+                nothing = StoredBlock(np.zeros(0, [("time_us", "<i8")]), {}, self._version)
                 self._store.results.save(
                     self._series.id, progress.stored(), ALWAYS, {MODEL: nothing}
                 )
@@ -134,10 +134,10 @@ class Turn:
             controls.show(f"{self._group.title}, slab model", done)
             return not controls.should_stop()
 
-        modelling = Modelling(self._store, self._series.id, self._group, self._model)
-        modelling.run(progress, self._version, go_on, only_newest=recent_only)
+        schedule = ModelSchedule(self._store, self._series.id, self._group, self._model)
+        schedule.run(progress, self._version, go_on, only_newest=recent_only)
 
-    def _take_stock(self, everything: bool) -> None:
+    def _update_pending(self, everything: bool) -> None:
         """Add to `pending` all that new scans and new settings affect."""
         progress, group, scans = self._progress, self._group, self._store.scans
         head = scans.arrival()
@@ -149,12 +149,12 @@ class Turn:
             arrived = arrived_spans(scans, group, progress.arrival, head)
         progress.arrival = head
         progress.pending = spans.coarsen(progress.pending + arrived, _MOST_PENDING)
-        known = progress.barren if progress.barren_digest == group.digest else {}
-        progress.barren = {
-            name: spans.longest(spans.subtract(each, arrived), _MOST_BARREN)
+        known = progress.empty_spans if progress.empty_spans_digest == group.digest else {}
+        progress.empty_spans = {
+            name: spans.longest(spans.subtract(each, arrived), _MOST_EMPTY_SPANS)
             for name, each in known.items()
         }
-        progress.barren_digest = group.digest
+        progress.empty_spans_digest = group.digest
         unchanged = progress.digest == group.digest and not (progress.problem or progress.failure)
         if not unchanged or spans.intersect(arrived, progress.watched):
             self._find_zeros()
@@ -162,17 +162,17 @@ class Turn:
     def _find_zeros(self) -> None:
         progress, group, scans = self._progress, self._group, self._store.scans
         if group.section and group.section.degree_problem:
-            self._blame(
+            self._record_problem(
                 ("sections", group.name, "sequential", "degree"), group.section.degree_problem
             )
             return
         before = progress.zeros
-        search = Search(scans, group, progress.barren)
+        search = ReadingSearch(scans, group, progress.empty_spans)
         try:
             progress.zeros = find_zeros(search, self._site_file.site.zone)
         except NoBaseline as problem:
             place = ("sections", group.name, "baseline") if group.section else ("sensors",)
-            self._blame(place if problem.is_mistake else None, str(problem))
+            self._record_problem(place if problem.is_mistake else None, str(problem))
         else:
             self._outcome.warnings += warnings_on(
                 search, before, progress.zeros, self._site_file.site.zone
@@ -186,9 +186,9 @@ class Turn:
                 progress.model_pending = [ALWAYS]
             progress.model_settings = settings or ""
             progress.watched = spans.union(search.watched)
-        progress.barren = search.barren
+        progress.empty_spans = search.empty_spans
 
-    def _blame(self, place: Place | None, problem: str) -> None:
+    def _record_problem(self, place: Place | None, problem: str) -> None:
         """Note why nothing can be computed; with a place in the site file if that is at fault."""
         self._progress.problem = problem
         self._outcome.is_mistake = place is not None
@@ -198,7 +198,7 @@ class Turn:
             else f"{self._group.title}: {problem}"
         )
 
-    def _compute(self, span: Span) -> dict[str, Block]:
+    def _compute(self, span: Span) -> dict[str, StoredBlock]:
         group, zeros, scans = self._group, self._progress.zeros, self._store.scans
         assert zeros is not None
         with self._store.snapshot():
@@ -221,14 +221,14 @@ class Turn:
 
 
 def _in_order(
-    compute: Callable[[Span], dict[str, Block]], chunks: Iterable[Span], threads: int
-) -> Iterator[tuple[Span, dict[str, Block]]]:
+    compute: Callable[[Span], dict[str, StoredBlock]], chunks: Iterable[Span], threads: int
+) -> Iterator[tuple[Span, dict[str, StoredBlock]]]:
     """Each chunk with its results, computed only a few ahead so that memory stays bounded."""
     if threads == 1:
         yield from ((chunk, compute(chunk)) for chunk in chunks)
         return
     with ThreadPoolExecutor(threads) as pool:
-        ahead: deque[tuple[Span, Future[dict[str, Block]]]] = deque()
+        ahead: deque[tuple[Span, Future[dict[str, StoredBlock]]]] = deque()
         for chunk in chunks:
             ahead.append((chunk, pool.submit(compute, chunk)))
             if len(ahead) > threads:

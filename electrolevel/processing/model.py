@@ -45,7 +45,7 @@ _FIGURES = (
 )
 
 
-class Lack(IntEnum):
+class MissingInput(IntEnum):
     """What kept a fit, or its expected profile, from being made. These numbers are stored."""
 
     NOTHING = 0
@@ -56,18 +56,18 @@ class Lack(IntEnum):
     REFERENCE = 5
 
 
-LACK_REASONS = {
-    Lack.NOTHING: "",
-    Lack.PROFILE: "no profile to fit",
-    Lack.LEVEL: "no reservoir level",
-    Lack.BASELINE_LEVEL: 'no reservoir level at the baseline: give its gauge a "baseline_value"',
-    Lack.MOVEMENT: "the water has not yet moved the slab enough to tell the support",
-    Lack.REFERENCE: "no expected profile: nothing could be fitted at the reference time",
+MISSING_INPUT_REASONS = {
+    MissingInput.NOTHING: "",
+    MissingInput.PROFILE: "no profile to fit",
+    MissingInput.LEVEL: "no reservoir level",
+    MissingInput.BASELINE_LEVEL: 'no reservoir level at the baseline: give its gauge a "baseline_value"',
+    MissingInput.MOVEMENT: "the water has not yet moved the slab enough to tell the support",
+    MissingInput.REFERENCE: "no expected profile: nothing could be fitted at the reference time",
 }
 
 
 @dataclass(frozen=True)
-class Footing:
+class FitBasis:
     """What every fit of a section takes from other times."""
 
     zeros: Zeros
@@ -128,21 +128,21 @@ class ModelMaker:
         given = self.settings.forecast_level_m
         return self.settings.crest_elevation_m if given is None else given
 
-    def support(self, profile: np.void, footing: Footing) -> SupportFit | Lack:
+    def support(self, profile: np.void, basis: FitBasis) -> SupportFit | MissingInput:
         """The support that explains one stored profile, or what is lacking for it."""
         if profile["remarks"] & Remark.TOO_FEW or np.isnan(self._start_m(profile)):
-            return Lack.PROFILE
+            return MissingInput.PROFILE
         if np.isnan(profile["level_m"]):
-            return Lack.LEVEL
-        if np.isnan(footing.baseline_level_m):
-            return Lack.BASELINE_LEVEL
-        noise = footing.zeros.noise_at(self._group, int(profile["time_us"]))
+            return MissingInput.LEVEL
+        if np.isnan(basis.baseline_level_m):
+            return MissingInput.BASELINE_LEVEL
+        noise = basis.zeros.noise_at(self._group, int(profile["time_us"]))
         try:
-            return self._model.fit(profile["rotation_rad"], noise, *self._load(profile, footing))
+            return self._model.fit(profile["rotation_rad"], noise, *self._load(profile, basis))
         except ValueError:
-            return Lack.MOVEMENT
+            return MissingInput.MOVEMENT
 
-    def record(self, profile: np.void, footing: Footing) -> NDArray[np.void]:
+    def record(self, profile: np.void, basis: FitBasis) -> NDArray[np.void]:
         """The product's one record for a stored profile."""
         records = np.zeros(1, self.dtype)
         record = records[0]
@@ -151,34 +151,34 @@ class ModelMaker:
         for name in ("time_us", "level_m", "marks", "remarks"):
             record[name] = profile[name]
         record["measured_m"] = profile["sequential_m"]
-        fit = self.support(profile, footing)
-        expected = self._design if self._design is not None else footing.reference_kn_m3
-        if isinstance(fit, Lack):
+        fit = self.support(profile, basis)
+        expected = self._design if self._design is not None else basis.reference_kn_m3
+        if isinstance(fit, MissingInput):
             record["lack"] = fit
-            if expected is not None and fit is Lack.MOVEMENT:
-                self._compare(record, expected, profile, footing)
+            if expected is not None and fit is MissingInput.MOVEMENT:
+                self._compare(record, expected, profile, basis)
             return records
         if expected is None and self.settings.reference:
-            record["lack"] = Lack.REFERENCE
+            record["lack"] = MissingInput.REFERENCE
         else:
             self._compare(
-                record, fit.support_kn_m3 if expected is None else expected, profile, footing
+                record, fit.support_kn_m3 if expected is None else expected, profile, basis
             )
-        self._describe(record, fit, fit.trend_kn_m3 if expected is None else expected, footing)
-        self._forecast(record, fit, self._start_m(profile), footing)
+        self._describe(record, fit, fit.trend_kn_m3 if expected is None else expected, basis)
+        self._forecast(record, fit, self._start_m(profile), basis)
         return records
 
     def _start_m(self, profile: np.void) -> float:
         return float(profile["sequential_m"][0]) if self._anchored else 0.0
 
-    def _load(self, profile: np.void, footing: Footing) -> tuple[float, float, float]:
-        return float(profile["level_m"]), footing.baseline_level_m, self._start_m(profile)
+    def _load(self, profile: np.void, basis: FitBasis) -> tuple[float, float, float]:
+        return float(profile["level_m"]), basis.baseline_level_m, self._start_m(profile)
 
     def _compare(
-        self, record: np.void, support: FloatArray, profile: np.void, footing: Footing
+        self, record: np.void, support: FloatArray, profile: np.void, basis: FitBasis
     ) -> None:
         count = len(self._stations_m)
-        expected = self._model.predict(support, *self._load(profile, footing))
+        expected = self._model.predict(support, *self._load(profile, basis))
         record["expected_m"] = expected.deflection_m[:count]
         record["expected_knm"] = expected.moment_knm[:count]
         departure = profile["sequential_m"] - expected.deflection_m[:count]
@@ -187,10 +187,10 @@ class ModelMaker:
             record["departure_m"], record["departure_x_m"] = departure[at], self._stations_m[at]
 
     def _describe(
-        self, record: np.void, fit: SupportFit, expected: FloatArray, footing: Footing
+        self, record: np.void, fit: SupportFit, expected: FloatArray, basis: FitBasis
     ) -> None:
         nodes = self._model.nodes_m
-        highest_m = max(float(record["level_m"]), footing.baseline_level_m)
+        highest_m = max(float(record["level_m"]), basis.baseline_level_m)
         line = self._model.water_line_m(highest_m)
         ratio = fit.support_kn_m3 / expected
         curves = {
@@ -208,9 +208,9 @@ class ModelMaker:
         record["residual_rad"] = fit.residual_rad
         record["weakest_ratio"], record["weakest_x_m"] = self._model.weakest(ratio, highest_m)
 
-    def _forecast(self, record: np.void, fit: SupportFit, start_m: float, footing: Footing) -> None:
+    def _forecast(self, record: np.void, fit: SupportFit, start_m: float, basis: FitBasis) -> None:
         count = len(self._stations_m)
-        found = self._model.predict(fit, self.forecast_level_m, footing.baseline_level_m, start_m)
+        found = self._model.predict(fit, self.forecast_level_m, basis.baseline_level_m, start_m)
         record["forecast_m"] = found.deflection_m[:count]
         record["forecast_sd_m"] = found.deflection_sd_m[:count]
         moments = np.where(self._at_plinth, np.nan, found.moment_knm)

@@ -6,46 +6,46 @@ import numpy as np
 
 from electrolevel import spans
 from electrolevel.processing.gauges import value_at_baseline
-from electrolevel.processing.model import Footing, Lack, ModelMaker
+from electrolevel.processing.model import FitBasis, MissingInput, ModelMaker
 from electrolevel.processing.profiles import MODEL, PROFILES
 from electrolevel.results.groups import Group, digest_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import Remark
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
-from electrolevel.storage.result_store import Block
+from electrolevel.storage.result_store import StoredBlock
 from electrolevel.times import DAY_US, duration_us, to_us
 
 _FITS_PER_TRANSACTION = 16
 
 
-class Modelling:
+class ModelSchedule:
     """One turn at one section's model, under its lock."""
 
     def __init__(self, store: Store, series_id: int, group: Group, maker: ModelMaker) -> None:
         self._store, self._series_id, self._group, self._maker = store, series_id, group, maker
         self._every_us = duration_us(maker.settings.every)
 
-    def footing(self, progress: Progress) -> Footing:
+    def basis(self, progress: Progress) -> FitBasis:
         """The baseline's level and the reference support, as they now are."""
         zeros, group = progress.zeros, self._group
         assert zeros is not None and zeros.baseline is not None and group.reservoir is not None
         level = value_at_baseline(self._store.scans, group, group.reservoir, zeros.baseline)
-        footing = Footing(zeros, level)
+        basis = FitBasis(zeros, level)
         if self._maker.settings.reference is None:
-            return footing
+            return basis
         start = to_us(self._maker.settings.reference)
         profile = self.fit_to((start, start + DAY_US), newest=False)
-        fit = Lack.PROFILE if profile is None else self._maker.support(profile, footing)
-        return footing if isinstance(fit, Lack) else Footing(zeros, level, fit.support_kn_m3)
+        fit = MissingInput.PROFILE if profile is None else self._maker.support(profile, basis)
+        return basis if isinstance(fit, MissingInput) else FitBasis(zeros, level, fit.support_kn_m3)
 
     def run(
         self, progress: Progress, version: int, go_on: Callable[[float], bool], only_newest: bool
     ) -> None:
         """Fit the slots whose profiles have changed, newest first, while `go_on(share done)`."""
-        footing = self.footing(progress)
-        reference = None if footing.reference_kn_m3 is None else footing.reference_kn_m3.tolist()
-        digest = digest_of([repr(footing.baseline_level_m), reference])
+        basis = self.basis(progress)
+        reference = None if basis.reference_kn_m3 is None else basis.reference_kn_m3.tolist()
+        digest = digest_of([repr(basis.baseline_level_m), reference])
         if digest != progress.model_digest:
             progress.model_digest, progress.model_pending = digest, [ALWAYS]
         progress.model_pending = spans.union(map(self._whole_slots, progress.model_pending))
@@ -63,10 +63,10 @@ class Modelling:
                 last = block.records[-1]
                 slot = self._whole_slots((int(last["time_us"]), int(last["time_us"]) + 1))
                 chosen = self.fit_to(slot, newest=True)
-                records.append(self._maker.record(last if chosen is None else chosen, footing))
+                records.append(self._maker.record(last if chosen is None else chosen, basis))
                 reached = slot[0]
             progress.model_pending = spans.subtract(progress.model_pending, [(reached, stop)])
-            made = Block(np.concatenate(records[::-1]), self._maker.facts, version)
+            made = StoredBlock(np.concatenate(records[::-1]), self._maker.facts, version)
             self._store.results.save(
                 self._series_id, progress.stored(), (reached, stop), {MODEL: made}
             )

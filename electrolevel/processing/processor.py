@@ -6,7 +6,7 @@ from functools import cache
 
 from electrolevel.config import SiteFile
 from electrolevel.errors import DamagedResults, InputError, describe_error
-from electrolevel.processing.group_run import Controls, Outcome, Turn
+from electrolevel.processing.group_run import Controls, GroupOutcome, GroupRun
 from electrolevel.processing.model import ModelMaker
 from electrolevel.processing.profiles import ProfileMaker
 from electrolevel.results.groups import Group, groups_of, stations_of
@@ -16,7 +16,7 @@ from electrolevel.results.queries import NO_HISTORY
 from electrolevel.storage import Store
 from electrolevel.storage.notes import INCOMPLETE
 
-__all__ = ["Controls", "Outcome", "Processor"]
+__all__ = ["Controls", "GroupOutcome", "Processor"]
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +30,9 @@ class Processor:
         self.groups = groups_of(site_file.site)
         self._makers = cache(lambda at: _makers_of(self.groups[at]))
 
-    def run(self, *, everything: bool = False, controls: Controls | None = None) -> list[Outcome]:
+    def run(
+        self, *, everything: bool = False, controls: Controls | None = None
+    ) -> list[GroupOutcome]:
         """Compute what is pending. A run that is cut short is carried on by the next.
 
         A group that fails gets the error as its outcome's problem, and holds up no other.
@@ -42,7 +44,7 @@ class Processor:
         version = self.site_file.version or self.store.settings.record(self.site_file.stored_text)
         with suppress(DamagedResults):
             remember_before_processing(self.store)
-        outcomes = [Outcome(group) for group in self.groups]
+        outcomes = [GroupOutcome(group) for group in self.groups]
         begun: set[int] = set()
         # Every group's newest results come first, so a long reprocessing never hides the present.
         # Groups that another worker has are left until last.
@@ -62,10 +64,18 @@ class Processor:
         return outcomes
 
     def _run_group(
-        self, at: int, outcome: Outcome, version: int, controls: Controls, redo: bool, recent: bool
+        self,
+        at: int,
+        outcome: GroupOutcome,
+        version: int,
+        controls: Controls,
+        redo: bool,
+        recent: bool,
     ) -> None:
         def attempt() -> None:
-            turn = Turn(self.store, self.site_file, outcome, self._makers(at), version, controls)
+            turn = GroupRun(
+                self.store, self.site_file, outcome, self._makers(at), version, controls
+            )
             turn.run(redo, recent)
 
         group, results = outcome.group, self.store.results

@@ -17,7 +17,7 @@ from electrolevel.results.groups import Group, stations_of
 from electrolevel.results.quality_flags import UNUSABLE, Mark, Remark
 from electrolevel.results.strip import strip_at
 from electrolevel.results.zeros import Zeros
-from electrolevel.storage.result_store import Block
+from electrolevel.storage.result_store import StoredBlock
 
 PROFILES, MODEL = "profiles", "model"
 METHODS = ("incremental", "sequential")
@@ -89,7 +89,7 @@ class ProfileMaker:
         gauges: Mapping[str, FloatArray],
         zeros: Zeros,
         settings_version: int,
-    ) -> Block:
+    ) -> StoredBlock:
         """The profiles at the times of joined rotations, given the gauges at those times."""
         marks = rotations.marks.copy()
         for at, sensor in enumerate(self._group.sensors):
@@ -124,7 +124,7 @@ class ProfileMaker:
                 self.analysis.fine_m, curves
             )
         self._anchor(records, moved, enough)
-        return Block(records, self._facts, settings_version)
+        return StoredBlock(records, self._facts, settings_version)
 
     def _enough(self, working: BoolArray, installed: NDArray[np.int64]) -> BoolArray:
         asked = self._section.min_sensors or np.ceil(installed / 2)

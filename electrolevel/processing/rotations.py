@@ -9,7 +9,7 @@ from electrolevel.processing.angles import Angles, Marks
 from electrolevel.results.groups import Group
 from electrolevel.results.quality_flags import Mark
 from electrolevel.results.zeros import Zeros
-from electrolevel.storage.result_store import Block
+from electrolevel.storage.result_store import StoredBlock
 
 ROTATIONS = "rotations"
 
@@ -43,7 +43,7 @@ def subtract_zeros(angles: Angles, group: Group, zeros: Zeros) -> Rotations:
 
 def rotation_block(
     rotations: Rotations, raw: FloatArray, group: Group, settings_version: int
-) -> Block:
+) -> StoredBlock:
     """Rotations as they are stored, with a single-precision copy of their readings for plots."""
     count = (len(group.sensors),)
     scanned = (rotations.marks != Mark.ABSENT).any(axis=1)
@@ -69,4 +69,4 @@ def rotation_block(
         "rigid_length_m": [sensor.rigid_length_m for sensor in group.sensors],
         "excluded": [sensor.excluded for sensor in group.sensors],
     }
-    return Block(records if scanned.all() else records[scanned], facts, settings_version)
+    return StoredBlock(records if scanned.all() else records[scanned], facts, settings_version)

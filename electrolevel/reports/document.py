@@ -72,7 +72,7 @@ def _paragraph(text: str, style: Any) -> Any:
     return platypus.Paragraph(escape(shortened(text, _MOST_LETTERS)), style)
 
 
-class Document:
+class PdfDocument:
     """A report while it is written, with its language and its zone."""
 
     def __init__(self, language: Language, zone: tzinfo) -> None:

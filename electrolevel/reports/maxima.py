@@ -11,7 +11,7 @@ from electrolevel.processing.rotations import ROTATIONS
 from electrolevel.results.quality_flags import UNUSABLE, Remark
 from electrolevel.results.queries import GroupResults, Profile
 from electrolevel.spans import Span
-from electrolevel.storage.result_store import Block
+from electrolevel.storage.result_store import StoredBlock
 
 
 @dataclass
@@ -22,7 +22,7 @@ class Peak:
     at: Profile | None = None
     column: int = 0
 
-    def offer(self, block: Block, sizes: FloatArray) -> None:
+    def offer(self, block: StoredBlock, sizes: FloatArray) -> None:
         """Take a size, or a row of them, for each record. NaN is none."""
         table = np.where(np.isfinite(sizes), sizes, -np.inf).reshape(len(sizes), -1)
         row, column = divmod(int(np.argmax(table)), table.shape[1])
@@ -84,7 +84,7 @@ def maxima_of(results: GroupResults, span: Span) -> Maxima:
     return found
 
 
-def _record(block: Block, row: int, outdated: bool = False) -> Profile:
+def _record(block: StoredBlock, row: int, outdated: bool = False) -> Profile:
     # A copy, or the record would keep its whole block in memory.
     record = block.records[row : row + 1].copy()[0]
     return Profile("", record, block.facts, block.settings_version, outdated)

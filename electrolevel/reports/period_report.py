@@ -7,7 +7,7 @@ from electrolevel import __version__
 from electrolevel.exporting.writers import replacing
 from electrolevel.language import Language
 from electrolevel.reports import record_pages as records
-from electrolevel.reports.document import Document
+from electrolevel.reports.document import PdfDocument
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.reports.method import METHOD
 from electrolevel.reports.section_pages import deflection_cells, profile_quality, write_section
@@ -32,7 +32,7 @@ def write_report(findings: Findings, language: Language, path: Path) -> None:
 
 
 def _report(findings: Findings, language: Language) -> bytes:
-    page = Document(language, findings.site.zone)
+    page = PdfDocument(language, findings.site.zone)
     say, (start, stop) = page.say, findings.span
     period = say("{start} to {end}", start=page.time(start), end=page.time(stop - 1))
     _first_page(page, findings, period)
@@ -56,7 +56,7 @@ def _report(findings: Findings, language: Language) -> bytes:
     )
 
 
-def _first_page(page: Document, findings: Findings, period: str) -> None:
+def _first_page(page: PdfDocument, findings: Findings, period: str) -> None:
     say = page.say
     page.title(findings.site.site.name)
     page.text(
@@ -115,7 +115,7 @@ def _first_page(page: Document, findings: Findings, period: str) -> None:
     )
 
 
-def _warnings(page: Document, findings: Findings) -> None:
+def _warnings(page: PdfDocument, findings: Findings) -> None:
     say = page.say
     if findings.simulated:
         page.warning(say("SIMULATED DATA: this dam is a model. Nothing here was measured."))
@@ -151,7 +151,7 @@ def _warnings(page: Document, findings: Findings) -> None:
             )
 
 
-def _summary_row(page: Document, section: SectionFindings) -> tuple[str, ...]:
+def _summary_row(page: PdfDocument, section: SectionFindings) -> tuple[str, ...]:
     last, peak = section.maxima.last, section.maxima.deflection.at
     if last is None:
         return section.name, "–", "–", "–", "–", page.say("no profile in the period")
@@ -166,7 +166,7 @@ def _summary_row(page: Document, section: SectionFindings) -> tuple[str, ...]:
     )
 
 
-def _weakest(page: Document, findings: Findings) -> None:
+def _weakest(page: PdfDocument, findings: Findings) -> None:
     fits = {
         section.name: fit
         for section in findings.sections
@@ -187,7 +187,7 @@ def _weakest(page: Document, findings: Findings) -> None:
         )
 
 
-def _data(page: Document, findings: Findings) -> None:
+def _data(page: PdfDocument, findings: Findings) -> None:
     say = page.say
     shares = [(s, name) for name, _, _, s in records.usable_shares(findings) if s is not None]
     if not shares:

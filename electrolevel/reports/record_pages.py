@@ -9,7 +9,7 @@ from electrolevel.alarms.wording import amount, headline, level_name, term
 from electrolevel.config.differences import differences
 from electrolevel.errors import InputError
 from electrolevel.reports.completeness import Counts, DeviceTally
-from electrolevel.reports.document import MOST_ROWS, Document
+from electrolevel.reports.document import MOST_ROWS, PdfDocument
 from electrolevel.reports.findings import Findings
 from electrolevel.results.groups import span_of_window
 from electrolevel.scans import Quality
@@ -20,12 +20,12 @@ from electrolevel.times import LATEST, to_us
 _MOST_CHANNELS = 2000
 
 
-def percent(page: Document, share: float | None) -> str:
+def percent(page: PdfDocument, share: float | None) -> str:
     """Rounded down, so that 100 % means that nothing is lacking."""
     return "–" if share is None else f"{page.say.number(math.floor(1000 * share + 1e-9) / 10, 1)} %"
 
 
-def exceedance_table(page: Document, findings: Findings, most: int = MOST_ROWS) -> None:
+def exceedance_table(page: PdfDocument, findings: Findings, most: int = MOST_ROWS) -> None:
     """The limits that were crossed. If they are too many, those crossed by the most."""
     say, rules = page.say, findings.site.alarms.rules
     worst = sorted(findings.exceedances, key=lambda a: -(a.peak or 0) / rules[a.rule].levels[0][1])
@@ -46,7 +46,7 @@ def exceedance_table(page: Document, findings: Findings, most: int = MOST_ROWS) 
     page.table(headings, (34, 20, 12, 17, 17), rows, numbers=(2,), most=most)
 
 
-def limits_sentence(page: Document, findings: Findings) -> str:
+def limits_sentence(page: PdfDocument, findings: Findings) -> str:
     """Whether limits were crossed, or why that cannot be said."""
     say = page.say
     if findings.exceedances:
@@ -58,7 +58,7 @@ def limits_sentence(page: Document, findings: Findings) -> str:
     return say("No instrument limit was exceeded in the stored results.")
 
 
-def write_alarms(page: Document, findings: Findings) -> None:
+def write_alarms(page: PdfDocument, findings: Findings) -> None:
     """The limits, what crossed them, and the alarms with their acknowledgements."""
     say = page.say
     page.chapter(
@@ -102,7 +102,7 @@ def write_alarms(page: Document, findings: Findings) -> None:
         page.table(say("No. | By | Note"), (6, 20, 74), notes)
 
 
-def _alarm_cells(page: Document, alarm: Alarm) -> tuple[object, ...]:
+def _alarm_cells(page: PdfDocument, alarm: Alarm) -> tuple[object, ...]:
     say = page.say
     structural = alarm.kind == "structural" and alarm.levels_reached
     level = alarm.levels_reached[-1] if structural else level_name(alarm, say.language)
@@ -112,7 +112,7 @@ def _alarm_cells(page: Document, alarm: Alarm) -> tuple[object, ...]:
     return alarm.id, _about(page, alarm), level, page.time(alarm.raised_us), end
 
 
-def _about(page: Document, alarm: Alarm) -> str:
+def _about(page: PdfDocument, alarm: Alarm) -> str:
     detail = f" ({page.say.reason(alarm.detail)})" if alarm.detail else ""
     return headline(alarm, page.say.language) + detail
 
@@ -133,7 +133,7 @@ def usable_shares(findings: Findings) -> Iterator[tuple[str, Counts, int, float 
         yield name, counts, device.missed, usable / due if due else None if device.scans else 0
 
 
-def write_completeness(page: Document, findings: Findings) -> None:
+def write_completeness(page: PdfDocument, findings: Findings) -> None:
     """Each device against its slots, and each sensor's readings by quality."""
     say = page.say
     page.chapter(say("Data completeness"))
@@ -161,14 +161,14 @@ def write_completeness(page: Document, findings: Findings) -> None:
     page.note(say("Usable readings are the good and the suspect ones, out of all that were due."))
 
 
-def _device_row(page: Document, device: DeviceTally) -> Sequence[object]:
+def _device_row(page: PdfDocument, device: DeviceTally) -> Sequence[object]:
     about, (start, stop) = "≈ " * device.estimated, device.longest_gap
     due, missed = (f"{about}{n}" if device.due else "–" for n in (device.due, device.missed))
     gap = page.say.number((stop - start) / 3.6e9, 2), page.time(start if stop > start else None)
     return device.name, device.scans, due, missed, about + percent(page, device.share), *gap
 
 
-def write_changes(page: Document, findings: Findings) -> None:
+def write_changes(page: PdfDocument, findings: Findings) -> None:
     """What was done to sensors, what was left out, and how the site file changed."""
     say = page.say
     page.chapter(say("Changes and exclusions"))
@@ -184,7 +184,7 @@ def write_changes(page: Document, findings: Findings) -> None:
         page.text(say("None."))
 
 
-def _events(page: Document, findings: Findings) -> Iterator[tuple[int, tuple[str, ...]]]:
+def _events(page: PdfDocument, findings: Findings) -> Iterator[tuple[int, tuple[str, ...]]]:
     say, site, (start, stop) = page.say, findings.site, findings.span
     kinds = {
         "recalibrated": say("recalibrated"),
@@ -215,7 +215,7 @@ def _events(page: Document, findings: Findings) -> Iterator[tuple[int, tuple[str
                 yield first, (name, say("excluded"), page.time(first), until, note)
 
 
-def _versions(page: Document, findings: Findings) -> Iterator[tuple[object, ...]]:
+def _versions(page: PdfDocument, findings: Findings) -> Iterator[tuple[object, ...]]:
     start, stop = findings.span
     used = {version for each in findings.sections for version in each.maxima.versions}
     versions = findings.versions
@@ -229,7 +229,7 @@ def _versions(page: Document, findings: Findings) -> Iterator[tuple[object, ...]
             yield from (("", "", line) for line in lines[1:])
 
 
-def _differences(page: Document, old: SettingsVersion, new: SettingsVersion) -> list[str]:
+def _differences(page: PdfDocument, old: SettingsVersion, new: SettingsVersion) -> list[str]:
     verbs = {"added": page.say("added"), "removed": page.say("removed")}
     try:
         lines = differences(old.text, new.text)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from electrolevel.reports import section_plots as plots
-from electrolevel.reports.document import Document
+from electrolevel.reports.document import PdfDocument
 from electrolevel.reports.figures import BLUE, GREY, ORANGE
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.results.curves import curves_of
@@ -14,7 +14,7 @@ from electrolevel.results.quality_flags import rotation_quality, rotation_reason
 from electrolevel.results.queries import Profile
 
 
-def deflection_cells(page: Document, profile: Profile) -> tuple[str, str]:
+def deflection_cells(page: PdfDocument, profile: Profile) -> tuple[str, str]:
     """A profile's largest deflection in mm with its standard deviation, and its place."""
     deflection_mm, sd_mm, x_m = profile.largest_deflection
     if np.isnan(deflection_mm):
@@ -22,12 +22,12 @@ def deflection_cells(page: Document, profile: Profile) -> tuple[str, str]:
     return page.measure(deflection_mm, sd_mm, 1), page.say.number(x_m, 1)
 
 
-def profile_quality(page: Document, profile: Profile) -> str:
+def profile_quality(page: PdfDocument, profile: Profile) -> str:
     """A profile's quality, which is suspect if it is cracked anywhere."""
     return page.verdict(*profile.whole_verdict)
 
 
-def write_section(page: Document, findings: Findings, section: SectionFindings) -> None:
+def write_section(page: PdfDocument, findings: Findings, section: SectionFindings) -> None:
     """Maxima, profiles, history, the slab model and the openings."""
     say, maxima, settings = page.say, section.maxima, section.results.group.section
     assert settings is not None
@@ -82,7 +82,7 @@ def write_section(page: Document, findings: Findings, section: SectionFindings) 
         )
 
 
-def _maxima_rows(page: Document, section: SectionFindings) -> Iterator[tuple[str, ...]]:
+def _maxima_rows(page: PdfDocument, section: SectionFindings) -> Iterator[tuple[str, ...]]:
     say, maxima = page.say, section.maxima
 
     def row(name: str, value: str, x_m: float, at: Profile, quality: str) -> tuple[str, ...]:
@@ -124,7 +124,7 @@ def _maxima_rows(page: Document, section: SectionFindings) -> Iterator[tuple[str
             yield row(say("Stress at {name} (kPa)", name=name), stress, state.x_m, at, quality)
 
 
-def _profiles(page: Document, section: SectionFindings, first: Profile, last: Profile) -> None:
+def _profiles(page: PdfDocument, section: SectionFindings, first: Profile, last: Profile) -> None:
     say = page.say
 
     def drawn(peak: Profile | None) -> list[plots.Drawn]:
@@ -163,7 +163,7 @@ def _profiles(page: Document, section: SectionFindings, first: Profile, last: Pr
     )
 
 
-def _model(page: Document, fit: Profile | None) -> None:
+def _model(page: PdfDocument, fit: Profile | None) -> None:
     say, state = page.say, model_state(fit, page.zone)
     fitted = state.forecast_deflection_mm is not None
     page.heading(say("Rockfill support and forecast"), plots.MODEL_IN if fitted else 0.3)

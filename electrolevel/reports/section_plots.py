@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from electrolevel.analysis.arrays import FloatArray, IntArray
-from electrolevel.reports.document import WIDTH_IN, Document, shortened
+from electrolevel.reports.document import WIDTH_IN, PdfDocument, shortened
 from electrolevel.reports.figures import BLUE, GREEN, GREY, ORANGE, RED
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.results.curves import Curves
@@ -26,7 +26,7 @@ Drawn = tuple[str, str, Curves]
 """A profile's label, colour and curves."""
 
 
-def overview_plot(page: Document, findings: Findings) -> Figure:
+def overview_plot(page: PdfDocument, findings: Findings) -> Figure:
     """The largest deflection of the first few sections, over the reservoir level."""
     shown = [each for each in findings.sections if each.maxima.deflection.at][: len(_COLOURS)]
     levels = [each.history.level_m for each in shown if _has_values(each.history.level_m)]
@@ -45,7 +45,9 @@ def overview_plot(page: Document, findings: Findings) -> Figure:
     return _finished(page, figure, list(panels))
 
 
-def profiles_plot(page: Document, deflections: Sequence[Drawn], moments: Sequence[Drawn]) -> Figure:
+def profiles_plot(
+    page: PdfDocument, deflections: Sequence[Drawn], moments: Sequence[Drawn]
+) -> Figure:
     """Deflection by both analyses and, if there is a slab, moment against ±Mf."""
     figure = _figure(PROFILES_IN if moments else PROFILES_IN * 0.6)
     panels = figure.subplots(1 + bool(moments), sharex=True, squeeze=False)[:, 0]
@@ -66,7 +68,7 @@ def profiles_plot(page: Document, deflections: Sequence[Drawn], moments: Sequenc
     return _finished(page, figure)
 
 
-def history_plot(page: Document, findings: Findings, section: SectionFindings) -> Figure:
+def history_plot(page: PdfDocument, findings: Findings, section: SectionFindings) -> Figure:
     """Deflection and cracking ratio through time with their limits, and deflection by level."""
     history, say = section.history, page.say
     series = [
@@ -103,7 +105,7 @@ def history_plot(page: Document, findings: Findings, section: SectionFindings) -
     return _finished(page, figure, panels)
 
 
-def model_plot(page: Document, fit: Profile) -> Figure:
+def model_plot(page: PdfDocument, fit: Profile) -> Figure:
     """The rockfill's support, and the measured, expected and forecast deflection."""
     figure, say = _figure(MODEL_IN), page.say
     grid = figure.add_gridspec(2, 2)
@@ -139,7 +141,7 @@ def _figure(height_in: float) -> Figure:
     return Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
 
 
-def _finished(page: Document, figure: Figure, against_time: Sequence[Axes] = ()) -> Figure:
+def _finished(page: PdfDocument, figure: Figure, against_time: Sequence[Axes] = ()) -> Figure:
     def number(value: float, _: object) -> str:
         text = f"{round(value, 9):z.8g}".replace("-", "−")
         return text if page.say.language == "en" else text.replace(".", ",")
@@ -162,7 +164,7 @@ def _banded(axes: Axes, x: FloatArray, y: FloatArray, sd: FloatArray, ink: str, 
     axes.plot(x, y, color=ink, linewidth=1.2, label=name)
 
 
-def _cracking(page: Document, axes: Axes, x: FloatArray, cracking_knm: FloatArray) -> None:
+def _cracking(page: PdfDocument, axes: Axes, x: FloatArray, cracking_knm: FloatArray) -> None:
     axes.plot(x, cracking_knm, "--", color=RED, linewidth=0.9, label="±Mf")
     axes.plot(x, -cracking_knm, "--", color=RED, linewidth=0.9)
     axes.set_ylabel(page.say("Moment (kN·m)"))
@@ -190,7 +192,12 @@ def _trace(axes: Axes, trace: Trace, colour: str, label: str | None = None) -> N
 
 
 def _limits(
-    page: Document, axes: Axes, findings: Findings, section: str, quantity: str, values: FloatArray
+    page: PdfDocument,
+    axes: Axes,
+    findings: Findings,
+    section: str,
+    quantity: str,
+    values: FloatArray,
 ) -> None:
     known = values[np.isfinite(values)]
     # A limit is on the size, so it is drawn on the side where the section has gone furthest.
@@ -205,7 +212,7 @@ def _limits(
                 axes.margins(y=0.15)
 
 
-def _time_axis(page: Document, axes: Axes, findings: Findings) -> None:
+def _time_axis(page: PdfDocument, axes: Axes, findings: Findings) -> None:
     start, stop = _days(np.array(findings.span))
     stop = max(stop, start + 5 / 1440)
     english = page.say.language == "en"

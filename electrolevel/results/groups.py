@@ -42,7 +42,7 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class History:
+class SensorSettings:
     """One sensor's settings through time."""
 
     name: str
@@ -82,7 +82,7 @@ class Group:
 
     kind: str
     name: str
-    sensors: tuple[History, ...]
+    sensors: tuple[SensorSettings, ...]
     section: Section | None
     gauges: dict[str, Gauge]
     reservoir: str | None
@@ -170,7 +170,7 @@ def _group(site: Site, kind: str, name: str, sensors: list[str], section: Sectio
     return Group(kind, name, histories, section, gauges, reservoir)
 
 
-def _history(site: Site, name: str, section_excluded: tuple[Exclusion, ...]) -> History:
+def _history(site: Site, name: str, section_excluded: tuple[Exclusion, ...]) -> SensorSettings:
     sensor = site.sensors[name]
     channel = sensor.channel or name
     assert sensor.coefficients is not None
@@ -203,7 +203,7 @@ def _history(site: Site, name: str, section_excluded: tuple[Exclusion, ...]) -> 
                 movement_rad=_radians(change.movement_mrad),
             )
         )
-    return History(
+    return SensorSettings(
         name=name,
         stages=tuple(stages),
         installed_us=to_us(sensor.installed) if sensor.installed else EARLIEST,

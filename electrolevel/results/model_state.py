@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from electrolevel.processing.model import LACK_REASONS, POOR_FIT, Lack
+from electrolevel.processing.model import MISSING_INPUT_REASONS, POOR_FIT, MissingInput
 from electrolevel.results.quality_flags import joined
 from electrolevel.results.queries import Profile, figure
 from electrolevel.scans import Quality
@@ -40,13 +40,13 @@ class ModelState:
 def model_verdict(fit: Profile) -> tuple[Quality, str]:
     """The quality of a stored fit: that of its profile, and of the fitting."""
     quality, reason = fit.verdict
-    lack = Lack(int(fit.record["lack"]))
+    lack = MissingInput(int(fit.record["lack"]))
     poor = "a beam on springs does not fit these rotations" * bool(fit.record["misfit"] > POOR_FIT)
-    if lack not in (Lack.NOTHING, Lack.REFERENCE):
+    if lack not in (MissingInput.NOTHING, MissingInput.REFERENCE):
         quality = Quality.MISSING
     elif lack or poor:
         quality = Quality.SUSPECT
-    return quality, joined(LACK_REASONS[lack], poor, reason)
+    return quality, joined(MISSING_INPUT_REASONS[lack], poor, reason)
 
 
 def model_state(fit: Profile | None, zone: tzinfo) -> ModelState:

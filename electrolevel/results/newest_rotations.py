@@ -11,7 +11,7 @@ from electrolevel.processing.rotations import ROTATIONS
 from electrolevel.results.quality_flags import UNUSABLE, Mark
 from electrolevel.results.queries import GroupResults
 from electrolevel.spans import Span
-from electrolevel.storage.result_store import Block
+from electrolevel.storage.result_store import StoredBlock
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import DAY_US, EARLIEST
 
@@ -66,7 +66,7 @@ def _search(scans: ScanStore, results: GroupResults, span: Span) -> dict[str, Ne
     return found
 
 
-def _take(block: Block, wanted: set[str], found: dict[str, NewestRotation]) -> None:
+def _take(block: StoredBlock, wanted: set[str], found: dict[str, NewestRotation]) -> None:
     records = block.records
     for at, name in enumerate(block.facts["sensors"]):
         if name in found or name not in wanted:

@@ -24,8 +24,8 @@ class Progress:
     zeros: Zeros | None = None
     watched: list[Span] = field(default_factory=list)
     timeline: list[tuple[int, str]] = field(default_factory=list)
-    barren: dict[str, list[Span]] = field(default_factory=dict)
-    barren_digest: str = ""
+    empty_spans: dict[str, list[Span]] = field(default_factory=dict)
+    empty_spans_digest: str = ""
     model_pending: list[Span] = field(default_factory=list)
     """Where profiles have changed since the slab model was fitted to them."""
     model_settings: str = ""

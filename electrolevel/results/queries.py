@@ -22,7 +22,7 @@ from electrolevel.scans import Quality
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.notes import INCOMPLETE
-from electrolevel.storage.result_store import Block
+from electrolevel.storage.result_store import StoredBlock
 from electrolevel.times import duration_us
 
 NO_HISTORY = (
@@ -224,7 +224,7 @@ class GroupResults:
 
     def blocks(
         self, product: str, span: Span = ALWAYS, *, newest_first: bool = False
-    ) -> Iterator[tuple[Block, BoolArray]]:
+    ) -> Iterator[tuple[StoredBlock, BoolArray]]:
         """A product's blocks, each with which of its records are waiting to be recomputed."""
         if self.series_id is None:
             return
@@ -247,7 +247,7 @@ class GroupResults:
                     bool(outdated[at]),
                 )
 
-    def envelopes(self, product: str, span: Span, fewest: int) -> list[Block]:
+    def envelopes(self, product: str, span: Span, fewest: int) -> list[StoredBlock]:
         """A product in brief, if the span has at least `fewest` records."""
         if self.series_id is None:
             return []

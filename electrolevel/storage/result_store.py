@@ -28,12 +28,12 @@ from electrolevel.storage.tables import result_changes, result_formats, results,
 
 _BLOCK_BYTES = 256 * 1024
 _BLOCKS_PER_QUERY = 16
-_CRUMBS_TO_MERGE = 32
+_SMALL_BLOCKS_TO_COMPACT = 32
 _IDS_PER_QUERY = 500
 
 
 @dataclass(frozen=True, slots=True)
-class Series:
+class ResultSeries:
     """What is processed as one, and how far that has got."""
 
     id: int
@@ -44,7 +44,7 @@ class Series:
 
 
 @dataclass(frozen=True, slots=True)
-class Change:
+class ResultChange:
     """Says that a product was rewritten from a time on. It stays until alarms have seen it."""
 
     id: int
@@ -55,7 +55,7 @@ class Change:
 
 
 @dataclass(frozen=True, slots=True)
-class Block:
+class StoredBlock:
     """Records with a field `time_us`, rising, and the facts that hold for all of them."""
 
     records: NDArray[np.void]
@@ -70,14 +70,17 @@ class ResultStore:
         self._database = database
         self._site_id = site_id
 
-    def all_series(self) -> dict[tuple[str, str], Series]:
+    def all_series(self) -> dict[tuple[str, str], ResultSeries]:
         """Every series, by kind and name."""
         query = sa.select(series.c.id, series.c.kind, series.c.name, series.c.progress)
         with self._database.reading() as connection:
             rows = connection.execute(query.where(series.c.site_id == self._site_id)).all()
-        return {(kind, name): Series(id_, kind, name, parse_json(p)) for id_, kind, name, p in rows}
+        return {
+            (kind, name): ResultSeries(id_, kind, name, parse_json(p))
+            for id_, kind, name, p in rows
+        }
 
-    def series(self, kind: str, name: str) -> Series:
+    def series(self, kind: str, name: str) -> ResultSeries:
         """The series of this kind and name, which is created if need be."""
         if (kind, name) not in (known := self.all_series()):
             row = {"site_id": self._site_id, "kind": kind, "name": name, "progress": "{}"}
@@ -98,7 +101,7 @@ class ResultStore:
         series_id: int,
         progress: Mapping[str, Any],
         span: Span = (0, 0),
-        products: Mapping[str, Block] | None = None,
+        products: Mapping[str, StoredBlock] | None = None,
     ) -> None:
         """In one transaction, note the progress and replace each product's records in a span."""
         with self._database.writing() as connection:
@@ -116,13 +119,13 @@ class ResultStore:
                     result_changes.insert(), [row | {"product": p} for p in products]
                 )
 
-    def changes(self) -> list[Change]:
+    def changes(self) -> list[ResultChange]:
         """The changes of results that alarm evaluation has not yet seen."""
         query = sa.select(result_changes).join(series).where(series.c.site_id == self._site_id)
         with self._database.reading() as connection:
-            return [Change(*row) for row in connection.execute(query)]
+            return [ResultChange(*row) for row in connection.execute(query)]
 
-    def forget_changes(self, connection: sa.Connection, seen: Sequence[Change]) -> None:
+    def forget_changes(self, connection: sa.Connection, seen: Sequence[ResultChange]) -> None:
         """Delete changes as part of a larger transaction."""
         for at in range(0, len(seen), _IDS_PER_QUERY):
             ids = [change.id for change in seen[at : at + _IDS_PER_QUERY]]
@@ -130,7 +133,7 @@ class ResultStore:
 
     def read(
         self, series_id: int, product: str, span: Span = ALWAYS, *, newest_first: bool = False
-    ) -> Iterator[Block]:
+    ) -> Iterator[StoredBlock]:
         """The records in a span, a block at a time."""
         start, stop = span
         # One block is often all that the caller wants.
@@ -143,7 +146,7 @@ class ResultStore:
                 records, facts = _decode(row)
                 first, last = np.searchsorted(records["time_us"], (start, stop))
                 if first < last:
-                    yield Block(records[first:last], facts, row.settings_version)
+                    yield StoredBlock(records[first:last], facts, row.settings_version)
             if len(rows) < limit:
                 return
             start, stop = (
@@ -151,7 +154,7 @@ class ResultStore:
             )
             limit = min(_BLOCKS_PER_QUERY, limit * 4)
 
-    def envelopes(self, series_id: int, product: str, span: Span, fewest: int) -> list[Block]:
+    def envelopes(self, series_id: int, product: str, span: Span, fewest: int) -> list[StoredBlock]:
         """Those of the blocks wholly in a span, if these hold at least `fewest` records."""
         chosen = {"series": series_id, "of": product, "start": span[0], "last": span[1] - 1}
         with self._database.reading() as connection:
@@ -164,7 +167,7 @@ class ResultStore:
                 dtype, facts = _parse_format(connection.execute(query).scalar_one())
                 brief = envelope_type(dtype, facts.get("plotted", ()))
                 joined = np.frombuffer(b"".join(row[2] for row in alike), brief)
-                found.append(Block(joined.reshape(-1, 3), facts, 0))
+                found.append(StoredBlock(joined.reshape(-1, 3), facts, 0))
         return found
 
     def counts_by_version(self, product: str) -> dict[int, int]:
@@ -197,7 +200,7 @@ _HEADS = sa.select(
     *(column for column in results.c if column.name not in ("records", "envelopes"))
 ).where(_ENDS_INSIDE)
 _FIRST_HEAD = _HEADS.order_by(results.c.last_us).limit(1)
-_LAST_HEADS = _HEADS.order_by(results.c.last_us.desc()).limit(_CRUMBS_TO_MERGE)
+_LAST_HEADS = _HEADS.order_by(results.c.last_us.desc()).limit(_SMALL_BLOCKS_TO_COMPACT)
 _ENVELOPES = (
     sa.select(results.c.format_id, results.c["count"], results.c.envelopes)
     .where(_ENDS_INSIDE, results.c.first_us >= sa.bindparam("start"))
@@ -232,7 +235,7 @@ class _Product:
         statement = _NEWEST_FIRST if newest_first else _OLDEST_FIRST
         return list(self._run(statement, span[0], self._last_us(span), most))
 
-    def replace(self, span: Span, block: Block) -> None:
+    def replace(self, span: Span, block: StoredBlock) -> None:
         start, stop = span
         last_us = self._last_us(span)
         kept = []
@@ -247,31 +250,37 @@ class _Product:
             kept += self._rows(block, self._format_id(block))
         if kept:
             self._connection.execute(results.insert(), kept)
-        if 0 < len(block.records) < _CRUMBS_TO_MERGE:
-            self._merge_crumbs(stop)
+        if 0 < len(block.records) < _SMALL_BLOCKS_TO_COMPACT:
+            self._compact_small_blocks(stop)
 
     def _part(self, last_us: int, span: Span) -> list[dict[str, object]]:
         row = self._run(_OLDEST_FIRST, last_us, last_us).one()
         records, facts = _decode(row)
         first, last = np.searchsorted(records["time_us"], span)
-        return self._rows(Block(records[first:last], facts, row.settings_version), row.format_id)
+        return self._rows(
+            StoredBlock(records[first:last], facts, row.settings_version), row.format_id
+        )
 
-    def _merge_crumbs(self, stop: int) -> None:
+    def _compact_small_blocks(self, stop: int) -> None:
         # Scheduled cycles leave blocks of one record, which would make a long history slow to read.
         heads = self._run(_LAST_HEADS, ALWAYS[0], stop - 1).all()
         kinds = {(head.format_id, head.settings_version) for head in heads}
         largest = max(head._mapping["count"] for head in heads)
-        if len(heads) < _CRUMBS_TO_MERGE or len(kinds) > 1 or largest >= _CRUMBS_TO_MERGE:
+        if (
+            len(heads) < _SMALL_BLOCKS_TO_COMPACT
+            or len(kinds) > 1
+            or largest >= _SMALL_BLOCKS_TO_COMPACT
+        ):
             return
         ends = heads[-1].last_us, heads[0].last_us
         rows = self._run(_OLDEST_FIRST, *ends, most=len(heads)).all()
         decoded = [_decode(row) for row in rows]
         records, facts = np.concatenate([each for each, _ in decoded]), decoded[0][1]
         self._run(_DELETE, *ends)
-        merged = Block(records, facts, rows[0].settings_version)
+        merged = StoredBlock(records, facts, rows[0].settings_version)
         self._connection.execute(results.insert(), self._rows(merged, rows[0].format_id))
 
-    def _rows(self, block: Block, format_id: int) -> list[dict[str, object]]:
+    def _rows(self, block: StoredBlock, format_id: int) -> list[dict[str, object]]:
         records = block.records
         runs = max(1, _BLOCK_BYTES // records.itemsize // RECORDS_PER_ENVELOPE)
         size = runs * RECORDS_PER_ENVELOPE
@@ -295,7 +304,7 @@ class _Product:
             for piece, brief in pieces
         ]
 
-    def _format_id(self, block: Block) -> int:
+    def _format_id(self, block: StoredBlock) -> int:
         document = orjson.dumps({"fields": block.records.dtype.descr, "facts": block.facts})
         digest = hashlib.sha256(document).hexdigest()
         known = self._connection.scalar(_FORMAT_ID, {"series": self._series_id, "of": digest})

@@ -11,7 +11,7 @@ from electrolevel.storage.store import Store, open_store, site_names
 from electrolevel.text import file_name_for
 
 
-def open_own_store(site: Site) -> Store:
+def open_site_store(site: Site) -> Store:
     """The store in the site file's `database`."""
     store = open_store(site.database, site.id, site.backup_folder)
     try:
@@ -43,7 +43,7 @@ def open_server(site: Site) -> Store:
     """The PostgreSQL that scans are sent to. A logger never migrates a central one."""
     if site.forward_to:
         return open_store(site.forward_to, site.id, migrate=False)
-    return open_own_store(site)
+    return open_site_store(site)
 
 
 def note_history(site: Site) -> None:

@@ -18,7 +18,7 @@ from electrolevel.results.queries import GroupResults, Profile, figure
 from electrolevel.times import format_time
 from electrolevel.web.condition import limit_states, sensor_states, verdict_of
 from electrolevel.web.downloads import From
-from electrolevel.web.page_context import Visit, visiting
+from electrolevel.web.page_context import PageContext, open_context
 
 Points = Annotated[int, Query(ge=10, le=10_000, description="About the most that are wanted.")]
 
@@ -49,15 +49,17 @@ def sites(request: Request) -> Response:
 @router.get("/status")
 def status(request: Request, site: str = "") -> Response:
     """What `electrolevel status --json` gives, and the verdict."""
-    with visiting(request, site) as visit:
-        return as_json(asdict(visit.overview) | {"verdict": verdict_of(visit, limit_states(visit))})
+    with open_context(request, site) as context:
+        return as_json(
+            asdict(context.overview) | {"verdict": verdict_of(context, limit_states(context))}
+        )
 
 
 @router.get("/sensors")
 def sensors(request: Request, site: str = "") -> Response:
     """Each sensor's newest rotation."""
-    with visiting(request, site) as visit:
-        return as_json([state for each in visit.groups for state in sensor_states(visit, each)])
+    with open_context(request, site) as context:
+        return as_json([state for each in context.groups for state in sensor_states(context, each)])
 
 
 @router.get("/profile")
@@ -65,24 +67,24 @@ def profile(
     request: Request, section: str, site: str = "", at: str = "", reference: str = ""
 ) -> Response:
     """The curves of the last profile up to `at`, from the baseline or from `reference`."""
-    with visiting(request, site) as visit:
-        results = visit.section(section)
-        found = _profile(visit, results, at)
-        base = _profile(visit, results, reference) if reference else None
+    with open_context(request, site) as context:
+        results = context.section(section)
+        found = _profile(context, results, at)
+        base = _profile(context, results, reference) if reference else None
         curves = curves_of(results, found, base)
         return as_json(
             {
                 "section": section,
                 "notice": results.notice(),
-                **_about(found, visit.site.zone),
-                "reference": base and _about(base, visit.site.zone),
+                **_about(found, context.site.zone),
+                "reference": base and _about(base, context.site.zone),
                 **asdict(curves),
             }
         )
 
 
-def _profile(visit: Visit, results: GroupResults, at: str) -> Profile:
-    found = visit.profile(results, at)
+def _profile(context: PageContext, results: GroupResults, at: str) -> Profile:
+    found = context.profile(results, at)
     if found is None:
         raise HTTPException(404, f"There is no profile up to {at or 'now'}.")
     return found
@@ -111,14 +113,14 @@ def history_of_section(
     points: Points = MOST_POINTS,
 ) -> Response:
     """The largest deflection or that at the station nearest `x_m`, the ratio and the level."""
-    with visiting(request, site) as visit:
-        results = visit.section(section)
+    with open_context(request, site) as context:
+        results = context.section(section)
         if x_m is not None:
-            stations = stations_of(visit.site.sections[section])
+            stations = stations_of(context.site.sections[section])
             x_m = float(stations[np.argmin(np.abs(stations - x_m))])
-        found = section_history(results, visit.span(first, to), x_m, points)
+        found = section_history(results, context.span(first, to), x_m, points)
         names = ("deflection_mm", "moment_ratio", "level_m")
-        traces = {name: _trace(getattr(found, name), visit.site.zone) for name in names}
+        traces = {name: _trace(getattr(found, name), context.site.zone) for name in names}
         return as_json({"section": section, "x_m": x_m, "notice": results.notice()} | traces)
 
 
@@ -132,10 +134,10 @@ def history_of_sensor(
     points: Points = MOST_POINTS,
 ) -> Response:
     """A sensor's processed readings and its rotation."""
-    with visiting(request, site) as visit:
-        results = visit.sensor(sensor)
-        traces = sensor_history(results, sensor, visit.span(first, to), points)
-        raw, rotation = (_trace(each, visit.site.zone) for each in traces)
+    with open_context(request, site) as context:
+        results = context.sensor(sensor)
+        traces = sensor_history(results, sensor, context.span(first, to), points)
+        raw, rotation = (_trace(each, context.site.zone) for each in traces)
         return as_json(
             {"sensor": sensor, "notice": results.notice(), "raw": raw, "rotation_mrad": rotation}
         )
@@ -153,8 +155,8 @@ def _trace(trace: Trace, zone: tzinfo) -> dict[str, Any]:
 @router.get("/alarms")
 def open_alarms(request: Request, site: str = "") -> Response:
     """The open alarms."""
-    with visiting(request, site) as visit:
-        return as_json([plain_alarm(each, visit.site.zone) for each in visit.alarms])
+    with open_context(request, site) as context:
+        return as_json([plain_alarm(each, context.site.zone) for each in context.alarms])
 
 
 @router.get("/alarm-history")
@@ -166,35 +168,35 @@ def alarm_history(
     most: Annotated[int, Query(ge=1, le=1000)] = 1000,
 ) -> Response:
     """The alarms that were open at some time in a period, newest first."""
-    with visiting(request, site) as visit:
-        found = visit.store.alarms.history(visit.span(first, to), most)
-        return as_json([plain_alarm(each, visit.site.zone) for each in found])
+    with open_context(request, site) as context:
+        found = context.store.alarms.history(context.span(first, to), most)
+        return as_json([plain_alarm(each, context.site.zone) for each in found])
 
 
 @router.get("/alarms/{number}")
 def alarm(request: Request, number: int, site: str = "") -> Response:
     """One alarm, with its events."""
-    with visiting(request, site) as visit:
-        found, zone = visit.alarm(number), visit.site.zone
-        events = [plain_event(event, zone) for event in visit.store.alarms.events(number)]
+    with open_context(request, site) as context:
+        found, zone = context.alarm(number), context.site.zone
+        events = [plain_event(event, zone) for event in context.store.alarms.events(number)]
         return as_json(plain_alarm(found, zone) | {"events": events})
 
 
 @router.post("/alarms/{number}/acknowledge")
 def acknowledge(request: Request, number: int, given: Acknowledgement, site: str = "") -> Response:
     """Record that someone has seen an alarm, which stops its reminders."""
-    with visiting(request, site) as visit:
-        visit.alarm(number)
+    with open_context(request, site) as context:
+        context.alarm(number)
     by = given.by.strip() or request.app.state.web.username or ""
-    visit.store.alarms.acknowledge(number, by, given.note, visit.now_us)
+    context.store.alarms.acknowledge(number, by, given.note, context.now_us)
     return alarm(request, number, site)
 
 
 @router.post("/alarms/{number}/close")
 def close(request: Request, number: int, given: Acknowledgement, site: str = "") -> Response:
     """Close an alarm that cannot clear because it has lost a sensor."""
-    with visiting(request, site) as visit:
-        visit.alarm(number)
+    with open_context(request, site) as context:
+        context.alarm(number)
     by = given.by.strip() or request.app.state.web.username or ""
-    close_alarm(visit.store, visit.site, number, by, given.note, visit.now_us)
+    close_alarm(context.store, context.site, number, by, given.note, context.now_us)
     return alarm(request, number, site)

@@ -19,7 +19,7 @@ from electrolevel.scans import Quality
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.storage.notes import LAST_RESULTS
 from electrolevel.times import SECOND_US, format_time
-from electrolevel.web.page_context import Visit
+from electrolevel.web.page_context import PageContext
 
 # Alarms are evaluated just after processing, and at least once a minute.
 _EVALUATION_OVERDUE_US = 180 * SECOND_US
@@ -78,17 +78,17 @@ class Verdict:
     remarks: list[str]
 
 
-def sensor_states(visit: Visit, results: GroupResults) -> list[SensorState]:
+def sensor_states(context: PageContext, results: GroupResults) -> list[SensorState]:
     """The sensors of a group."""
-    group, newest = results.group, visit.newest_rotations(results)
-    silent = {device.name for device in visit.overview.devices if device.stale}
+    group, newest = results.group, context.newest_rotations(results)
+    silent = {device.name for device in context.overview.devices if device.stale}
     behind = group.section is not None and any(
-        each.stale for each in visit.overview.sections if each.name == group.name
+        each.stale for each in context.overview.sections if each.name == group.name
     )
-    left_behind = sensors_left_behind(results, newest, visit.overview.devices, visit.now_us)
+    left_behind = sensors_left_behind(results, newest, context.overview.devices, context.now_us)
     states = []
     for sensor in group.sensors:
-        last, stage = newest.get(sensor.name), sensor.stage_at(visit.now_us)
+        last, stage = newest.get(sensor.name), sensor.stage_at(context.now_us)
         marks = last.marks if last else int(Mark.ABSENT)
         states.append(
             SensorState(
@@ -97,7 +97,7 @@ def sensor_states(visit: Visit, results: GroupResults) -> list[SensorState]:
                 group.section.sensors[sensor.name] if group.section else None,
                 stage.device,
                 stage.channel,
-                format_time(last.time_us, visit.site.zone) if last else None,
+                format_time(last.time_us, context.site.zone) if last else None,
                 behind or stage.device in silent or sensor.name in left_behind,
                 figure(1000 * last.rotation_rad, 7) if last else None,
                 rotation_quality(marks),
@@ -107,12 +107,12 @@ def sensor_states(visit: Visit, results: GroupResults) -> list[SensorState]:
     return states
 
 
-def limit_states(visit: Visit) -> list[LimitState]:
+def limit_states(context: PageContext) -> list[LimitState]:
     """Every rule in every group that it covers, whether or not an alarm has been raised yet."""
     found = []
-    for rule in visit.site.alarms.rules.values():
-        for results, subjects in watched(rule, visit.groups):
-            values = _newest_values(visit, rule, results, subjects)
+    for rule in context.site.alarms.rules.values():
+        for results, subjects in watched(rule, context.groups):
+            values = _newest_values(context, rule, results, subjects)
             known = {name: value for name, value in values.items() if math.isfinite(value)}
             subject = max(known, key=known.__getitem__, default=subjects[0])
             unknown = tuple(name for name in values if name not in known)
@@ -121,21 +121,21 @@ def limit_states(visit: Visit) -> list[LimitState]:
 
 
 def _newest_values(
-    visit: Visit, rule: Rule, results: GroupResults, subjects: list[str]
+    context: PageContext, rule: Rule, results: GroupResults, subjects: list[str]
 ) -> dict[str, float]:
     """The newest value of each subject that is meant to have one; NaN where it has none."""
     if rule.quantity == "rotation_mrad":
-        in_service = {s.name for s in results.group.sensors if s.is_in_service(visit.now_us)}
+        in_service = {s.name for s in results.group.sensors if s.is_in_service(context.now_us)}
         return {
             each.name: abs(each.rotation_mrad)
             if each.rotation_mrad is not None and each.health in ("good", "suspect")
             else math.nan
-            for each in sensor_states(visit, results)
+            for each in sensor_states(context, results)
             if each.name in subjects and each.name in in_service
         }
     values = dict.fromkeys(subjects, math.nan)
     with suppress(DamagedResults):
-        if last := results.newest(until_now(visit.now_us), product_of(rule)):
+        if last := results.newest(until_now(context.now_us), product_of(rule)):
             found = signals(rule, results, (last.time_us, last.time_us + 1))
             values |= {
                 each.subject: float(each.values[-1]) for each in found if each.subject in values
@@ -143,16 +143,16 @@ def _newest_values(
     return values
 
 
-def levels_of(visit: Visit, quantity: str, subject: str) -> list[tuple[str, float]]:
+def levels_of(context: PageContext, quantity: str, subject: str) -> list[tuple[str, float]]:
     """The named limits on one quantity of a section or a sensor."""
-    rules = [rule for rule in visit.site.alarms.rules.values() if rule.quantity == quantity]
-    covering = [r for r in rules if any(subject in its for _, its in watched(r, visit.groups))]
+    rules = [rule for rule in context.site.alarms.rules.values() if rule.quantity == quantity]
+    covering = [r for r in rules if any(subject in its for _, its in watched(r, context.groups))]
     return list(dict.fromkeys(level for rule in covering for level in rule.levels))
 
 
-def verdict_of(visit: Visit, limits: list[LimitState]) -> Verdict:
+def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
     """It says that all is within the limits only if every watched value is there and is current."""
-    say, sections = visit.say, visit.overview.sections
+    say, sections = context.say, context.overview.sections
 
     def among(names: list[str]) -> str:
         return ", ".join(dict.fromkeys(names))
@@ -160,28 +160,28 @@ def verdict_of(visit: Visit, limits: list[LimitState]) -> Verdict:
     doubts = []
     if stale := [each.name for each in sections if each.stale]:
         doubts.append(say("Stale results: {names}.", names=among(stale)))
-    if silent := [each.name for each in visit.overview.devices if each.stale]:
+    if silent := [each.name for each in context.overview.devices if each.stale]:
         doubts.append(say("No recent scan from: {names}.", names=among(silent)))
     if void := [each.name for each in sections if each.max_deflection_mm is None]:
         doubts.append(say("No deflection for: {names}.", names=among(void)))
     waiting = [
         each.group.name
-        for each in visit.groups
+        for each in context.groups
         if each.settings_changed
         or each.progress.problem
         or each.progress.failure
-        or _left_unprocessed(visit, each)
+        or _left_unprocessed(context, each)
     ]
     if waiting := waiting + [each.name for each in sections if each.outdated]:
         doubts.append(say("Results are not up to date: {names}.", names=among(waiting)))
     blind = [name for each in limits for name in each.unknown]
     if blind := [name for name in blind if name not in void]:
         doubts.append(say("A limit has no value to check: {names}.", names=among(blind)))
-    if unchecked := _unevaluated(visit):
+    if unchecked := _unevaluated(context):
         doubts.append(say("Alarms are not up to date: {names}.", names=among(unchecked)))
-    in_doubt = [alarm for alarm in visit.alarms if alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT]
+    in_doubt = [alarm for alarm in context.alarms if alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT]
     doubts += dict.fromkeys(f"{headline(alarm, say.language)}." for alarm in in_doubt)
-    if count := sum(alarm.kind != MAINTENANCE for alarm in visit.alarms):
+    if count := sum(alarm.kind != MAINTENANCE for alarm in context.alarms):
         many = say("{n} structural alarms are open", n=count)
         return Verdict("alarm", say("1 structural alarm is open") if count == 1 else many, doubts)
     if beyond := [each.subject for each in limits if each.crossed]:
@@ -195,15 +195,15 @@ def verdict_of(visit: Visit, limits: list[LimitState]) -> Verdict:
     return Verdict("within", say("Every watched value is within its limits"), [])
 
 
-def _unevaluated(visit: Visit) -> list[str]:
+def _unevaluated(context: PageContext) -> list[str]:
     """The groups whose results alarms have long not seen, or whose meaning has just changed."""
-    store, found = visit.store, []
+    store, found = context.store, []
     kept = LastResults.parse(store.notes.get(LAST_RESULTS)).sections
-    overdue_us = visit.now_us - _EVALUATION_OVERDUE_US
+    overdue_us = context.now_us - _EVALUATION_OVERDUE_US
     overdue = {
         change.series_id for change in store.results.changes() if change.made_us < overdue_us
     }
-    for results in visit.groups:
+    for results in context.groups:
         before = kept.get(results.group.name) if results.group.section else None
         redefined = before and is_redefined(before, Provenance.of(store.site, results.progress, 0))
         if redefined or results.series_id in overdue:
@@ -211,14 +211,14 @@ def _unevaluated(visit: Visit) -> list[str]:
     return found
 
 
-def _left_unprocessed(visit: Visit, results: GroupResults) -> bool:
+def _left_unprocessed(context: PageContext, results: GroupResults) -> bool:
     """Polled scans always wait for a turn, and show as stale if none comes. Imports do not."""
-    daemon, devices = visit.overview.daemon, visit.site.devices
+    daemon, devices = context.overview.daemon, context.site.devices
     imported = any(isinstance(devices[name], FileDevice) for name in results.group.sources)
     return imported and not (daemon and daemon.running) and results.has_unprocessed_scans()
 
 
-def notice_of(visit: Visit, results: GroupResults) -> str:
+def notice_of(context: PageContext, results: GroupResults) -> str:
     """What a reader must know of a group's results, leaving out the usual wait for a turn."""
     unusual = (
         results.progress.problem
@@ -226,7 +226,7 @@ def notice_of(visit: Visit, results: GroupResults) -> str:
         or results.lacks_history
         or results.is_reprocessing()
     )
-    if not (unusual or results.settings_changed or _left_unprocessed(visit, results)):
+    if not (unusual or results.settings_changed or _left_unprocessed(context, results)):
         return ""
-    text = visit.say.reason(results.notice().removeprefix(f"{results.group.title}: "))
+    text = context.say.reason(results.notice().removeprefix(f"{results.group.title}: "))
     return text[:1].upper() + text[1:]

@@ -14,7 +14,7 @@ from electrolevel.exporting.selection import export_of
 from electrolevel.exporting.tables import Export, Row
 from electrolevel.exporting.writers import write_csv, write_json_lines
 from electrolevel.spans import Span
-from electrolevel.web.page_context import Visit, visiting
+from electrolevel.web.page_context import PageContext, open_context
 
 MOST_READINGS, MOST_ROWS = 200_000, 500_000
 _TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
@@ -50,13 +50,15 @@ def export(
     # Spooled, since a snapshot belongs to one thread and must not wait for a slow reader.
     spool = tempfile.TemporaryFile()  # noqa: SIM115
     try:
-        with visiting(request, site) as visit:
-            span = visit.span(first, to)
-            channels = visit.section(section).group.channels if section else None
+        with open_context(request, site) as context:
+            span = context.span(first, to)
+            channels = context.section(section).group.channels if section else None
             sparse = table in ("model", "conflicts")
-            if not sparse and not can_export(visit, channels or list(visit.site.device_of), span):
+            if not sparse and not can_export(
+                context, channels or list(context.site.device_of), span
+            ):
                 raise _too_many(f"{MOST_READINGS} readings")
-            found, _ = export_of(table, visit.store, visit.site, span, section or None, wide)
+            found, _ = export_of(table, context.store, context.site, span, section or None, wide)
             bounded = Export(found.columns, _bounded(found.rows))
             text = io.TextIOWrapper(spool, encoding="utf-8", newline="")
             if form == "csv":
@@ -67,7 +69,7 @@ def export(
     except BaseException:
         spool.close()
         raise
-    headers = _attachment([visit.site.site.name, section, table], form)
+    headers = _attachment([context.site.site.name, section, table], form)
     return StreamingResponse(_pieces(spool), headers=headers, media_type=_TYPES[form])
 
 
@@ -77,9 +79,9 @@ def _too_many(what: str) -> HTTPException:
     )
 
 
-def can_export(visit: Visit, channels: list[str], span: Span) -> bool:
+def can_export(context: PageContext, channels: list[str], span: Span) -> bool:
     """Whether a period has few enough scans. It reads none of them."""
-    beyond = visit.store.scans.step(channels, span, MOST_READINGS // max(1, len(channels)))
+    beyond = context.store.scans.step(channels, span, MOST_READINGS // max(1, len(channels)))
     return all(at is None for at in beyond)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.web.condition import SensorState
-from electrolevel.web.page_context import Visit
+from electrolevel.web.page_context import PageContext
 from electrolevel.web.plots import GREY, INK, RED, WATER, Plot, Series, Style, line, plain
 
 _COLUMNS, _ROWS = 90, 60
@@ -38,9 +38,9 @@ class _Strip:
         return self.bottom + (self.top - self.bottom) * x_m / self.length_m
 
 
-def health_names(visit: Visit) -> dict[str, str]:
+def health_names(context: PageContext) -> dict[str, str]:
     """Each state of a sensor, in words."""
-    say = visit.say
+    say = context.say
     return {
         "good": say("working"),
         "suspect": say("suspect"),
@@ -50,12 +50,12 @@ def health_names(visit: Visit) -> dict[str, str]:
     }
 
 
-def face_map(visit: Visit, sensors: Sequence[SensorState], level_m: float | None) -> Plot:
+def face_map(context: PageContext, sensors: Sequence[SensorState], level_m: float | None) -> Plot:
     """Between sections the colour is interpolated, and beyond the outer ones there is none."""
-    say, sections = visit.say, visit.site.sections.values()
+    say, sections = context.say, context.site.sections.values()
     placed = len({each.chainage_m for each in sections} - {None}) == len(sections)
     elevations = all(each.model for each in sections)
-    strips = _strips(visit, placed, elevations)
+    strips = _strips(context, placed, elevations)
     places = [strip.across for strip in strips]
     margin = 0.2 * (float(np.diff(places).min()) if len(places) > 1 else 1.0)
     edges = [places[0] - margin, *places, places[-1] + margin]
@@ -81,7 +81,7 @@ def face_map(visit: Visit, sensors: Sequence[SensorState], level_m: float | None
         name = f"{say('Reservoir')} {say.number(level_m, 2)} m"
         ends = [edges[0] - margin / 2, edges[-1] + margin / 2]
         series.append(Series(name, ends, [level_m, level_m], line(WATER, 2, "dash")))
-    series += _sensors(visit, {strip.name: strip for strip in strips}, sensors)
+    series += _sensors(context, {strip.name: strip for strip in strips}, sensors)
     labels = [
         {"x": strip.across, "y": high + pad, "text": plain(strip.name), "showarrow": False}
         | {"yanchor": "bottom", "font": {"size": 14, "weight": 700, "color": INK}}
@@ -96,14 +96,14 @@ def face_map(visit: Visit, sensors: Sequence[SensorState], level_m: float | None
         series,
         say("Deflection is measured only along the sections; between them it is interpolated."),
         layout={"annotations": labels, "xaxis": bare | {"showticklabels": placed}, "yaxis": bare},
-        under=_colours(visit, strips, edges, (low, high)),
+        under=_colours(context, strips, edges, (low, high)),
     )
 
 
-def _strips(visit: Visit, placed: bool, elevations: bool) -> list[_Strip]:
+def _strips(context: PageContext, placed: bool, elevations: bool) -> list[_Strip]:
     strips = []
-    for number, (name, section) in enumerate(visit.site.sections.items(), 1):
-        profile, model = visit.profile(visit.section(name)), section.model
+    for number, (name, section) in enumerate(context.site.sections.items(), 1):
+        profile, model = context.profile(context.section(name)), section.model
         stations = np.array(profile.facts["stations_m"] if profile else [0.0, 1.0])
         ends = -section.length_m, 0.0
         if elevations and model:
@@ -122,7 +122,7 @@ def _strips(visit: Visit, placed: bool, elevations: bool) -> list[_Strip]:
 
 
 def _colours(
-    visit: Visit, strips: list[_Strip], edges: list[float], heights: tuple[float, float]
+    context: PageContext, strips: list[_Strip], edges: list[float], heights: tuple[float, float]
 ) -> list[Style]:
     def middles(start: float, stop: float, count: int) -> FloatArray:
         return np.asarray(start + (np.arange(count) + 0.5) * (stop - start) / count, dtype=float)
@@ -160,7 +160,7 @@ def _colours(
             "colorscale": ([[0, outward]] if zero else []) + scale,
             "hoverinfo": "skip",
             "colorbar": {
-                "title": {"text": visit.say("Deflection (mm)"), "side": "right"},
+                "title": {"text": context.say("Deflection (mm)"), "side": "right"},
                 "thickness": 12,
                 "outlinewidth": 0,
                 "xpad": 0,
@@ -170,10 +170,10 @@ def _colours(
 
 
 def _sensors(
-    visit: Visit, strips: dict[str, _Strip], sensors: Sequence[SensorState]
+    context: PageContext, strips: dict[str, _Strip], sensors: Sequence[SensorState]
 ) -> list[Series]:
-    say, series = visit.say, []
-    for health, words in health_names(visit).items():
+    say, series = context.say, []
+    for health, words in health_names(context).items():
         x, y, labels, links = [], [], [], []
         for sensor in sensors:
             if sensor.health == health and sensor.section and sensor.x_m is not None:
@@ -182,7 +182,7 @@ def _sensors(
                 x.append(strip.across)
                 y.append(strip.up(sensor.x_m))
                 labels.append(f"{sensor.name}: {say.number(float(moved), 1)} mm ({words})")
-                links.append(visit.link("sensor", name=sensor.name))
+                links.append(context.link("sensor", name=sensor.name))
         symbol, colour, size = _SYMBOLS[health]
         edge = {"width": 1, "color": "#ffffff" if health == "failed" else INK}
         marker = {"symbol": symbol, "color": colour, "size": size, "line": edge}

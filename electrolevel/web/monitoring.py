@@ -13,7 +13,7 @@ from electrolevel.errors import StorageError
 from electrolevel.results.overview import Overview
 from electrolevel.scans import Quality
 from electrolevel.web.api import as_json
-from electrolevel.web.page_context import Visit, visiting
+from electrolevel.web.page_context import PageContext, open_context
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 METRICS = {
@@ -55,11 +55,11 @@ def health(request: Request, site: str = "") -> Response:
         if site and site not in names:
             problems = ["site"]
         elif site or len(names) == 1:
-            with visiting(request, site) as visit:
-                now, late = visit.overview, _late_sections(visit)
+            with open_context(request, site) as context:
+                now, late = context.overview, _late_sections(context)
             faults = {
                 "daemon": now.daemon and not now.daemon.running,
-                "scans": any(d.stale and visit.site.is_scheduled(d.name) for d in now.devices),
+                "scans": any(d.stale and context.site.is_scheduled(d.name) for d in now.devices),
                 "results": bool(late),
             }
             problems = [name for name, at_fault in faults.items() if at_fault]
@@ -68,12 +68,13 @@ def health(request: Request, site: str = "") -> Response:
     return as_json({"ok": not problems, "problems": problems}, 503 if problems else 200)
 
 
-def _late_sections(visit: Visit) -> set[str]:
+def _late_sections(context: PageContext) -> set[str]:
     """The stale sections, but not those that wait for an import, which no service can make."""
     return {
         each.name
-        for each in visit.overview.sections
-        if each.stale and all(map(visit.site.is_scheduled, visit.sections[each.name].group.sources))
+        for each in context.overview.sections
+        if each.stale
+        and all(map(context.site.is_scheduled, context.sections[each.name].group.sources))
     }
 
 
@@ -83,10 +84,10 @@ def metrics(request: Request) -> Response:
     samples: list[_Sample] = []
     for name in request.app.state.sites.names():
         try:
-            with visiting(request, name) as visit:
+            with open_context(request, name) as context:
                 found = [
                     ("site_readable", {}, 1.0),
-                    *_samples(visit.overview, _late_sections(visit)),
+                    *_samples(context.overview, _late_sections(context)),
                 ]
         except StorageError:
             found = [("site_readable", {}, 0.0)]

@@ -50,8 +50,8 @@ def amended(request: Request, **changes: object) -> str:
 
 
 @dataclass
-class Visit:
-    """Use it inside the block of `visiting`."""
+class PageContext:
+    """Use it inside the block of `open_context`."""
 
     request: Request
     site_file: SiteFile
@@ -162,7 +162,7 @@ class Visit:
 
 
 @contextmanager
-def visiting(request: Request, name: str) -> Iterator[Visit]:
+def open_context(request: Request, name: str) -> Iterator[PageContext]:
     """A site in one state of its database. The block must begin and end in one thread."""
     sites: Sites = request.app.state.sites
     names, say = sites.names(), words_for(request)
@@ -173,4 +173,4 @@ def visiting(request: Request, name: str) -> Iterator[Visit]:
     site_file, store = sites.open(name or names[0])
     request.state.language, request.state.many_sites = site_file.site.site.language, len(names) > 1
     with store.snapshot():
-        yield Visit(request, site_file, store, words_for(request), time.time_ns() // 1000)
+        yield PageContext(request, site_file, store, words_for(request), time.time_ns() // 1000)

@@ -19,7 +19,7 @@ from electrolevel.web import history_plots, profile_plots
 from electrolevel.web.condition import Verdict, limit_states, notice_of, sensor_states, verdict_of
 from electrolevel.web.downloads import From, can_export
 from electrolevel.web.face_map import face_map, health_names
-from electrolevel.web.page_context import Visit, visiting, words_for
+from electrolevel.web.page_context import PageContext, open_context, words_for
 from electrolevel.web.plots import DATES, Plot
 from electrolevel.web.profile_plots import Dated
 from electrolevel.web.rendering import render, site_page
@@ -37,32 +37,32 @@ def overview(request: Request, site: str = "", first: From = "", to: str = "") -
     """The verdict, the face and the sections; or the sites, where there are several."""
     if not site and len(request.app.state.sites.names()) != 1:
         return _chooser(request)
-    with visiting(request, site) as visit:
-        limits, span = limit_states(visit), visit.span(first, to)
-        sensors = [state for each in visit.groups for state in sensor_states(visit, each)]
-        levelled = [each for each in visit.overview.sections if each.level_m is not None]
+    with open_context(request, site) as context:
+        limits, span = limit_states(context), context.span(first, to)
+        sensors = [state for each in context.groups for state in sensor_states(context, each)]
+        levelled = [each for each in context.overview.sections if each.level_m is not None]
         gauged = min(levelled, key=lambda each: each.stale, default=None)
         plots = []
-        if visit.sections:
+        if context.sections:
             histories = {
                 name: section_history(results, span, most=_OVERVIEW_POINTS)
-                for name, results in visit.sections.items()
+                for name, results in context.sections.items()
             }
-            plots.append(face_map(visit, sensors, gauged.level_m if gauged else None))
-            plots.append(history_plots.largest_deflections(visit, histories))
-            if visit.site.reservoir:
+            plots.append(face_map(context, sensors, gauged.level_m if gauged else None))
+            plots.append(history_plots.largest_deflections(context, histories))
+            if context.site.reservoir:
                 own = histories[gauged.name] if gauged else next(iter(histories.values()))
-                plots.append(history_plots.level_plot(visit, own))
+                plots.append(history_plots.level_plot(context, own))
         return site_page(
-            visit,
+            context,
             "overview",
             plots,
-            verdict=verdict_of(visit, limits),
+            verdict=verdict_of(context, limits),
             limits=limits,
             sensors=list({state.name: state for state in reversed(sensors)}.values()),
             gauged=gauged,
-            notices={name: notice_of(visit, each) for name, each in visit.sections.items()},
-            periods=_periods(visit),
+            notices={name: notice_of(context, each) for name, each in context.sections.items()},
+            periods=_periods(context),
         )
 
 
@@ -70,11 +70,11 @@ def _chooser(request: Request) -> Response:
     say, rows = words_for(request), []
     for name in request.app.state.sites.names():
         try:
-            with visiting(request, name) as visit:
-                visit.say = say
-                verdict = verdict_of(visit, limit_states(visit))
-                upkeep = sum(alarm.kind == "maintenance" for alarm in visit.alarms)
-                rows.append((name, visit.site.site.name, verdict, upkeep))
+            with open_context(request, name) as context:
+                context.say = say
+                verdict = verdict_of(context, limit_states(context))
+                upkeep = sum(alarm.kind == "maintenance" for alarm in context.alarms)
+                rows.append((name, context.site.site.name, verdict, upkeep))
         except StorageError:
             unread = Verdict("unknown", say("Its settings or its data cannot be read"), [])
             rows.append((name, name, unread, 0))
@@ -95,13 +95,13 @@ def section(
     x_m: Station = None,
 ) -> Response:
     """One section: its profiles at some dates, its model, and its history."""
-    with visiting(request, site) as visit:
-        say, results, span = visit.say, visit.section(name), visit.span(first, to)
-        settings, compare = visit.site.sections[name], list(dict.fromkeys(filter(None, compare)))
+    with open_context(request, site) as context:
+        say, results, span = context.say, context.section(name), context.span(first, to)
+        settings, compare = context.site.sections[name], list(dict.fromkeys(filter(None, compare)))
         if len(compare) >= len(DATES):
             raise InputError(say("At most {n} dates can be overlaid.", n=len(DATES) - 1))
-        warnings = [notice_of(visit, results)]
-        found = {text: visit.profile(results, text) for text in (at, *compare, reference)}
+        warnings = [notice_of(context, results)]
+        found = {text: context.profile(results, text) for text in (at, *compare, reference)}
         warnings += [
             say("There is no profile up to {date}.", date=text)
             for text, profile in found.items()
@@ -110,45 +110,47 @@ def section(
         base = found[reference] if reference else None
         shown = [profile for text in (at, *compare) if (profile := found[text])]
         dates = [
-            Dated(visit.when(each.time_us), colour, each, curves_of(results, each, base), not base)
+            Dated(
+                context.when(each.time_us), colour, each, curves_of(results, each, base), not base
+            )
             for each, colour in zip({p.time_us: p for p in shown}.values(), DATES, strict=False)
         ]
         fits = [(fit, each.colour) for each in dates if (fit := _fit(results, each.profile))]
         fit = _fit(results, dates[0].profile) if dates else None
         plots: list[Plot] = []
         if dates:
-            since = visit.when(base.time_us) if base else None
-            plots.append(profile_plots.deflection_plot(visit, dates, fit, since))
-            plots.append(profile_plots.rotation_plot(visit, dates, since))
-            plots += [profile_plots.moment_plot(visit, dates)] if settings.slab else []
-            plots.append(profile_plots.cross_section(visit, settings, dates, since))
-            plots += profile_plots.model_plots(visit, fits) if fits else []
+            since = context.when(base.time_us) if base else None
+            plots.append(profile_plots.deflection_plot(context, dates, fit, since))
+            plots.append(profile_plots.rotation_plot(context, dates, since))
+            plots += [profile_plots.moment_plot(context, dates)] if settings.slab else []
+            plots.append(profile_plots.cross_section(context, settings, dates, since))
+            plots += profile_plots.model_plots(context, fits) if fits else []
         stations = stations_of(settings).tolist()
         station = None if x_m is None else min(stations, key=lambda each: abs(each - x_m))
         history = section_history(results, span, station)
-        plots += history_plots.section_plots(visit, name, history, station)
-        newest_us = dates[0].profile.time_us if dates else visit.now_us
+        plots += history_plots.section_plots(context, name, history, station)
+        newest_us = dates[0].profile.time_us if dates else context.now_us
         return site_page(
-            visit,
+            context,
             "section",
             plots,
             name=name,
             settings=settings,
-            state=next(each for each in visit.overview.sections if each.name == name),
+            state=next(each for each in context.overview.sections if each.name == name),
             warnings=[*filter(None, warnings)],
             dates=dates,
             base=base,
             compare=compare,
             room=len(compare) < len(DATES) - 1,
-            earlier=_periods(visit, newest_us),
-            periods=_periods(visit),
-            model=model_state(fit, visit.site.zone) if settings.model else None,
-            exportable=can_export(visit, results.group.channels, span),
+            earlier=_periods(context, newest_us),
+            periods=_periods(context),
+            model=model_state(fit, context.site.zone) if settings.model else None,
+            exportable=can_export(context, results.group.channels, span),
             stations=stations,
             station=station,
-            sensors=sensor_states(visit, results),
-            health=health_names(visit),
-            alarms=[each for each in visit.alarms if is_about(each, results.group)],
+            sensors=sensor_states(context, results),
+            health=health_names(context),
+            alarms=[each for each in context.alarms if is_about(each, results.group)],
         )
 
 
@@ -161,12 +163,15 @@ def _fit(results: GroupResults, profile: Profile) -> Profile | None:
     )
 
 
-def _periods(visit: Visit, end_us: int | None = None) -> list[tuple[str, str]]:
+def _periods(context: PageContext, end_us: int | None = None) -> list[tuple[str, str]]:
     """Lengths of time, each with the date that lies so far back."""
-    say = visit.say
+    say = context.say
     lengths = {say("1 week"): 7, say("1 month"): 30, say("6 months"): 182, say("1 year"): 365}
     return [
-        (words, f"{from_us((end_us or visit.now_us) - days * DAY_US, visit.site.zone):%Y-%m-%d}")
+        (
+            words,
+            f"{from_us((end_us or context.now_us) - days * DAY_US, context.site.zone):%Y-%m-%d}",
+        )
         for words, days in lengths.items()
     ]
 
@@ -174,18 +179,18 @@ def _periods(visit: Visit, end_us: int | None = None) -> list[tuple[str, str]]:
 @router.get("/sensor")
 def sensor(request: Request, name: str, site: str = "", first: From = "", to: str = "") -> Response:
     """One sensor's history."""
-    with visiting(request, site) as visit:
-        results, of_sensors = visit.sensor(name), ("rotation_mrad", "sensor")
+    with open_context(request, site) as context:
+        results, of_sensors = context.sensor(name), ("rotation_mrad", "sensor")
         return site_page(
-            visit,
+            context,
             "sensor",
-            history_plots.sensor_plots(visit, results, name, visit.span(first, to)),
-            state=next(each for each in sensor_states(visit, results) if each.name == name),
-            health=health_names(visit),
-            notice=notice_of(visit, results),
-            changes=history_plots.changes_of(visit, results, name),
-            periods=_periods(visit),
-            alarms=[a for a in visit.alarms if a.quantity in of_sensors and a.subject == name],
+            history_plots.sensor_plots(context, results, name, context.span(first, to)),
+            state=next(each for each in sensor_states(context, results) if each.name == name),
+            health=health_names(context),
+            notice=notice_of(context, results),
+            changes=history_plots.changes_of(context, results, name),
+            periods=_periods(context),
+            alarms=[a for a in context.alarms if a.quantity in of_sensors and a.subject == name],
         )
 
 
@@ -194,54 +199,56 @@ def channel(
     request: Request, name: str, site: str = "", first: From = "", to: str = ""
 ) -> Response:
     """The readings of a gauge, or of a channel that is not yet calibrated."""
-    with visiting(request, site) as visit:
-        if name not in visit.site.device_of:
-            raise HTTPException(404, visit.say('There is no channel "{name}".', name=name))
-        plot = history_plots.raw_plot(visit, name, visit.span(first, to))
-        device = next(d for d in visit.overview.devices if d.name == visit.site.device_of[name])
+    with open_context(request, site) as context:
+        if name not in context.site.device_of:
+            raise HTTPException(404, context.say('There is no channel "{name}".', name=name))
+        plot = history_plots.raw_plot(context, name, context.span(first, to))
+        device = next(d for d in context.overview.devices if d.name == context.site.device_of[name])
         return site_page(
-            visit, "channel", [plot], name=name, device=device, periods=_periods(visit)
+            context, "channel", [plot], name=name, device=device, periods=_periods(context)
         )
 
 
 @router.get("/instruments")
 def instruments(request: Request, site: str = "") -> Response:
     """The logger, its devices and every sensor."""
-    with visiting(request, site) as visit:
-        used = {channel for each in visit.groups for channel in each.group.channels}
+    with open_context(request, site) as context:
+        used = {channel for each in context.groups for channel in each.group.channels}
         return site_page(
-            visit,
+            context,
             "instruments",
-            sensors=[state for each in visit.groups for state in sensor_states(visit, each)],
-            health=health_names(visit),
-            channels=[name for name in visit.site.device_of if name not in used],
+            sensors=[state for each in context.groups for state in sensor_states(context, each)],
+            health=health_names(context),
+            channels=[name for name in context.site.device_of if name not in used],
         )
 
 
 @router.get("/alarms")
 def alarms(request: Request, site: str = "", first: From = "", to: str = "") -> Response:
     """The open alarms, and the history."""
-    with visiting(request, site) as visit:
-        history = visit.store.alarms.history(visit.span(first, to), MOST_ALARMS + 1)
+    with open_context(request, site) as context:
+        history = context.store.alarms.history(context.span(first, to), MOST_ALARMS + 1)
         return site_page(
-            visit,
+            context,
             "alarms",
             history=history[:MOST_ALARMS],
             more=len(history) > MOST_ALARMS,
-            periods=_periods(visit),
+            periods=_periods(context),
         )
 
 
 @router.get("/alarm")
 def alarm(request: Request, number: Annotated[int, Query(alias="id")], site: str = "") -> Response:
     """One alarm, with its events and the form that acknowledges it."""
-    with visiting(request, site) as visit:
-        found = visit.alarm(number)
+    with open_context(request, site) as context:
+        found = context.alarm(number)
         return site_page(
-            visit,
+            context,
             "alarm",
             alarm=found,
             incidents=INCIDENTS,
-            events=visit.store.alarms.events(number),
-            sections=[name for name, each in visit.sections.items() if is_about(found, each.group)],
+            events=context.store.alarms.events(number),
+            sections=[
+                name for name, each in context.sections.items() if is_about(found, each.group)
+            ],
         )

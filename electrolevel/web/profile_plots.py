@@ -14,7 +14,7 @@ from electrolevel.results.quality_flags import rotation_quality
 from electrolevel.results.queries import Profile
 from electrolevel.scans import Quality
 from electrolevel.web.condition import levels_of
-from electrolevel.web.page_context import Visit
+from electrolevel.web.page_context import PageContext
 from electrolevel.web.plots import (
     AMBER,
     GREY,
@@ -60,15 +60,15 @@ def _band(values: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
     return values - _SD_95 * sd, values + _SD_95 * sd
 
 
-def _along(visit: Visit, key: str, title: str, y_title: str, series: list[Series]) -> Plot:
-    return Plot(key, title, visit.say("Distance from the plinth, x (m)"), y_title, series)
+def _along(context: PageContext, key: str, title: str, y_title: str, series: list[Series]) -> Plot:
+    return Plot(key, title, context.say("Distance from the plinth, x (m)"), y_title, series)
 
 
 def deflection_plot(
-    visit: Visit, dates: Sequence[Dated], fit: Profile | None, since: str | None
+    context: PageContext, dates: Sequence[Dated], fit: Profile | None, since: str | None
 ) -> Plot:
     """Both analyses; and, when measured from the baseline, the model and the limits."""
-    say, series = visit.say, []
+    say, series = context.say, []
     for each in dates:
         curves = each.curves
         band = _band(curves.sequential_mm, curves.sequential_sd_mm)
@@ -80,13 +80,13 @@ def deflection_plot(
     style = {**line(INK, 1, "dot"), **points(INK, 7, "circle-open"), "mode": "lines+markers"}
     series.append(Series(say("Incremental"), at, summed, style))
     if fit and since is None and np.isfinite(expected := 1000 * fit.along("expected_m")).any():
-        name = say("Model, {time}", time=visit.when(fit.time_us))
+        name = say("Model, {time}", time=context.when(fit.time_us))
         series.append(Series(name, fit.facts["stations_m"], expected, line(GREY, 1.6, "dash")))
     title = say("Deflection since {time}", time=since) if since else say("Deflection")
-    plot = _along(visit, "deflection", title, say("Deflection (mm)"), series)
+    plot = _along(context, "deflection", title, say("Deflection (mm)"), series)
     plot.note = say("Sequential analysis with its 95 % band. Positive is into the rockfill.")
     if since is None:
-        plot.limits = levels_of(visit, "deflection_mm", dates[0].profile.section)
+        plot.limits = levels_of(context, "deflection_mm", dates[0].profile.section)
     else:
         plot.note += " " + say(
             "The limits and the model count from the baseline, and are left out."
@@ -94,9 +94,9 @@ def deflection_plot(
     return plot
 
 
-def rotation_plot(visit: Visit, dates: Sequence[Dated], since: str | None) -> Plot:
+def rotation_plot(context: PageContext, dates: Sequence[Dated], since: str | None) -> Plot:
     """What each sensor gave, and the curve that was fitted."""
-    say, series = visit.say, []
+    say, series = context.say, []
     for each in dates:
         curves, marks = each.curves, each.profile.record["marks"].tolist()
         suspect = [rotation_quality(mark) is Quality.SUSPECT for mark in marks]
@@ -113,18 +113,18 @@ def rotation_plot(visit: Visit, dates: Sequence[Dated], since: str | None) -> Pl
                 curves.rotation_mrad,
                 {"mode": "markers", "marker": marker, "showlegend": False},
                 curves.sensors,
-                [visit.link("sensor", name=name) for name in curves.sensors],
+                [context.link("sensor", name=name) for name in curves.sensors],
             ),
         ]
     title = say("Rotation since {time}", time=since) if since else say("Rotation")
-    plot = _along(visit, "rotation", title, say("Rotation (mrad)"), series)
+    plot = _along(context, "rotation", title, say("Rotation (mrad)"), series)
     plot.note = say("Points are sensors, a triangle a suspect one; the line is the fit.")
     return plot
 
 
-def moment_plot(visit: Visit, dates: Sequence[Dated]) -> Plot:
+def moment_plot(context: PageContext, dates: Sequence[Dated]) -> Plot:
     """The bending moment between the cracking moments."""
-    say, first = visit.say, dates[0].curves
+    say, first = context.say, dates[0].curves
     series = [
         Series(
             each.label,
@@ -135,7 +135,7 @@ def moment_plot(visit: Visit, dates: Sequence[Dated]) -> Plot:
         )
         for each in dates
     ]
-    levels = levels_of(visit, "moment_ratio", dates[0].profile.section)
+    levels = levels_of(context, "moment_ratio", dates[0].profile.section)
     bounds = [("±Mf", 1.0, line(INK, 1.5))] + [
         (f"{name} {say.number(ratio)} Mf", ratio, line(limit_colour(at, len(levels)), 1.1, "dash"))
         for at, (name, ratio) in enumerate(levels)
@@ -144,16 +144,16 @@ def moment_plot(visit: Visit, dates: Sequence[Dated]) -> Plot:
         size = ratio * first.cracking_knm
         series.append(Series(name, first.x_m, size, style))
         series.append(Series(name, first.x_m, -size, {**style, "showlegend": False}))
-    plot = _along(visit, "moment", say("Bending moment"), say("Moment (kN·m)"), series)
+    plot = _along(context, "moment", say("Bending moment"), say("Moment (kN·m)"), series)
     plot.note = say("For a 1 m strip, always since the baseline. Mf is the cracking moment.")
     return plot
 
 
-def model_plots(visit: Visit, fits: Sequence[tuple[Profile, str]]) -> list[Plot]:
+def model_plots(context: PageContext, fits: Sequence[tuple[Profile, str]]) -> list[Plot]:
     """The rockfill's support and the departure from the model, for fits each with a colour."""
-    say, supports, departures = visit.say, [], []
+    say, supports, departures = context.say, [], []
     for fit, colour in fits:
-        label, support = visit.when(fit.time_us), fit.along("fine_support_kn_m3") / 1000
+        label, support = context.when(fit.time_us), fit.along("fine_support_kn_m3") / 1000
         spread = np.exp(_SD_95 * np.minimum(fit.along("fine_log_sd"), 5))
         band = support / spread, support * spread
         supports.append(Series(label, fit.facts["nodes_m"], support, line(colour), band=band))
@@ -166,28 +166,28 @@ def model_plots(visit: Visit, fits: Sequence[tuple[Profile, str]]) -> list[Plot]
     )
     for fit, colour in fits:
         share = fit.along("fine_support_kn_m3") / fit.along("fine_expected_kn_m3")
-        ratios.append(Series(visit.when(fit.time_us), fit.facts["nodes_m"], share, line(colour)))
+        ratios.append(Series(context.when(fit.time_us), fit.facts["nodes_m"], share, line(colour)))
     ratios.append(
         Series("", [0, first.facts["stations_m"][-1]], [1, 1], line(GREY, 1), drawing=True)
     )
     support_plot = _along(
-        visit, "support", say("Rockfill support"), say("Support (MN/m³)"), supports
+        context, "support", say("Rockfill support"), say("Support (MN/m³)"), supports
     )
     support_plot.layout = {"yaxis": {"type": "log", "minorloglabels": "complete"}}
     title = say("Support over the expected")
-    ratio = _along(visit, "support-ratio", title, say("Fitted / expected"), ratios)
+    ratio = _along(context, "support-ratio", title, say("Fitted / expected"), ratios)
     ratio.note = say("A local dip below 1 is a zone that has lost support.")
     title = say("Departure from the model")
-    departure = _along(visit, "departure", title, say("Measured less expected (mm)"), departures)
-    departure.limits = levels_of(visit, "departure_mm", first.section)
+    departure = _along(context, "departure", title, say("Measured less expected (mm)"), departures)
+    departure.limits = levels_of(context, "departure_mm", first.section)
     return [ratio, departure, support_plot]
 
 
 def cross_section(
-    visit: Visit, section: Section, dates: Sequence[Dated], since: str | None
+    context: PageContext, section: Section, dates: Sequence[Dated], since: str | None
 ) -> Plot:
     """The face on the dam, its deflection enlarged until it can be seen."""
-    say, length, model = visit.say, section.length_m, section.model
+    say, length, model = context.say, section.length_m, section.model
     base = model.plinth_elevation_m if model else 0.0
     height = model.crest_elevation_m - base if model else length / math.hypot(1, _USUAL_SLOPE)
     sine = height / length

@@ -15,7 +15,7 @@ from electrolevel.alarms import wording
 from electrolevel.language import Words
 from electrolevel.web.assets import address_of, map_style_id
 from electrolevel.web.downloads import small_csv
-from electrolevel.web.page_context import Visit, amended, link
+from electrolevel.web.page_context import PageContext, amended, link
 from electrolevel.web.plots import Plot
 
 
@@ -54,21 +54,23 @@ def render(
         "amended": partial(amended, request),
         "query": request.query_params,
         "many_sites": getattr(request.state, "many_sites", False),
-        "visit": None,
+        "context": None,
         "plots": {},
     }
     return HTMLResponse(_TEMPLATES.get_template(f"{page}.html").render(common | values), status)
 
 
-def site_page(visit: Visit, page: str, plots: Sequence[Plot] = (), /, **values: Any) -> Response:
+def site_page(
+    context: PageContext, page: str, plots: Sequence[Plot] = (), /, **values: Any
+) -> Response:
     """A page of a site; or, if its address asks for that, the table of one of its plots."""
     by_key = {plot.key: plot for plot in plots}
-    if key := visit.request.query_params.get("csv"):
+    if key := context.request.query_params.get("csv"):
         if key not in by_key:
             raise HTTPException(404)
-        words = [visit.site.site.name, visit.request.query_params.get("name", ""), key]
-        return small_csv(by_key[key].table(visit.say), words, visit.say.language != "en")
-    return render(visit.request, visit.say, page, visit=visit, plots=by_key, **values)
+        words = [context.site.site.name, context.request.query_params.get("name", ""), key]
+        return small_csv(by_key[key].table(context.say), words, context.say.language != "en")
+    return render(context.request, context.say, page, context=context, plots=by_key, **values)
 
 
 def failure_page(request: Request, say: Words, why: str, status: int) -> Response:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from electrolevel import reports
-from electrolevel.reports.document import Document
+from electrolevel.reports.document import PdfDocument
 from electrolevel.reports.portuguese import PORTUGUESE
 from electrolevel.storage.alarm_store import Alarm
 from tests.alarms.rig import move, watched_site
@@ -246,7 +246,7 @@ def test_demo_tells_its_story_as_the_export_does(tmp_path):
 
 
 def test_long_table_is_capped_and_says_so(tmp_path):
-    page = Document("en", None)
+    page = PdfDocument("en", None)
     page.table("Name", [1], [[f"row{n}"] for n in range(1000)])
     (tmp_path / "t.pdf").write_bytes(page.finish("", "", ""))
     text = text_of(tmp_path / "t.pdf")

@@ -277,7 +277,7 @@ def test_one_logger_at_a_time_is_not_reported(logger, server):
 
 
 def test_daemon_with_nothing_new_still_asks_the_server(tmp_path, server, monkeypatch):
-    monkeypatch.setattr(forwarding, "_LONGEST_QUIET_S", 0)
+    monkeypatch.setattr(forwarding_job, "_LONGEST_QUIET_S", 0)
     site, empty = TrialSite(tmp_path, [0, 10]), server.dump()
     site.add([0], [[0, 0]])
     with closing(Keeper(site.load().site)) as keeper:

@@ -100,7 +100,7 @@ def test_centre_processes_every_site_without_its_files_or_secrets(tmp_path, cent
 
 def test_two_workers_never_have_one_section_at_once(tmp_path, central, monkeypatch):
     fleet_of(tmp_path, central, monkeypatch)
-    inside, release, run = threading.Event(), threading.Event(), processor.Turn.run
+    inside, release, run = threading.Event(), threading.Event(), processor.GroupRun.run
 
     def slow(work, *arguments):
         if not inside.is_set():
@@ -115,7 +115,7 @@ def test_two_workers_never_have_one_section_at_once(tmp_path, central, monkeypat
         fleet.close()
         return outcome.computed
 
-    monkeypatch.setattr(processor.Turn, "run", slow)
+    monkeypatch.setattr(processor.GroupRun, "run", slow)
     with ThreadPoolExecutor(2) as pool:
         first = pool.submit(work, "North", True)
         inside.wait(30)

@@ -4,14 +4,14 @@ import numpy as np
 import sqlalchemy as sa
 
 from electrolevel.storage import result_store, tables
-from electrolevel.storage.result_store import Block
+from electrolevel.storage.result_store import StoredBlock
 
 
 def block(times, version):
     records = np.zeros(len(times), [("time_us", "<i8"), ("value", "<f8", (2,))])
     records["time_us"] = times
     records["value"] = version
-    return Block(records, {"made_by": version}, version)
+    return StoredBlock(records, {"made_by": version}, version)
 
 
 def contents(blocks):

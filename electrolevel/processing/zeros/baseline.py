@@ -6,7 +6,7 @@ from datetime import tzinfo
 import numpy as np
 
 from electrolevel.config.sensors import Window
-from electrolevel.processing.zeros.search import Search
+from electrolevel.processing.zeros.search import ReadingSearch
 from electrolevel.results.groups import Group, span_of_window
 from electrolevel.results.quality_flags import UNFIT_FOR_ZERO
 from electrolevel.spans import ALWAYS, Span
@@ -23,7 +23,7 @@ class NoBaseline(Exception):
         self.is_mistake = is_mistake
 
 
-def find_baseline(search: Search, group: Group, window: Window | None, zone: tzinfo) -> Span:
+def find_baseline(search: ReadingSearch, group: Group, window: Window | None, zone: tzinfo) -> Span:
     """The span whose readings are averaged: the window, or else one scan.
 
     That scan is the first, within a day, in which half the sensors work; failing that, the one in
@@ -54,7 +54,7 @@ def find_baseline(search: Search, group: Group, window: Window | None, zone: tzi
     return chosen, chosen + 1
 
 
-def _first_fit_time(search: Search, group: Group, span: Span) -> int | None:
+def _first_fit_time(search: ReadingSearch, group: Group, span: Span) -> int | None:
     first = None
     for sensor in group.sensors:
         earlier = span if first is None else (span[0], first)
@@ -63,7 +63,7 @@ def _first_fit_time(search: Search, group: Group, span: Span) -> int | None:
 
 
 def _explain(
-    search: Search, group: Group, allowed: Span, window: Window | None, zone: tzinfo
+    search: ReadingSearch, group: Group, allowed: Span, window: Window | None, zone: tzinfo
 ) -> NoBaseline:
     if window is None and search.reset_clock:
         message = (

@@ -13,8 +13,8 @@ from electrolevel.analysis.alignment import nearest
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.profile import interpolate_rotation
 from electrolevel.processing.angles import Angles, angle_by_stage, read_angles
-from electrolevel.processing.zeros.search import Search
-from electrolevel.results.groups import Group, History
+from electrolevel.processing.zeros.search import ReadingSearch
+from electrolevel.results.groups import Group, SensorSettings
 from electrolevel.results.quality_flags import UNFIT_FOR_ZERO, Mark
 from electrolevel.results.zeros import UNSET, Zero
 from electrolevel.spans import Span
@@ -29,7 +29,7 @@ _SHORT_GAP_US = DAY_US
 class _Chain:
     """One sensor's stages while their zeros are worked out."""
 
-    def __init__(self, sensor: History) -> None:
+    def __init__(self, sensor: SensorSettings) -> None:
         self.sensor = sensor
         self.capsules = np.array([stage.capsule for stage in sensor.stages])
         self.offsets = np.zeros(len(sensor.stages))
@@ -72,10 +72,10 @@ class _Sample:
         return _Sample(self.values[rows], self.stages[rows])
 
 
-class Resolver:
+class ZeroResolver:
     """Works out the zeros of some sensors that share a baseline."""
 
-    def __init__(self, search: Search, group: Group) -> None:
+    def __init__(self, search: ReadingSearch, group: Group) -> None:
         self._search = search
         self._group = group
         self._chains = [_Chain(sensor) for sensor in group.sensors]

@@ -9,20 +9,20 @@ from electrolevel import spans
 from electrolevel.processing.angles import alone
 from electrolevel.processing.gauges import value_at_baseline
 from electrolevel.processing.zeros.baseline import NoBaseline, find_baseline
-from electrolevel.processing.zeros.chains import Resolver
+from electrolevel.processing.zeros.chains import ZeroResolver
 from electrolevel.processing.zeros.reset_clock import YEAR_US
-from electrolevel.processing.zeros.search import Search
+from electrolevel.processing.zeros.search import ReadingSearch
 from electrolevel.results.zeros import UNSET, Zeros
 from electrolevel.spans import Span
 from electrolevel.times import DAY_US, LATEST, format_time
 
 
-def find_zeros(search: Search, zone: tzinfo) -> Zeros:
+def find_zeros(search: ReadingSearch, zone: tzinfo) -> Zeros:
     """The zeros of the search's group. Raises NoBaseline."""
     group = search.group
     if group.section:
         baseline = find_baseline(search, group, group.section.baseline, zone)
-        sensors = Resolver(search, group).resolve(baseline)
+        sensors = ZeroResolver(search, group).resolve(baseline)
         return Zeros(sensors, _anchors(search, baseline, zone), baseline, search.reset_clock)
     sensors = []
     for sensor in group.sensors:
@@ -34,11 +34,13 @@ def find_zeros(search: Search, zone: tzinfo) -> Zeros:
                 raise NoBaseline(f"{sensor.name}: {problem}", is_mistake=True) from None
             sensors.append([UNSET] * len(sensor.stages))
         else:
-            sensors += Resolver(search, own).resolve(baseline)
+            sensors += ZeroResolver(search, own).resolve(baseline)
     return Zeros(sensors, {}, None, search.reset_clock)
 
 
-def warnings_on(search: Search, before: Zeros | None, now: Zeros, zone: tzinfo) -> Iterator[str]:
+def warnings_on(
+    search: ReadingSearch, before: Zeros | None, now: Zeros, zone: tzinfo
+) -> Iterator[str]:
     """What the user might not expect of new zeros."""
     group = search.group
     defaulted = group.section is not None and group.section.baseline is None
@@ -78,7 +80,7 @@ def warnings_on(search: Search, before: Zeros | None, now: Zeros, zone: tzinfo) 
         )
 
 
-def _anchors(search: Search, baseline: Span, zone: tzinfo) -> dict[str, float]:
+def _anchors(search: ReadingSearch, baseline: Span, zone: tzinfo) -> dict[str, float]:
     group = search.group
     assert group.section is not None
     found = {}

@@ -8,7 +8,7 @@ from electrolevel import spans
 from electrolevel.analysis.arrays import IntArray
 from electrolevel.processing.angles import Angles, alone, read_angles, read_joined
 from electrolevel.processing.zeros.reset_clock import find_reset_clock
-from electrolevel.results.groups import Group, History
+from electrolevel.results.groups import Group, SensorSettings
 from electrolevel.results.quality_flags import UNFIT_FOR_ZERO, UNUSABLE
 from electrolevel.spans import Span
 from electrolevel.storage.scan_store import ScanStore
@@ -16,28 +16,30 @@ from electrolevel.storage.scan_store import ScanStore
 _FIRST_STEP, _LONGEST_STEP = 32, 2048
 
 
-class Search:
+class ReadingSearch:
     """Looks through one group's scans."""
 
     def __init__(
-        self, scans: ScanStore, group: Group, barren: Mapping[str, Sequence[Sequence[int]]]
+        self, scans: ScanStore, group: Group, empty_spans: Mapping[str, Sequence[Sequence[int]]]
     ) -> None:
         self.scans = scans
         self.group = group
         self.reset_clock, watched = find_reset_clock(scans, group)
         self.watched: list[Span] = watched
         """A scan that arrives in one of these could change what was found."""
-        self.barren = {name: spans.union(known) for name, known in barren.items()}
+        self.empty_spans = {name: spans.union(known) for name, known in empty_spans.items()}
         """Where each sensor is known to have no fit reading: a dead one is searched only once."""
 
-    def fit_times(self, sensor: History, span: Span, count: int, forward: bool = True) -> IntArray:
+    def fit_times(
+        self, sensor: SensorSettings, span: Span, count: int, forward: bool = True
+    ) -> IntArray:
         """Times of up to `count` readings that are fit to set a zero, the nearest first.
 
         The search runs from the span's start or, unless `forward`, from its end.
         """
         own = alone(self.group, sensor)
         found: list[int] = []
-        left = spans.subtract([span], [*self.barren.get(sensor.name, []), *self.reset_clock])
+        left = spans.subtract([span], [*self.empty_spans.get(sensor.name, []), *self.reset_clock])
         size = _FIRST_STEP
         while left and len(found) < count:
             piece = self._piece(own, left[0 if forward else -1], size, forward)
@@ -45,7 +47,9 @@ class Search:
             times = angles.times_us[angles.marks[:, 0] & UNFIT_FOR_ZERO == 0].tolist()
             found += times if forward else times[::-1]
             if not times:
-                self.barren[sensor.name] = spans.union([*self.barren.get(sensor.name, []), piece])
+                self.empty_spans[sensor.name] = spans.union(
+                    [*self.empty_spans.get(sensor.name, []), piece]
+                )
             left = spans.subtract(left, [piece])
             size = min(4 * size, _LONGEST_STEP)
         del found[count:]
@@ -54,7 +58,7 @@ class Search:
         self.watched.append(span)
         return np.array(found, dtype=np.int64)
 
-    def last_usable(self, sensor: History, span: Span) -> IntArray:
+    def last_usable(self, sensor: SensorSettings, span: Span) -> IntArray:
         """The time of a span's last reading that gives a rotation, however suspect, if any."""
         own = alone(self.group, sensor)
         angles = read_angles(self.scans, own, self._piece(own, span, _FIRST_STEP, forward=False))

@@ -10,6 +10,7 @@ from electrolevel.alarms.delivery import Courier
 from electrolevel.alarms.routing import WATCHER, message_for, takes
 from electrolevel.config import Site
 from electrolevel.config.alarms import MAINTENANCE
+from electrolevel.reasons import from_text
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm, Event
 from electrolevel.storage.outbox import Message
@@ -84,7 +85,7 @@ class DirectAlarm:
             self._episode, self._courier = _Episode(_now_us()), Courier()
         episode, settings = self._episode, site.alarms
         if cause:
-            episode.alarm = replace(episode.alarm, detail=cause)
+            episode.alarm = replace(episode.alarm, detail=from_text(cause))
             if monotonic() - episode.reminded >= settings.remind.total_seconds():
                 episode.reminded = monotonic()
                 episode.announce(site, episode.told, "reminder")

@@ -1,17 +1,18 @@
 """Finds the episodes in which a rule's limits were crossed, by going through values in order."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
-from electrolevel.alarms.signals import Signal, signals, watched
+from electrolevel.alarms.signals import Signal, anchor_of, signals, watched
 from electrolevel.alarms.tracker import Evidence, Tracker
 from electrolevel.config import Site
 from electrolevel.config.alarms import STRUCTURAL, Rule
-from electrolevel.results.quality_flags import joined
+from electrolevel.reasons import Code, Reason
 from electrolevel.results.queries import GroupResults
 from electrolevel.spans import Span
 from electrolevel.storage.alarm_store import Alarm, Event
@@ -50,7 +51,7 @@ class Imposition:
     level: int
     peak: float
     witnesses: Evidence
-    detail: str
+    detail: Reason
 
 
 class EpisodeFinder:
@@ -67,7 +68,16 @@ class EpisodeFinder:
         self._blank = Alarm(STRUCTURAL, name, rule.quantity, subject, "", 0)
         self._levels = [level for level, _ in rule.levels]
         own = [sensor.name for sensor in results.group.sensors]
-        self._sensors = [subject] if rule.quantity == "rotation_mrad" else own
+        self._sensors = (
+            [subject] if rule.quantity == "rotation_mrad" else own + anchor_of(rule, results)
+        )
+        self.new_zeros: dict[int, int] = defaultdict(int)
+        """The sensors that are replaced or levelled again at each time, one bit each."""
+        for sensor in (each for each in results.group.sensors if each.name in self._sensors):
+            for old, new in pairwise(sensor.stages):
+                self.new_zeros[new.start_us] |= (new.capsule != old.capsule) << self._sensors.index(
+                    sensor.name
+                )
         limits = [limit for _, limit in rule.levels]
         fresh = Tracker(limits, duration_us(rule.persistence), rule.hysteresis_percent / 100)
         self._tracker = copy.deepcopy(state.tracker) if state else fresh
@@ -113,6 +123,13 @@ class EpisodeFinder:
             self._open = None
             self._tracker.reset()
 
+    def change_zeros(self, time_us: int) -> None:
+        """Take note of the sensors that get another zero now. They cannot clear an open alarm."""
+        if self._open:
+            self._tracker.rezeroed |= self._tracker.witnesses.working & self.new_zeros.get(
+                time_us, 0
+            )
+
     def impose(self, seen: Imposition) -> None:
         """Take a crossing whose time is not known. It can raise the level, and cannot lower it."""
         tracker = self._tracker
@@ -132,7 +149,7 @@ class EpisodeFinder:
                 found = Imposition(time_us, step.level, step.peak, tracker.witnesses, doubt)
         return found and replace(found, peak=float(np.nanmax(signal.values)))
 
-    def _step(self, time_us: int, level: int, value: float, doubt: str) -> None:
+    def _step(self, time_us: int, level: int, value: float, doubt: Reason) -> None:
         episode = self._open = self._open or Episode(replace(self._blank, raised_us=time_us))
         alarm = replace(episode.alarm, value=value, peak=self._tracker.peak)
         episode.last_us, episode.last_beyond_us = time_us, dict(self._tracker.last_beyond_us)
@@ -156,15 +173,10 @@ class EpisodeFinder:
     def _as_it_stands(self, episode: Episode) -> Episode:
         tracker = self._tracker
         lost = tuple(name for at, name in enumerate(self._sensors) if tracker.lost >> at & 1)
-        detail = joined(lost_sensors_detail(lost), episode.alarm.detail)
+        detail = Code.LOST_SENSORS(sensors=", ".join(lost)).when(lost) + episode.alarm.detail
         alarm = replace(episode.alarm, peak=tracker.peak, lost_sensors=lost, detail=detail)
         held, beyond_us = tracker.held and bool(lost), dict(tracker.last_beyond_us)
         return replace(episode, alarm=alarm, last_beyond_us=beyond_us, held=held)
-
-
-def lost_sensors_detail(names: Sequence[str]) -> str:
-    """Says why an alarm cannot clear; empty if it has lost no sensor."""
-    return f"it cannot clear, having lost {', '.join(names)}" if names else ""
 
 
 def exceedances(site: Site, groups: Sequence[GroupResults], span: Span) -> list[Alarm]:

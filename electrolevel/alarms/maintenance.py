@@ -1,6 +1,5 @@
 """What is wrong with the instruments or the logger, as against the dam."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,10 +10,11 @@ from electrolevel.alarms.state import key_of
 from electrolevel.alarms.updates import News, Update, maintenance_alarm
 from electrolevel.config import Site
 from electrolevel.errors import InputError
-from electrolevel.results.newest_rotations import NewestRotation, newest_rotations
-from electrolevel.results.overview import DeviceState, Overview, until_now
-from electrolevel.results.quality_flags import Mark, joined, rotation_reason
-from electrolevel.results.queries import NO_HISTORY, GroupResults
+from electrolevel.reasons import NO_REASON, Code, Reason, from_text
+from electrolevel.results.overview import DeviceState, Overview
+from electrolevel.results.quantities import DEFLECTION, LEVEL
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.sensor_states import sensor_states
 from electrolevel.scans import Quality
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm, Event
@@ -33,7 +33,7 @@ class Condition:
     quantity: str
     subject: str
     at_fault: bool | None
-    detail: str = ""
+    detail: Reason = NO_REASON
     at_once: bool = False
     since_us: int | None = None
     """When the fault began, if the readings show that."""
@@ -73,24 +73,26 @@ def conditions(
     """Every condition that is watched, by a daemon that has run for `up_s`."""
     silent = {device.name for device in overview.devices if _is_silent(device)}
     for device in overview.devices:
-        fault = next(iter(device.faults.values()), "").partition(": ")[2]
+        fault = from_text(next((flag.reason for flag in device.faults.values()), ""))
         not_yet_asked = device.stale and up_s < 2 * site.poll_interval(device.name).total_seconds()
         at_fault = None if not_yet_asked else device.name in silent
-        yield Condition("silence", device.name, at_fault, "" if device.stale else fault)
+        yield Condition("silence", device.name, at_fault, fault.when(not device.stale))
     yield from _sensors(store, overview, groups, silent, now_us)
     yield from _results(overview, groups, silent)
     yield from _routes(store, site, now_us)
     if daemon := overview.daemon:
         waiting = daemon.backlog_scans or 0
         behind = waiting > _SCANS_IN_TRANSIT * len(site.devices)
-        yield Condition("disk", "", daemon.disk_low, f"{daemon.disk_free_mb} MB", at_once=True)
+        yield Condition(
+            "disk", "", daemon.disk_low, from_text(f"{daemon.disk_free_mb} MB"), at_once=True
+        )
         yield Condition("clock", "", daemon.clock_doubtful, at_once=True)
-        yield Condition("backlog", "", behind, str(waiting))
+        yield Condition("backlog", "", behind, from_text(str(waiting)))
 
 
 def _is_silent(device: DeviceState) -> bool:
     faults = device.faults.values()
-    no_values = all(not fault.startswith(Quality.SUSPECT) for fault in faults)
+    no_values = all(fault.quality is not Quality.SUSPECT for fault in faults)
     return device.stale or (bool(faults) and not device.good and no_values)
 
 
@@ -100,15 +102,15 @@ def _results(
     for section in overview.sections:
         [results] = (g for g in groups if g.group.section and g.group.name == section.name)
         # Without its anchor or its level, a section's other alarms would be blind.
-        no_level = section.model is not None and section.level_m is None
-        lacking = section.stale or section.max_deflection_mm is None or no_level
+        no_level = section.model is not None and section.value(LEVEL) is None
+        lacking = section.stale or section.value(DEFLECTION) is None or no_level
         # A silent device has its own alarm, and a site that is not yet logging needs none.
         unknown = bool(silent & results.group.sources.keys()) or not results.progress.arrival
-        problem = results.progress.problem
+        problem = results.progress.obstacle
         if results.lacks_history:
-            unknown, problem = False, NO_HISTORY
-        detail = problem or (
-            "" if section.stale else joined(section.reason, "no reservoir level" * no_level)
+            unknown, problem = False, Code.NO_HISTORY()
+        detail = problem or (section.reason + Code.NO_LEVEL().when(no_level)).when(
+            not section.stale
         )
         yield Condition(
             "results", section.name, None if unknown else lacking or bool(problem), detail
@@ -133,7 +135,7 @@ def _routes(store: Store, site: Site, now_us: int) -> Iterator[Condition]:
     patience_us = max(duration_us(site.alarms.maintenance_after), _SHORTEST_DELIVERY_WAIT_US)
     for name in site.alarms.notify:
         since_us = oldest_us.get(name, now_us)
-        detail = f"waiting since {format_time(since_us - since_us % SECOND_US, site.zone)}"
+        detail = Code.WAITING_SINCE(time=format_time(since_us - since_us % SECOND_US, site.zone))
         stuck = now_us - since_us > patience_us or (None if name in oldest_us else False)
         yield Condition("notification", name, stuck, detail, at_once=True)
 
@@ -143,39 +145,17 @@ def _sensors(
 ) -> Iterator[Condition]:
     taken = set()
     for results in groups:
-        newest = newest_rotations(store.scans, results, until_now(now_us))
-        left_behind = sensors_left_behind(results, newest, overview.devices, now_us)
-        for sensor in results.group.sensors:
-            if sensor.name in taken:
+        states = sensor_states(store.scans, results, overview, now_us)
+        for sensor, state in zip(results.group.sensors, states, strict=True):
+            if state.name in taken:
                 continue
-            taken.add(sensor.name)
-            last = newest.get(sensor.name)
-            if not sensor.is_in_service(now_us):
-                yield Condition("sensor", sensor.name, False)
-            elif sensor.stage_at(now_us).device in silent:
-                yield Condition("sensor", sensor.name, None)
-            elif sensor.name in left_behind:
-                yield Condition("sensor", sensor.name, True, rotation_reason(Mark.ABSENT))
-            elif last is None:
-                yield Condition("sensor", sensor.name, None)
-            else:
-                since_us, reason = last.at_fault_since_us, rotation_reason(last.marks)
+            taken.add(state.name)
+            if state.fault and state.device not in silent:
                 yield Condition(
-                    "sensor", sensor.name, since_us is not None, reason, False, since_us
+                    "sensor", state.name, True, state.fault.reason, since_us=state.fault.since_us
                 )
-
-
-def sensors_left_behind(
-    results: GroupResults,
-    newest: dict[str, NewestRotation],
-    devices: Sequence[DeviceState],
-    now_us: int,
-) -> set[str]:
-    """The sensors that have been missing from their device's scans for longer than is stale."""
-    found = set()
-    for device in devices:
-        own = [s.name for s in results.group.sensors if s.stage_at(now_us).device == device.name]
-        times_us = {name: newest[name].time_us if name in newest else -math.inf for name in own}
-        oldest_us = max(times_us.values(), default=0) - (device.stale_after_s or 0) * SECOND_US
-        found |= {name for name, time_us in times_us.items() if time_us < oldest_us}
-    return found
+            else:
+                unknown = sensor.is_in_service(now_us) and (
+                    state.device in silent or state.time_us is None
+                )
+                yield Condition("sensor", state.name, None if unknown else False)

@@ -9,10 +9,12 @@ from electrolevel.alarms.episodes import Episode
 from electrolevel.alarms.news import Crossing, crossings_of, news_of, rank_of, untold
 from electrolevel.alarms.updates import News, Update, withdrawal
 from electrolevel.config.alarms import Rule
+from electrolevel.reasons import Reason
 from electrolevel.spans import Span
 from electrolevel.storage.alarm_store import STEPS, Alarm, Event
 from electrolevel.times import LATEST
 
+_MOST_TOLD_SINGLY = 3
 _FROM_RESULTS = (
     *("level", "raised_us", "levels_reached", "value", "limit", "peak"),
     *("detail", "lost_sensors", "cleared_us", "ending"),
@@ -32,7 +34,7 @@ class Circumstances:
     now_us: int
     news_for_us: int
     zeros_moved: bool
-    cause: Callable[[], str]
+    cause: Callable[[], Reason]
     """Why a crossing that was there may be gone."""
     unprocessed: Callable[[], list[Span]]
     events_of: Callable[[int], list[Event]]
@@ -63,6 +65,7 @@ class Reconciliation:
             for episode in unmatched
             if not any(self._covers(record, episode) for record in records)
         ]
+        _summarise(updates)
         return [each for each in updates if each.alarm != each.before or each.steps or each.news]
 
     def _is_a_record(self, alarm: Alarm) -> bool:
@@ -175,8 +178,7 @@ class Reconciliation:
         redefined = before.basis != context.basis or context.zeros_moved
         same = update.alarm.level == before.level and _is_unchanged(before, update.alarm)
         if redefined and not before.ending and not same and (cause := context.cause()):
-            event = Event(context.now_us, "revised", before.level, before.peak, note=cause)
-            update.events.append(event)
+            update.events.append(Event.caused(context.now_us, "revised", before, cause))
 
     def _note_loss(self, update: Update) -> None:
         """Say once for each sensor that the alarm is open only because it lacks that sensor."""
@@ -188,6 +190,15 @@ class Reconciliation:
             update.events.append(Event(self._context.now_us, "lost", alarm.level, note=note))
             if alarm.announced_us is not None:
                 update.news.append(News("lost"))
+
+
+def _summarise(updates: Sequence[Update]) -> None:
+    """If many alarms came and went unseen, as in a file with a noisy value, tell only the worst."""
+    passed = [each for each in updates if each.before is None and each.alarm.ending and each.news]
+    if len(passed) > _MOST_TOLD_SINGLY:
+        worst = max(passed, key=lambda u: (len(u.alarm.levels_reached), u.alarm.peak or 0))
+        for each in passed:
+            each.news = [replace(each.news[0], others=len(passed) - 1)] if each is worst else []
 
 
 def _is_unchanged(stored: Alarm, found: Alarm) -> bool:

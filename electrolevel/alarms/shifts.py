@@ -1,33 +1,39 @@
 """Raises an alarm when anything but new readings shifts a section's newest result."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+import math
+from collections.abc import Iterable, Sequence
 
 from electrolevel.alarms.causes import cause_of_change
 from electrolevel.alarms.updates import Update, maintenance_alarm
 from electrolevel.config import Site
-from electrolevel.processing.profiles import MODEL, PROFILES
+from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.overview import until_now
-from electrolevel.results.provenance import (
-    Figure,
-    KeptResult,
-    KeptSection,
-    LastResults,
-    Provenance,
+from electrolevel.results.provenance import KeptResult, KeptSection, LastResults, Provenance
+from electrolevel.results.quality_flags import Mark
+from electrolevel.results.quantities import (
+    DEFLECTION,
+    DEPARTURE,
+    MOMENT_RATIO,
+    QUANTITIES,
+    STRESS_RATIO,
 )
-from electrolevel.results.quality_flags import Mark, joined
-from electrolevel.results.queries import GroupResults, Profile
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    MODEL,
+    PROFILES,
+    Profile,
+)
 from electrolevel.storage import Store
-from electrolevel.times import EARLIEST, LATEST
+from electrolevel.storage.alarm_store import Alarm
+from electrolevel.times import EARLIEST, LATEST, format_time
 
-_NAMES = {
-    "deflection_mm": "the largest deflection",
-    "moment_ratio": "the cracking ratio",
-    "departure_mm": "the departure from the model",
-}
-_NAMES_AT_A_PLACE = {
-    "deflection_mm": "the deflection at {} m",
-    "stress_ratio": "the stress ratio at {}",
+# By quantity, and by whether the figure is that of one place.
+_SHIFTS = {
+    (DEFLECTION.name, False): Code.LARGEST_DEFLECTION_SHIFTED,
+    (DEFLECTION.name, True): Code.DEFLECTION_SHIFTED,
+    (MOMENT_RATIO.name, False): Code.MOMENT_RATIO_SHIFTED,
+    (STRESS_RATIO.name, True): Code.STRESS_RATIO_SHIFTED,
+    (DEPARTURE.name, False): Code.DEPARTURE_SHIFTED,
 }
 
 
@@ -52,17 +58,66 @@ def check_section(
         pairs = zip(kept.results, again, strict=True)
         if shifts := _describe_shifts((old, new) for old, new in pairs if new):
             cause = cause_of_change(store, site, group, kept.provenance, provenance)
-            update = maintenance_alarm("shift", group.name, joined(shifts, cause), now_us)
-    last.sections.pop(name, None)
+            cause = Code.DATABASE_REPLACED() if kept.database_replaced else cause
+            update = maintenance_alarm("shift", group.name, shifts + cause, now_us)
     newest = _newest_results(results, now_us) or same_times
+    if (
+        kept
+        and not update
+        and newest != same_times
+        and (jump := _shift_at_a_stated_time(site, results, kept, now_us))
+    ):
+        update = maintenance_alarm("shift", group.name, jump, now_us)
+    last.sections.pop(name, None)
     last.sections[group.name] = KeptSection(provenance, dict(group.section.sensors), newest)
     return update
+
+
+def shift_of_withdrawn(
+    results: GroupResults, withdrawn: Sequence[Alarm], now_us: int
+) -> Update | None:
+    """Report alarms that an edit removed although no newest result moved."""
+    if not withdrawn:
+        return None
+    detail = NO_REASON
+    for alarm in withdrawn:
+        unit = f" {QUANTITIES[alarm.quantity].unit}".rstrip()
+        detail += Code.CROSSING_GONE(number=str(alarm.id), peak=alarm.peak or 0.0, unit=unit)
+    return maintenance_alarm("shift", results.group.name, detail + withdrawn[0].detail, now_us)
+
+
+def _shift_at_a_stated_time(
+    site: Site, results: GroupResults, kept: KeptSection, now_us: int
+) -> Reason:
+    """A jump in new results at a stated movement, or where an exclusion begins or ends."""
+    stated_us = {
+        at for each in results.group.sensors for period in each.excluded for at in period[:2]
+    }
+    stated_us |= {
+        s.start_us for each in results.group.sensors for s in each.stages if s.movement_rad
+    }
+    seen_us = max(
+        (each.time_us for each in kept.results if each.product == PROFILES), default=now_us
+    )
+    for time_us in sorted(at for at in stated_us if seen_us < at <= now_us):
+        before = results.newest((EARLIEST, time_us))
+        after = next(results.profiles((time_us, until_now(now_us)[1])), None)
+        if (
+            before
+            and after
+            and (shifts := _describe_shifts([(KeptResult.of(before), KeptResult.of(after))]))
+        ):
+            return shifts + Code.STATED_CHANGE(time=format_time(time_us, site.zone))
+    return NO_REASON
 
 
 def is_redefined(kept: KeptSection, now: Provenance) -> bool:
     """Whether a section is computed with other settings or zeros than its kept results were."""
     before = kept.provenance
-    if (before.site, before.settings_digest) != (now.site, now.settings_digest):
+    if kept.database_replaced or (before.site, before.settings_digest) != (
+        now.site,
+        now.settings_digest,
+    ):
         return True
     # While a baseline period lasts, each new reading moves the zeros a little.
     if before.baseline and before.baseline == now.baseline:
@@ -84,12 +139,12 @@ def _former_name(site: Site, results: GroupResults, last: LastResults) -> str:
 
 
 def _newest_fit_is_done(results: GroupResults) -> bool:
-    newest = results.newest(product=MODEL)
+    newest = results.newest_fit()
     return newest is None or not newest.outdated
 
 
 def _is_dated(result: Profile) -> bool:
-    return not (result.record["marks"] & Mark.DOUBTFUL_TIME).any()
+    return not (result.marks & Mark.DOUBTFUL_TIME).any()
 
 
 def _newest_results(results: GroupResults, now_us: int) -> list[KeptResult]:
@@ -103,41 +158,39 @@ def _newest_results(results: GroupResults, now_us: int) -> list[KeptResult]:
         ends_us |= {at + group.tolerance_us + 1 for at in results.last_scan_times(past).values()}
     found = (results.newest((EARLIEST, min(at, past[1]))) for at in sorted(ends_us, reverse=True))
     profiles = {each.time_us: each for each in found if each and _is_dated(each)}
-    kept = [KeptResult.of(PROFILES, each) for each in profiles.values()]
+    kept = [KeptResult.of(each) for each in profiles.values()]
     kept = [each for each in kept if each.figures]
     if kept and group.section and group.section.model:
-        fit = results.newest(past, MODEL)
-        kept += [KeptResult.of(MODEL, fit)] if fit and not fit.outdated else []
+        fit = results.newest_fit(past)
+        kept += [KeptResult.of(fit)] if fit and not fit.outdated else []
     return kept
 
 
 def _computed_again(results: GroupResults, kept: KeptResult) -> KeptResult | None:
     """Today's result for the time of a kept one: the first from then on, or else the newest."""
-    later = results.profiles((kept.time_us, LATEST), product=kept.product)
-    found = next(later, None) or results.newest(product=kept.product)
-    return KeptResult.of(kept.product, found) if found else None
+    later = (kept.time_us, LATEST)
+    if kept.product == MODEL:
+        found = next(results.fits(later), None) or results.newest_fit()
+        return KeptResult.of(found) if found else None
+    profile = next(results.profiles(later), None) or results.newest()
+    return KeptResult.of(profile) if profile else None
 
 
-def _describe_shifts(pairs: Iterable[tuple[KeptResult, KeptResult]]) -> str:
+def _describe_shifts(pairs: Iterable[tuple[KeptResult, KeptResult]]) -> Reason:
     """For each quantity, its main figure if that has left its band, or else the furthest out."""
-    worst: dict[str, tuple[tuple[bool, float], str]] = {}
+    worst: dict[str, tuple[tuple[bool, float], Reason]] = {}
     for before, after in pairs:
         today = {(each.quantity, each.place): each for each in after.figures}
         for old in before.figures:
-            new = today.get((old.quantity, old.place))
-            if new is None and (old.place or old.quantity != "deflection_mm"):
+            code = _SHIFTS[old.quantity, bool(old.place)]
+            if new := today.get((old.quantity, old.place)):
+                bands = abs(new.value - old.value) / min(old.band, new.band)
+                reason = code(place=old.place, before=old.value, after=new.value)
+            elif code is Code.LARGEST_DEFLECTION_SHIFTED:
+                bands, reason = math.inf, Code.LARGEST_DEFLECTION_GONE(before=old.value)
+            else:
                 continue
-            new = new or replace(old, value=float("inf"))
-            bands = abs(new.value - old.value) / min(old.band, new.band)
             rank = not old.place, bands
             if bands > 1 and (old.quantity not in worst or rank > worst[old.quantity][0]):
-                name = _NAMES_AT_A_PLACE[old.quantity].format(old.place) if old.place else ""
-                text = f"{name or _NAMES[old.quantity]} went from {_show(old)} to {_show(new)}"
-                worst[old.quantity] = rank, text
-    return joined(*(text for _, text in worst.values()))
-
-
-def _show(figure: Figure) -> str:
-    if figure.value == float("inf"):
-        return "–"
-    return f"{figure.value:z.1f} mm" if figure.quantity.endswith("_mm") else f"{figure.value:.2f}"
+                worst[old.quantity] = rank, reason
+    return sum((reason for _, reason in worst.values()), NO_REASON)

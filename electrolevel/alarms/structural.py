@@ -18,26 +18,32 @@ from electrolevel.alarms.clock import Present
 from electrolevel.alarms.episodes import Episode, EpisodeFinder, FinderState, Imposition
 from electrolevel.alarms.news import rank_of
 from electrolevel.alarms.reconcile import Circumstances, Reconciliation
-from electrolevel.alarms.signals import Signal, product_of, signals
+from electrolevel.alarms.signals import Signal, signals, source_of
 from electrolevel.alarms.state import Checkpoint, Cursor, checkpoint_times
 from electrolevel.alarms.updates import News, Update, maintenance_alarm
-from electrolevel.alarms.wording import in_units
 from electrolevel.config import Site
+from electrolevel.reasons import Code, Reason
 from electrolevel.results.groups import digest_of
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import Provenance
+from electrolevel.results.quantities import (
+    QUANTITIES,
+)
 from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    AnyBlock,
+)
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
-from electrolevel.times import EARLIEST, SECOND_US, duration_us, format_time
+from electrolevel.times import EARLIEST, LATEST, SECOND_US, duration_us, format_time
 
 _HOUR_US = 3600 * SECOND_US
 _MOST_REPORTED_SPANS = 20
 
 
 class _SubjectPass:
-    """One subject's way through the results, which stops for checkpoints and for people's acts."""
+    """One subject's way through the results, with a stop wherever something else happens."""
 
     def __init__(
         self,
@@ -45,12 +51,14 @@ class _SubjectPass:
         checkpoints_us: set[int],
         closings_us: set[int],
         impositions: Sequence[Imposition],
+        start_us: int,
     ) -> None:
         self.finder = finder
         self.states: dict[int, FinderState | None] = {}
         self._closings_us = closings_us
         self._impositions = {each.time_us: each for each in impositions}
-        self._stops = deque(sorted(checkpoints_us | closings_us | self._impositions.keys()))
+        stops = {*checkpoints_us, *closings_us, *self._impositions, *finder.new_zeros}
+        self._stops = deque(sorted(at for at in stops if at >= start_us))
 
     def feed(self, signal: Signal) -> None:
         while self._stops and len(signal.times_us) and self._stops[0] <= signal.times_us[-1]:
@@ -68,6 +76,7 @@ class _SubjectPass:
         self.states[time_us] = self.finder.state()
         if time_us in self._closings_us:
             self.finder.close(time_us)
+        self.finder.change_zeros(time_us)
         if time_us in self._impositions:
             self.finder.impose(self._impositions[time_us])
 
@@ -88,20 +97,22 @@ class RuleEvaluation:
         self._rule = site.alarms.rules[name]
         self._results, self._subjects = watched
         self._cursor, self._present = cursor, present
-        self._product = product_of(self._rule)
+        self._source = source_of(self._rule)
         self._basis = digest_of([self._results.group.digest, self._rule, self._subjects])
         self._news_for_us = duration_us(site.alarms.news_for)
         # Long enough to hold the results of two turns of processing, and a rule's persistence.
         self._recent_us = _HOUR_US + 2 * duration_us(site.schedule.process + self._rule.persistence)
+        self.withdrawn: list[Alarm] = []
+        """The open alarms whose crossing went when the results were computed in another way."""
         self._undated: dict[str, list[Signal]] = defaultdict(list)
 
     def run(self, changed_us: Sequence[int], settings_version: int) -> list[Update]:
         """The updates of its alarms, given the times from which results have been rewritten."""
         results, cursor = self._results, self._cursor
         progress = results.progress
-        if results.settings_changed or progress.problem or progress.arrival is None:
+        if results.settings_changed or progress.obstacle or progress.arrival is None:
             return []
-        if pending := results.pending(self._product):
+        if pending := results.pending(self._source.product):
             return list(self._raise_early(pending[-1][1]))
         provenance = Provenance.of(self._store.site, progress, settings_version)
         before, seen_before_us = cursor.provenance, cursor.seen_until_us
@@ -116,14 +127,16 @@ class RuleEvaluation:
         stored = self._stored_alarms(start_us)
         episodes = self._find_episodes(stored, stop_us, now_us)
         cursor.basis, cursor.provenance = self._basis, provenance
+        for signal in signals(self._rule, results, (stop_us, LATEST)):
+            self._undated[signal.subject].append(signal[signal.values >= self._rule.levels[0][1]])
 
         @cache
-        def cause() -> str:
+        def cause() -> Reason:
             if put_back:
-                return "the clock was put back, and its results lie in the future"
+                return Code.CLOCK_PUT_BACK()
             if not redefined:
-                return "later scans changed the results that showed it"
-            group, unknown = results.group, "the results were computed again with other settings"
+                return Code.LATER_SCANS()
+            group, unknown = results.group, Code.OTHER_SETTINGS()
             if before is None:
                 return unknown
             found = cause_of_change(self._store, self._site, group, before, provenance, self._name)
@@ -140,6 +153,9 @@ class RuleEvaluation:
         for subject, found in episodes.items():
             updates += Reconciliation(stored[subject], found, circumstances).updates()
             updates += self._report_undated(subject, found)
+        if before and (zeros_moved or before.settings_digest != provenance.settings_digest):
+            ended = (u for u in updates if u.before and not u.before.ending)
+            self.withdrawn = [u.alarm for u in ended if u.alarm.ending == "withdrawn"]
         return updates
 
     def _clock_was_put_back(self, changed_us: Sequence[int]) -> bool:
@@ -169,6 +185,10 @@ class RuleEvaluation:
                 found[alarm.subject].append(alarm)
         return found
 
+    def _newest_us(self, span: Span) -> int | None:
+        block = self._results.last_block(self._source, span)
+        return int(block.time_us[-1]) if isinstance(block, AnyBlock) else None
+
     def _finder(self, subject: str, state: FinderState | None = None) -> EpisodeFinder:
         return EpisodeFinder(self._name, self._rule, self._results, subject, state)
 
@@ -177,21 +197,24 @@ class RuleEvaluation:
     ) -> dict[str, list[Episode]]:
         cursor, start = self._cursor, self._cursor.start
         span = start.time_us, stop_us
-        newest = self._results.newest(span, self._product)
+        newest_us = self._newest_us(span)
         wanted_us = (
-            {at for at in checkpoint_times(newest.time_us) if at > span[0]} if newest else set()
+            {at for at in checkpoint_times(newest_us) if at > span[0]}
+            if newest_us is not None
+            else set()
         )
         passes = {
             subject: _SubjectPass(
                 self._finder(subject, start.states.get(subject)),
                 wanted_us,
                 {each.closed_after_us for each in stored[subject] if each.closed_after_us},
-                [each for each in cursor.impositions.get(subject, ()) if each.time_us >= span[0]],
+                cursor.impositions.get(subject, ()),
+                start.time_us,
             )
             for subject in self._subjects
         }
         seen_us = start.time_us
-        for signal in signals(self._rule, self._results, span) if newest else ():
+        for signal in signals(self._rule, self._results, span) if newest_us is not None else ():
             if signal.subject in passes and len((dated := self._set_undated_aside(signal)).values):
                 passes[signal.subject].feed(dated)
                 seen_us = max(seen_us, int(dated.times_us[-1]) + 1)
@@ -285,10 +308,9 @@ class RuleEvaluation:
         ):
             return
         when = format_time(int(beyond.times_us[row]), self._site.zone)
-        quantity = self._rule.quantity
-        detail = (
-            f"a result dated {when} has {in_units(quantity, peak, 'en')}, against the limit of "
-            f"{in_units(quantity, limit, 'en')} in rule {self._name}"
+        unit = f" {QUANTITIES[self._rule.quantity].unit}".rstrip()
+        detail = Code.UNDATED_CROSSING(
+            time=when, value=peak, limit=limit, unit=unit, rule=self._name
         )
         yield maintenance_alarm("undated", subject, detail, self._present.now_us)
 
@@ -296,9 +318,9 @@ class RuleEvaluation:
         """While old results are being computed again, let the newest raise alarms but end none."""
         stop_us, now_us = self._horizon(put_back=False)
         start_us = max(fresh_from_us, self._cursor.seen_until_us or EARLIEST)
-        if not (newest := self._results.newest((start_us, stop_us), self._product)):
+        if (newest_us := self._newest_us((start_us, stop_us))) is None:
             return
-        window = max(start_us, newest.time_us - self._recent_us), stop_us
+        window = max(start_us, newest_us - self._recent_us), stop_us
         stored = self._stored_alarms(window[0])
         for subject, signal in self._joined(window).items():
             finder = self._finder(subject)

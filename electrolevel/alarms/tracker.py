@@ -66,6 +66,8 @@ class Tracker:
     """All the sensors that have shown the present crossing."""
     lacking: Evidence = Evidence()
     """Those of them that the last row did not have."""
+    rezeroed: SensorBits = 0
+    """Those of them that have been replaced or levelled again, and so have another zero."""
     held: bool = False
     """Whether the last row had no value, or would have lowered the level with all its sensors."""
 
@@ -98,7 +100,7 @@ class Tracker:
             zip(times_us.tolist(), values.tolist(), strict=True)
         ):
             present = _evidence(packed[row])
-            self.lacking, self.held = self.witnesses - present, math.isnan(value)
+            self.lacking, self.held = self._lacking(present), math.isnan(value)
             if self.held:
                 continue
             self.peak = max(self.peak, value)
@@ -121,7 +123,7 @@ class Tracker:
         """Forget the crossing."""
         self.level, self.since_us, self.peak = 0, [None] * len(self.limits), 0.0
         self.witnesses, self.lacking, self.held = Evidence(), Evidence(), False
-        self.last_beyond_us = {}
+        self.last_beyond_us, self.rezeroed = {}, 0
 
     def _skip_if_uneventful(
         self, times_us: IntArray, values: FloatArray, sensors: BoolArray
@@ -139,10 +141,13 @@ class Tracker:
                 for each in (sensors[known].any(axis=0), sensors[-1])
             )
             self.peak, self.witnesses = float(max([self.peak, *ends])), self.witnesses | seen
-            self.lacking, self.held = self.witnesses - last, not known[-1]
+            self.lacking, self.held = self._lacking(last), not known[-1]
             if known.any():
                 self.last_beyond_us |= dict.fromkeys(range(self.level), int(times_us[known][-1]))
         return True
+
+    def _lacking(self, present: Evidence) -> Evidence:
+        return (self.witnesses - present) | Evidence(self.rezeroed)
 
     def _threshold(self, at: int) -> float:
         return self.limits[at] * (1 - self.hysteresis if at < self.level else 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from electrolevel.alarms.routing import messages_for
 from electrolevel.config import Site
 from electrolevel.config.alarms import MAINTENANCE
+from electrolevel.reasons import Code, Reason
 from electrolevel.storage.alarm_store import Alarm, AlarmWriter, Event
 
 
@@ -16,6 +17,8 @@ class News:
     """Such as `raised`, `passed` or `reminder`."""
     level: tuple[str, float] | None = None
     """The level that it is about, with its limit, if that is not the alarm's present one."""
+    others: int = 0
+    """How many more crossings that came and went this one stands for."""
 
 
 @dataclass
@@ -31,17 +34,17 @@ class Update:
     news: list[News] = field(default_factory=list)
 
 
-def withdrawal(alarm: Alarm, cause: str, now_us: int) -> Update:
+def withdrawal(alarm: Alarm, cause: Reason, now_us: int) -> Update:
     """End an alarm whose crossing is no longer there. It keeps its peak and its history."""
     was_open = alarm.cleared_us is None
     ended_us = max(now_us, alarm.raised_us) if was_open else alarm.cleared_us
     withdrawn = replace(alarm, cleared_us=ended_us, ending="withdrawn", detail=cause)
-    event = Event(now_us, "withdrawn", alarm.level, note=cause)
+    event = Event.caused(now_us, "withdrawn", alarm, cause)
     news = [News("withdrawn")] if was_open and alarm.announced_us is not None else []
     return Update(withdrawn, alarm, None, [event], news)
 
 
-def maintenance_alarm(quantity: str, subject: str, detail: str, now_us: int) -> Update:
+def maintenance_alarm(quantity: str, subject: str, detail: Reason, now_us: int) -> Update:
     """Raise and announce a maintenance alarm."""
     alarm = Alarm(
         *(MAINTENANCE, quantity, quantity, subject, MAINTENANCE, now_us, (MAINTENANCE,)),
@@ -57,7 +60,15 @@ def store_update(writer: AlarmWriter, site: Site, update: Update, now_us: int) -
     steps = [] if update.steps is None else writer.set_steps(alarm, update.steps)
     writer.add_events(alarm, update.events)
     for news in update.news:
-        about = replace(alarm, level=news.level[0], limit=news.level[1]) if news.level else alarm
+        about = (
+            replace(alarm, level=news.level[0], limit=news.level[1], value=alarm.peak)
+            if news.level
+            else alarm
+        )
+        if news.others:
+            about = replace(
+                about, detail=about.detail + Code.MORE_CROSSINGS(count=str(news.others))
+            )
         for message in messages_for(site, about, news.occasion, steps + update.events, now_us):
             writer.queue(message)
     return alarm

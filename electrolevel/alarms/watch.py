@@ -10,20 +10,20 @@ from dataclasses import replace
 from electrolevel.alarms.causes import edits_since
 from electrolevel.alarms.clock import Present
 from electrolevel.alarms.maintenance import Condition, conditions, follow_condition
-from electrolevel.alarms.shifts import check_section
-from electrolevel.alarms.signals import product_of, watched
+from electrolevel.alarms.shifts import check_section, shift_of_withdrawn
+from electrolevel.alarms.signals import source_of, watched
 from electrolevel.alarms.state import Cursor, WatchState, key_of
 from electrolevel.alarms.structural import RuleEvaluation
 from electrolevel.alarms.updates import News, Update, maintenance_alarm, store_update, withdrawal
 from electrolevel.config import Site
 from electrolevel.config.alarms import MAINTENANCE
 from electrolevel.errors import StorageError, describe_error
+from electrolevel.reasons import Code, from_text
 from electrolevel.results.overview import overview_of
 from electrolevel.results.provenance import LastResults
-from electrolevel.results.quality_flags import joined
 from electrolevel.results.queries import results_of
 from electrolevel.storage import Store
-from electrolevel.storage.alarm_store import INCIDENTS, AlarmWriter
+from electrolevel.storage.alarm_store import INCIDENTS, Alarm, AlarmWriter
 from electrolevel.storage.documents import to_json
 from electrolevel.storage.notes import ALARM_WATCH, IDENTITY_CONFLICT, LAST_RESULTS, RESTORING
 from electrolevel.times import SECOND_US, duration_us
@@ -64,6 +64,7 @@ class _Evaluation:
         newest = store.settings.newest()
         self._version = newest.version if newest else 0
         self._updates: list[Update] = []
+        self._withdrawn: dict[str, list[Alarm]] = defaultdict(list)
         self.failures: dict[str, str] = {}
         """Why something could not be checked, by the title of its group."""
 
@@ -73,10 +74,12 @@ class _Evaluation:
             title = results.group.title
             if results.progress.failure:
                 self.failures[title] = f"processing failed: {results.progress.failure}"
+            shift = None
             if results.group.section:
                 with self._isolated(title):
                     arguments = self._last_results, self._version, self._now_us
-                    self._add(check_section(self._store, self._site, results, *arguments))
+                    shift = check_section(self._store, self._site, results, *arguments)
+            self._add(shift or shift_of_withdrawn(results, self._withdrawn[title], self._now_us))
         self._report_identity_conflict()
         self._follow_conditions(up_s)
         self._remind()
@@ -135,7 +138,7 @@ class _Evaluation:
                 subjects |= {(name, rule.quantity, subject) for subject in own}
                 key = key_of(name, results.group.kind, results.group.name)
                 cursor = self._state.cursors[key] = old_cursors.get(key) or Cursor()
-                if changed := changed_us[results.series_id, product_of(rule)]:
+                if changed := changed_us[results.series_id, source_of(rule).product]:
                     cursor.rewind(min(changed))
                 if restoring:
                     continue
@@ -146,6 +149,7 @@ class _Evaluation:
                     )
                     self._updates += evaluation.run(changed, self._version)
                     self._state.cursors[key] = moved
+                    self._withdrawn[results.group.title] += evaluation.withdrawn
         for alarm in self._open:
             if (
                 alarm.kind != MAINTENANCE
@@ -160,7 +164,7 @@ class _Evaluation:
                     f"sensors.{alarm.subject}",
                 ]
                 edits = edits_since(self._store, min(versions, default=self._version), keys)
-                self._add(withdrawal(alarm, joined("no longer watched", edits), self._now_us))
+                self._add(withdrawal(alarm, Code.NO_LONGER_WATCHED() + edits, self._now_us))
 
     def _report_identity_conflict(self) -> None:
         conflict = self._store.notes.get(IDENTITY_CONFLICT)
@@ -170,7 +174,9 @@ class _Evaluation:
         ):
             self._state.identity_conflict_us = conflict.get("time_us")
             if not any(alarm.quantity == "identity" for alarm in self._open):
-                self._add(maintenance_alarm("identity", "", conflict["detail"], self._now_us))
+                self._add(
+                    maintenance_alarm("identity", "", from_text(conflict["detail"]), self._now_us)
+                )
 
     def _follow_conditions(self, up_s: float) -> None:
         store, site, now_us = self._store, self._site, self._now_us
@@ -179,7 +185,7 @@ class _Evaluation:
             overview = overview_of(store, site, now_us)
             found += conditions(store, site, overview, self._groups, now_us, up_s)
         for title in (_MAINTENANCE_CHECKS, *(results.group.title for results in self._groups)):
-            detail = f"{title}: {self.failures.get(title)}"
+            detail = from_text(f"{title}: {self.failures.get(title)}")
             found.append(Condition("watcher", title, title in self.failures, detail, at_once=True))
         alarms = {
             key_of(alarm.quantity, alarm.subject): alarm
@@ -194,7 +200,7 @@ class _Evaluation:
                 each.key: timers[each.key] for each in found if each.key in timers
             }
             for alarm in alarms.values():
-                self._add(withdrawal(alarm, "no longer watched", now_us))
+                self._add(withdrawal(alarm, Code.NO_LONGER_WATCHED(), now_us))
 
     def _remind(self) -> None:
         updates = {each.alarm.id: each for each in self._updates}

@@ -49,7 +49,7 @@ def alarms(
     site_name: options.SiteName = None,
 ) -> None:
     """List, show, acknowledge or close alarms, or send a test notification."""
-    from electrolevel.results.overview import plain_alarm, plain_event
+    from electrolevel.results.plain import plain
 
     if action is Action.TEST:
         from electrolevel.config import load_site
@@ -64,10 +64,10 @@ def alarms(
             found = store.alarms.history(options.span_of(first, last, site.zone), most=None)
         else:
             found = [_one(store, site, which, action, by, note)]
-            events = [plain_event(event, site.zone) for event in store.alarms.events(found[0].id)]
+            events = plain(store.alarms.events(found[0].id), site.zone)
     if as_json:
-        plain = [plain_alarm(alarm, site.zone) for alarm in found]
-        print(json.dumps(plain if events is None else plain[0] | {"events": events}, indent=2))
+        shown = plain(found, site.zone)
+        print(json.dumps(shown if events is None else shown[0] | {"events": events}, indent=2))
         return
     print_alarms(found, site)
     for event in events or ():
@@ -97,13 +97,15 @@ def print_alarms(found: Sequence[Alarm], site: Site) -> None:
     from electrolevel.alarms.wording import amount, headline
     from electrolevel.language import Words
 
+    say = Words("en")
+
     def when(time_us: int | None) -> str:
-        return "" if time_us is None else Words("en").time(time_us, site.zone)
+        return "" if time_us is None else say.time(time_us, site.zone)
 
     rows = [
         (
-            *(str(alarm.id), alarm.level, headline(alarm, "en")),
-            *(amount(alarm, v, "en") if v else "" for v in (alarm.peak, alarm.limit)),
+            *(str(alarm.id), alarm.level, headline(alarm, say)),
+            *(amount(alarm, v, say) if v else "" for v in (alarm.peak, alarm.limit)),
             when(alarm.raised_us),
             f"{when(alarm.cleared_us)} {alarm.ending}".strip(),
             when(alarm.acknowledged_us),
@@ -117,7 +119,7 @@ def print_alarms(found: Sequence[Alarm], site: Site) -> None:
         print("No alarms.")
     for alarm in found:
         if alarm.detail:
-            print(f"Alarm {alarm.id}: {alarm.detail.rstrip('.')}.")
+            print(f"Alarm {alarm.id}: {str(alarm.detail).rstrip('.')}.")
 
 
 def _test(site: Site, only: str | None) -> None:

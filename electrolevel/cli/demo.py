@@ -59,11 +59,12 @@ def _store_history(scene: Scene, store: Store) -> None:
 
 def _show(site_file: SiteFile, store: Store, live: bool = True) -> None:
     from electrolevel.results.overview import overview_of
+    from electrolevel.results.quantities import LEVEL
 
     sections = overview_of(store, site_file.site, time.time_ns() // 1000).sections
-    level = next((each.level_m for each in sections if each.level_m is not None), None)
+    level = next((each.value(LEVEL) for each in sections if each.value(LEVEL) is not None), None)
     print(f"\nSimulated dam{'' if level is None else f', reservoir at {level:.2f} m'}")
-    print_sections(sections)
+    print_sections(sections, site_file.site.zone)
     if live and (web := site_file.site.web):
         print(f"Dashboard: {web.url()}")
     sys.stdout.flush()

@@ -1,6 +1,5 @@
 """`forecast`."""
 
-import dataclasses
 import json
 import math
 from typing import Annotated
@@ -25,6 +24,7 @@ def forecast(
 ) -> None:
     """Forecast deflection and cracking at a reservoir level, from the fitted support."""
     from electrolevel.processing.forecast import forecast_state
+    from electrolevel.results.plain import plain
     from electrolevel.results.queries import results_of
 
     with options.open_site(config) as (site_file, store), store.snapshot():
@@ -38,13 +38,15 @@ def forecast(
             if not math.isfinite(level_m) or model.wrong_level(level_m):
                 raise InputError(f"--level-m: {model.wrong_level(level_m) or 'must be a number.'}")
             if results.settings_changed or results.progress.pending or not results.progress.zeros:
-                raise InputError(results.notice() or f"{results.group.title}: has no profiles yet.")
-            if notice := results.notice():
+                raise InputError(
+                    results.titled_notice() or f"{results.group.title}: has no profiles yet."
+                )
+            if notice := results.titled_notice():
                 print_message(notice)
-            states[results.group.name] = forecast_state(store, results, level_m, stop, site.zone)
+            states[results.group.name] = forecast_state(store, results, level_m, stop)
     if not states:
         raise InputError(f'{config}: no section has a "model". Add one; see docs/site-file.md.')
     if as_json:
-        print(json.dumps({name: dataclasses.asdict(s) for name, s in states.items()}, indent=2))
+        print(json.dumps(plain(states, site.zone), indent=2))
     else:
-        print_models(states)
+        print_models(states, site.zone)

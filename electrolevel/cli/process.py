@@ -81,7 +81,7 @@ def _process_own_site(
                 direct.record(store)
                 _process_site(site_file, store, everything)
             finally:
-                send_messages(site, store, courier)
+                _send_messages(site, store, courier)
     except StorageError as error:
         cause = str(error)
         raise
@@ -133,6 +133,12 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
             print(f"{prefix}{outcome.group.title}: {done}")
         elif not outcome.is_mistake:
             print(prefix + outcome.problem)
+    for alarm in store.alarms.open():
+        if alarm.announced_us is None:
+            what = f"{prefix}alarm {alarm.id} ({alarm.rule}, {alarm.subject}: {alarm.level})"
+            print_message(
+                f'{what} is open. Nobody is told, since its results are older than "news_for".'
+            )
     if not (checked or failures):
         failures.append("Some limits could not be checked. `electrolevel alarms` says why.")
     mistakes = [each.problem for each in outcomes if each.is_mistake and not each.failed]
@@ -140,7 +146,7 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
         raise (ElectrolevelError if failures else InputError)("\n".join(failures + mistakes))
 
 
-def send_messages(site: Site, store: Store, courier: Courier) -> None:
+def _send_messages(site: Site, store: Store, courier: Courier) -> None:
     """Send what waits in the outbox, and say which routes fail."""
     for name, reason in courier.deliver(store, site.alarms.notify).items():
         print_message(f"notify {name}: {reason}; its messages wait.")

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from electrolevel.cli.options import DEFAULT_SITE, Config, open_site
-from electrolevel.cli.process import send_messages
 from electrolevel.cli.terminal import print_message, progress_bar
 from electrolevel.errors import InputError
 
@@ -27,8 +26,7 @@ def restore(
     ] = False,
 ) -> None:
     """Add what a backup has and the database lacks, then compute the results."""
-    from electrolevel.alarms.delivery import Courier
-    from electrolevel.alarms.watch import evaluate
+    from electrolevel.alarms.replacement import ReplacedState
     from electrolevel.config import load_site
     from electrolevel.daemon.instance import sole_daemon
     from electrolevel.processing.processor import Controls, Processor
@@ -52,6 +50,7 @@ def restore(
             restoring.opened_copy(path, site.id, site.state, verify=not salvage)
         )
         present = site.database_file if site.database_file and site.database_file.exists() else None
+        replaced = ReplacedState.read(site) if present and replace else ReplacedState()
         if present and (replace or restoring.is_damaged(present)):
             stack.enter_context(sole_daemon(site))
             aside = restoring.set_aside(present, "replaced" if replace else "damaged")
@@ -62,9 +61,12 @@ def restore(
         )
         store.notes.put(INCOMPLETE, None)
         print(f"Restored {added} scans{'' if whole else '; some could not be read'}.", flush=True)
+        for alarm in replaced.carry_over(store, site, time.time_ns() // 1000):
+            what = f"{alarm.rule}, {alarm.subject}: {alarm.level}"
+            print_message(
+                f"Alarm {alarm.id} ({what}) was open. The backup lacks it, so it is withdrawn."
+            )
         with progress_bar() as show:
             for outcome in Processor(store, site_file).run(controls=Controls(show=show)):
                 if outcome.problem:
                     print_message(outcome.problem)
-        evaluate(store, site, time.time_ns() // 1000)
-        send_messages(site, store, Courier())

@@ -18,7 +18,7 @@ def settings(
 ) -> None:
     """List the versions of the site file, and what changed between them."""
     from electrolevel.config.differences import differences
-    from electrolevel.processing.profiles import PROFILES
+    from electrolevel.results.records import PROFILES
 
     with open_site(config) as (site_file, store):
         versions = store.settings.all()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 import time
 from collections.abc import Mapping, Sequence
@@ -11,11 +10,15 @@ from typing import TYPE_CHECKING
 from electrolevel.cli.alarms import print_alarms
 from electrolevel.cli.options import DEFAULT_SITE, AsJson, Config, Database, SiteName, open_site
 from electrolevel.cli.terminal import print_table
+from electrolevel.times import format_time
 
 if TYPE_CHECKING:
+    from datetime import tzinfo
+
+    from electrolevel.reasons import Reason
     from electrolevel.results.model_state import ModelState
     from electrolevel.results.overview import DaemonState, DeviceState, SectionState
-    from electrolevel.results.queries import OpeningState
+    from electrolevel.results.records import OpeningState
 
 
 def status(
@@ -26,27 +29,31 @@ def status(
 ) -> None:
     """Show each device's last scan and each section's newest result."""
     from electrolevel.results.overview import overview_of
+    from electrolevel.results.plain import plain
+    from electrolevel.results.quantities import CLOSURE
 
     with open_site(config, database, site_name) as (site_file, store):
         overview = overview_of(store, site_file.site, time.time_ns() // 1000)
-        alarms = store.alarms.open()
+    zone = site_file.site.zone
     if as_json:
-        print(json.dumps(dataclasses.asdict(overview), indent=2, ensure_ascii=False))
+        print(json.dumps(plain(overview, zone), indent=2, ensure_ascii=False))
         return
-    print(f"{overview.site} at {overview.time}")
-    print(f"Daemon: {_daemon_line(overview.daemon)}\n")
+    print(f"{overview.site} at {format_time(overview.time_us, zone)}")
+    print(f"Daemon: {_daemon_line(overview.daemon, zone)}\n")
     print_table(
-        ("device", "last scan", "good", "faults"), map(_device_row, overview.devices), "<<>"
+        ("device", "last scan", "good", "faults"),
+        (_device_row(d, zone) for d in overview.devices),
+        "<<>",
     )
     for device in overview.devices:
         if counts := ", ".join(f"{count} {kind}" for kind, count in device.errors.items() if count):
             print(f"Errors of {device.name}: {counts}")
     if overview.sections:
         print()
-        print_sections(overview.sections)
+        print_sections(overview.sections, zone)
     if models := {each.name: each.model for each in overview.sections if each.model}:
         print()
-        print_models(models)
+        print_models(models, zone)
     if openings := [_opening_row(s.name, each) for s in overview.sections for each in s.openings]:
         print()
         print_table(
@@ -55,19 +62,19 @@ def status(
             "<<>>>",
         )
     for section in overview.sections:
-        if section.closure_mm is not None:
-            print(f"Section {section.name}: closure error {section.closure_mm:.1f} mm")
+        if (closure_mm := section.value(CLOSURE)) is not None:
+            print(f"Section {section.name}: closure error {closure_mm:.1f} mm")
         if section.notice:
             print(f"Section {section.name}: {section.notice}")
     print()
-    print_alarms(alarms, site_file.site)
+    print_alarms(overview.alarms, site_file.site)
     if overview.unsent_notifications:
         print(f"{overview.unsent_notifications} notifications wait to be sent.")
     if overview.conflicts:
         print(f"\n{overview.conflicts} values conflict: see `electrolevel export conflicts`.")
 
 
-def print_sections(sections: Sequence[SectionState]) -> None:
+def print_sections(sections: Sequence[SectionState], zone: tzinfo) -> None:
     """A line for each section's newest result."""
     headings = (
         "section",
@@ -79,15 +86,15 @@ def print_sections(sections: Sequence[SectionState]) -> None:
         "at m",
         "quality",
     )
-    print_table(headings, map(_section_row, sections), "<<>>>>>")
+    print_table(headings, (_section_row(s, zone) for s in sections), "<<>>>>>")
 
 
-def _daemon_line(daemon: DaemonState | None) -> str:
+def _daemon_line(daemon: DaemonState | None, zone: tzinfo) -> str:
     if daemon is None:
         return "has not run"
-    since = f"running since {_when(daemon.started, False)}"
+    since = f"running since {_when(daemon.started_us, zone)}"
     parts = [
-        since if daemon.running else f"NOT RUNNING; last heard at {_when(daemon.updated, False)}",
+        since if daemon.running else f"NOT RUNNING; last heard at {_when(daemon.updated_us, zone)}",
         f"{daemon.disk_free_mb} MB free" + " (LOW)" * daemon.disk_low,
         "THE CLOCK IS DOUBTFUL" * daemon.clock_doubtful,
         f"{daemon.backlog_scans} scans to forward" if daemon.backlog_scans else "",
@@ -95,21 +102,23 @@ def _daemon_line(daemon: DaemonState | None) -> str:
     return "; ".join(filter(None, parts))
 
 
-def _when(time_text: str | None, stale: bool) -> str:
-    return "never" if time_text is None else time_text[:19].replace("T", " ") + " STALE" * stale
+def _when(time_us: int | None, zone: tzinfo, stale: bool = False) -> str:
+    if time_us is None:
+        return "never"
+    return format_time(time_us, zone)[:19].replace("T", " ") + " STALE" * stale
 
 
-def _device_row(device: DeviceState) -> tuple[str, ...]:
+def _device_row(device: DeviceState, zone: tzinfo) -> tuple[str, ...]:
     by_fault: dict[str, list[str]] = {}
     for channel, fault in device.faults.items():
-        by_fault.setdefault(fault, []).append(channel)
+        by_fault.setdefault(f"{fault.quality}: {fault.reason}", []).append(channel)
     faults = "; ".join(
         f"{', '.join(names) if len(names) <= 4 else f'{len(names)} channels'} {fault}"
         for fault, names in by_fault.items()
     )
     return (
         device.name,
-        _when(device.last_scan, device.stale),
+        _when(device.last_scan_us, zone, device.stale),
         f"{device.good}/{device.channels}",
         faults,
     )
@@ -120,18 +129,20 @@ def _shown(value: float | None, decimals: int, sd: float | None = None) -> str:
     return "-" if value is None else f"{value:z.{decimals}f}{spread}"
 
 
-def _verdict(quality: str, reason: str) -> str:
+def _verdict(quality: str, reason: Reason) -> str:
     return f"{quality}: {reason}" if reason else quality
 
 
-def _section_row(section: SectionState) -> tuple[str, ...]:
+def _section_row(section: SectionState, zone: tzinfo) -> tuple[str, ...]:
+    from electrolevel.results.quantities import DEFLECTION, MOMENT_RATIO
+
     return (
         section.name,
-        _when(section.time, section.stale),
-        _shown(section.max_deflection_mm, 1, section.max_deflection_sd_mm),
+        _when(section.time_us, zone, section.stale),
+        _shown(section.value(DEFLECTION), 1, section.max_deflection_sd_mm),
         _shown(section.max_deflection_x_m, 1),
         _shown(section.moment_knm, 1),
-        _shown(section.max_moment_ratio, 2),
+        _shown(section.value(MOMENT_RATIO), 2),
         _shown(section.max_moment_ratio_x_m, 1),
         _verdict(section.quality, section.reason),
     )
@@ -151,12 +162,12 @@ def _opening_row(section: str, opening: OpeningState) -> tuple[str, ...]:
     )
 
 
-def print_models(models: Mapping[str, ModelState]) -> None:
+def print_models(models: Mapping[str, ModelState], zone: tzinfo) -> None:
     """A line for each section's slab model, and what the model cannot know."""
     rows = [
         (
             name,
-            _when(model.time, False),
+            _when(model.time_us, zone),
             _shown(model.departure_mm, 1),
             _shown(model.weakest_support_ratio, 2),
             _shown(model.weakest_x_m, 0),

@@ -36,4 +36,4 @@ def export_of(
     else:
         groups = [each for each in groups if each.group.section]
         table = _OF_SECTIONS[what](groups, site.zone, span)
-    return table, list(filter(None, (each.notice() for each in groups)))
+    return table, list(filter(None, (each.titled_notice() for each in groups)))

@@ -4,49 +4,52 @@ import math
 from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 
-from electrolevel.exporting.tables import Export, Row, of_each_profile
-from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.results.model_state import model_verdict
-from electrolevel.results.quality_flags import joined
-from electrolevel.results.queries import GroupResults, Profile, figure
+import numpy as np
+
+from electrolevel.exporting.tables import Export, Row, rows_in_time_order
+from electrolevel.reasons import Code
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    Fit,
+    Profile,
+    figure,
+)
 from electrolevel.spans import Span
 from electrolevel.times import from_us
-
-_ABOVE_WATER = "above the water line: the support is unknown, and the forecast rests on its trend"
 
 
 def model(sections: Sequence[GroupResults], zone: tzinfo, span: Span) -> Export:
     """Each fit of the slab model, at each sensor and at both ends."""
 
-    def rows_of(fit: Profile) -> list[Row]:
-        quality, reason = model_verdict(fit)
-        residuals = dict(zip(fit.facts["sensors_m"], fit.along("residual_rad"), strict=True))
-        measured, expected = 1000 * fit.along("measured_m"), 1000 * fit.along("expected_m")
-        support, forecast_knm = fit.along("support_kn_m3"), fit.along("forecast_knm")
+    def rows_of(section: str, fit: Fit) -> list[Row]:
+        quality, reason = fit.verdict
+        residuals = dict(zip(fit.facts.sensors_m, fit.residual_rad, strict=True))
+        measured, expected = 1000 * fit.measured_m, 1000 * fit.expected_m
+        support, forecast_knm = fit.support_kn_m3, fit.forecast_knm
         columns: list[Iterable[float]] = [
             measured,
             expected,
             measured - expected,
-            fit.along("expected_knm"),
-            [residuals.get(x_m, math.nan) for x_m in fit.facts["stations_m"]],
+            fit.expected_knm,
+            [residuals.get(x_m, math.nan) for x_m in fit.facts.stations_m],
             support,
-            support * fit.along("support_log_sd"),
-            fit.along("support_ratio"),
-            1000 * fit.along("forecast_m"),
-            1000 * fit.along("forecast_sd_m"),
+            support * fit.support_log_sd,
+            fit.support_ratio,
+            1000 * fit.forecast_m,
+            1000 * fit.forecast_sd_m,
             forecast_knm,
-            abs(forecast_knm) / fit.facts["cracking_knm"],
+            abs(forecast_knm) / np.asarray(fit.facts.cracking_knm),
         ]
-        levels = figure(fit.record["level_m"]), fit.facts["forecast_level_m"]
+        levels = figure(fit.level_m), fit.facts.forecast_level_m
         return [
             (
-                *(from_us(fit.time_us, zone), fit.section, x_m, *levels),
+                *(from_us(fit.time_us, zone), section, x_m, *levels),
                 *(figure(value, 6) for value in values),
                 quality,
-                joined(reason, _ABOVE_WATER * bool(x_m > fit.record["water_line_m"])),
+                str(reason + Code.ABOVE_WATER().when(x_m > fit.water_line_m)),
                 *(fit.settings_version, fit.outdated),
             )
-            for x_m, *values in zip(fit.facts["stations_m"], *columns, strict=True)
+            for x_m, *values in zip(fit.facts.stations_m, *columns, strict=True)
         ]
 
     columns = (
@@ -55,19 +58,19 @@ def model(sections: Sequence[GroupResults], zone: tzinfo, span: Span) -> Export:
         "forecast_mm forecast_sd_mm forecast_moment_knm forecast_moment_ratio quality reason "
         "settings outdated"
     )
-    return Export(columns.split(), of_each_profile(sections, MODEL, span, rows_of))
+    return Export(columns.split(), rows_in_time_order(sections, lambda r: r.fits(span), rows_of))
 
 
 def openings(sections: Sequence[GroupResults], zone: tzinfo, span: Span) -> Export:
     """The stress at each opening, for each profile."""
 
-    def rows_of(profile: Profile) -> list[Row]:
+    def rows_of(section: str, profile: Profile) -> list[Row]:
         return [
             (
-                *(from_us(profile.time_us, zone), profile.section, each.name, each.x_m),
+                *(from_us(profile.time_us, zone), section, each.name, each.x_m),
                 *(each.moment_knm, each.shear_kn, each.hole_stress_kpa, each.edge_stress_kpa),
                 *(each.stress_sd_kpa, each.tensile_strength_kpa, each.stress_ratio),
-                *(each.quality, each.reason, profile.settings_version, profile.outdated),
+                *(each.quality, str(each.reason), profile.settings_version, profile.outdated),
             )
             for each in profile.openings
         ]
@@ -76,4 +79,6 @@ def openings(sections: Sequence[GroupResults], zone: tzinfo, span: Span) -> Expo
         "time section opening x_m moment_knm shear_kn hole_stress_kpa edge_stress_kpa "
         "stress_sd_kpa tensile_strength_kpa stress_ratio quality reason settings outdated"
     )
-    return Export(columns.split(), of_each_profile(sections, PROFILES, span, rows_of))
+    return Export(
+        columns.split(), rows_in_time_order(sections, lambda r: r.profiles(span), rows_of)
+    )

@@ -8,15 +8,27 @@ from datetime import datetime, tzinfo
 from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
-from typing import cast
+from typing import Any, TypeVar, cast
 
 from electrolevel.analysis.calibration import rigid_body_deflection
 from electrolevel.errors import InputError
-from electrolevel.processing.profiles import METHODS, PROFILES
-from electrolevel.processing.rotations import ROTATIONS
+from electrolevel.reasons import Code
 from electrolevel.results import quality_flags
 from electrolevel.results.quality_flags import Mark
-from electrolevel.results.queries import GroupResults, Profile, figure
+from electrolevel.results.quantities import (
+    DISAGREEMENT,
+    LEVEL,
+    Output,
+    Quantity,
+    shown_in,
+)
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    Fit,
+    Profile,
+    RotationBlock,
+    figure,
+)
 from electrolevel.scans import Quality
 from electrolevel.spans import Span
 from electrolevel.storage import Store
@@ -24,6 +36,7 @@ from electrolevel.times import from_us
 
 Cell = datetime | str | float | int | bool | None
 Row = Sequence[Cell]
+_Record = TypeVar("_Record", Profile, Fit)
 
 
 @dataclass(frozen=True)
@@ -78,9 +91,12 @@ def profiles(sections: Sequence[GroupResults], zone: tzinfo, span: Span) -> Expo
         "reason moment_sd_knm curvature_per_m curvature_sd_per_m disagreement_mm closure_mm "
         "level_m settings outdated"
     )
-    return Export(
-        columns.split(), of_each_profile(sections, PROFILES, span, lambda p: _profile_rows(p, zone))
+    # Quantities that are new since the first release come last, so that no column moves.
+    extra = [each for each in shown_in(Output.EXPORT) if each.name not in columns.split()]
+    rows = rows_in_time_order(
+        sections, lambda r: r.profiles(span), lambda n, p: _profile_rows(n, p, zone, extra)
     )
+    return Export([*columns.split(), *(each.name for each in extra)], rows)
 
 
 def widened(long: Export, names: Sequence[str]) -> Export:
@@ -112,22 +128,17 @@ def widened(long: Export, names: Sequence[str]) -> Export:
     return Export(("time", *names, remarks), rows())
 
 
-def of_each_profile(
+def rows_in_time_order(
     sections: Sequence[GroupResults],
-    product: str,
-    span: Span,
-    rows_of: Callable[[Profile], list[Row]],
+    records_of: Callable[[GroupResults], Iterator[_Record]],
+    rows_of: Callable[[str, _Record], list[Row]],
 ) -> Iterator[Row]:
-    """The rows of every section's records, in order of time."""
-    return _in_time_order(
-        [
-            (
-                (profile.time_us, rows_of(profile))
-                for profile in each.profiles(span, product=product)
-            )
-            for each in sections
-        ]
-    )
+    """The rows of every section's records, merged. `rows_of` also takes the section's name."""
+
+    def stream(results: GroupResults) -> Iterator[tuple[int, list[Row]]]:
+        return ((each.time_us, rows_of(results.group.name, each)) for each in records_of(results))
+
+    return _in_time_order(list(map(stream, sections)))
 
 
 def _in_time_order(streams: Sequence[Iterator[tuple[int, list[Row]]]]) -> Iterator[Row]:
@@ -138,15 +149,11 @@ def _in_time_order(streams: Sequence[Iterator[tuple[int, list[Row]]]]) -> Iterat
 def _rotation_rows(
     results: GroupResults, zone: tzinfo, span: Span, left_out: frozenset[str]
 ) -> Iterator[tuple[int, list[Row]]]:
-    for block, outdated in results.blocks(ROTATIONS, span):
+    for block in results.blocks(RotationBlock, span):
         facts = block.facts
-        sensors = list(
-            zip(facts["sensors"], facts["rigid_length_m"], facts["excluded"], strict=True)
-        )
-        columns = [
-            block.records[name].tolist() for name in ("time_us", "rotation_rad", "sd_rad", "marks")
-        ]
-        for time_us, *values, is_outdated in zip(*columns, outdated.tolist(), strict=True):
+        sensors = list(zip(facts.sensors, facts.rigid_length_m, facts.excluded, strict=True))
+        columns = block.time_us, block.rotation_rad, block.sd_rad, block.marks, block.outdated
+        for time_us, *values, is_outdated in zip(*(c.tolist() for c in columns), strict=True):
             time, rows = from_us(time_us, zone), list[Row]()
             for (name, length_m, excluded), rotation, sd, mark in zip(
                 sensors, *values, strict=True
@@ -164,41 +171,43 @@ def _rotation_rows(
 
 @lru_cache(maxsize=256)
 def _verdict(mark: int, note: str) -> tuple[Quality, str]:
-    return quality_flags.rotation_quality(mark), quality_flags.rotation_reason(mark, note)
+    return quality_flags.rotation_quality(mark), str(quality_flags.rotation_reason(mark, note))
 
 
-def _profile_rows(profile: Profile, zone: tzinfo) -> list[Row]:
-    record, time = profile.record, from_us(profile.time_us, zone)
-    bending = [
-        profile.moments_knm,
-        profile.moment_ratios,
-        profile.along("curvature_sd_per_m", "stiffness_knm2"),
-        profile.along("curvature_per_m"),
-        profile.along("curvature_sd_per_m"),
-    ]
+def _profile_rows(
+    section: str, profile: Profile, zone: tzinfo, extra: Sequence[Quantity[Any]]
+) -> list[Row]:
+    time, stations_m, verdict = (
+        from_us(profile.time_us, zone),
+        profile.facts.stations_m,
+        profile.verdict,
+    )
+    plain, cracked = (
+        (verdict[0], str(verdict[1])),
+        (Quality.SUSPECT, str(verdict[1] + Code.CRACKED())),
+    )
+    bending = [profile.moments_knm, profile.moment_ratios, profile.moments_sd_knm]
+    bending += [profile.curvature_per_m, profile.curvature_sd_per_m]
+    disagreement, level, *others = (
+        figure(q.read(profile), q.digits) for q in (DISAGREEMENT, LEVEL, *extra)
+    )
+    incremental = profile.incremental_m, profile.incremental_sd_m, profile.incremental_closure_m
+    sequential = profile.sequential_m, profile.sequential_sd_m, profile.sequential_closure_m
     rows: list[Row] = []
-    for method in METHODS:
-        last = (
-            figure(1000 * float(record["disagreement_m"]), 6),
-            figure(1000 * float(record[f"{method}_closure_m"]), 6),
-            figure(float(record["level_m"])),
-            profile.settings_version,
-            profile.outdated,
-        )
-        columns = [1000 * profile.along(f"{method}_m"), 1000 * profile.along(f"{method}_sd_m")]
+    for method, (curve_m, sd_m, closure_m) in (
+        ("incremental", incremental),
+        ("sequential", sequential),
+    ):
+        last = disagreement, figure(1000 * closure_m, 6), level, profile.settings_version
+        columns = [1000 * curve_m, 1000 * sd_m]
         columns += bending if method == "sequential" else [math.nan * each for each in bending]
-        verdict = profile.verdict
-        points = zip(profile.facts["stations_m"], *(each.tolist() for each in columns), strict=True)
+        points = zip(stations_m, *(each.tolist() for each in columns), strict=True)
         for x_m, deflection, sd, moment, ratio, moment_sd, curvature, curvature_sd in points:
-            quality, reason = verdict
-            if ratio > 1:
-                quality, reason = (
-                    Quality.SUSPECT,
-                    quality_flags.joined(reason, quality_flags.CRACKED),
-                )
-            elif math.isnan(deflection) and math.isnan(curvature):
+            quality, reason = cracked if ratio > 1 else plain
+            if math.isnan(deflection) and math.isnan(curvature):
                 quality = Quality.MISSING
-            first = (time, profile.section, method, x_m, figure(deflection), figure(sd, 4))
+            first = (time, section, method, x_m, figure(deflection), figure(sd, 4))
             spreads = (figure(moment_sd, 4), figure(curvature), figure(curvature_sd, 4))
-            rows.append((*first, figure(moment), figure(ratio), quality, reason, *spreads, *last))
+            middle = figure(moment), figure(ratio), quality, reason, *spreads
+            rows.append((*first, *middle, *last, profile.outdated, *others))
     return rows

@@ -14,13 +14,11 @@ from electrolevel.analysis.calibration import calibrated_angle
 from electrolevel.config.sensors import Checks
 from electrolevel.processing.gauges import gauge_values
 from electrolevel.results.groups import Group, SensorSettings, Stage
-from electrolevel.results.quality_flags import Mark
+from electrolevel.results.quality_flags import Flags, Mark
 from electrolevel.spans import Span
 from electrolevel.storage.readings import State
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import DAY_US, LATEST, duration_us
-
-Marks = NDArray[np.uint16]
 
 # A factor on counts that are far from 0 gives some turns; only garbage gives more than this.
 _LARGEST_ANGLE_RAD = 1e4
@@ -35,7 +33,7 @@ class Angles:
 
     times_us: IntArray
     angles_rad: FloatArray
-    marks: Marks
+    marks: Flags
     stages: NDArray[np.int16]
     raw: FloatArray
 
@@ -160,9 +158,9 @@ def _check(
     stage: Stage,
     times_us: IntArray,
     raw: FloatArray,
-    marks: Marks,
+    marks: Flags,
     temperature_c: FloatArray | None,
-) -> tuple[FloatArray, Marks]:
+) -> tuple[FloatArray, Flags]:
     angles = _calibrate(stage, raw, temperature_c)
     impossible = np.isfinite(raw) & ~(np.abs(angles) < _LARGEST_ANGLE_RAD)
     marks[impossible] = Mark.BAD

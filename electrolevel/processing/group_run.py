@@ -1,4 +1,4 @@
-"""One turn of processing for one group: what is pending, and computing it."""
+"""Works out which of one group's results are pending, and computes them."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,14 +15,20 @@ from electrolevel.processing.angles import join, read_angles
 from electrolevel.processing.gauges import gauge_values
 from electrolevel.processing.model import ModelMaker
 from electrolevel.processing.model_schedule import ModelSchedule
-from electrolevel.processing.profiles import MODEL, PROFILES, ProfileMaker
-from electrolevel.processing.rotations import ROTATIONS, rotation_block, subtract_zeros
+from electrolevel.processing.profiles import ProfileMaker
+from electrolevel.processing.rotations import rotation_block, subtract_zeros
 from electrolevel.processing.zeros.baseline import NoBaseline
 from electrolevel.processing.zeros.finder import find_zeros, warnings_on
 from electrolevel.processing.zeros.search import ReadingSearch
-from electrolevel.results.groups import Group, digest_of
+from electrolevel.reasons import NO_REASON, Reason, from_text
+from electrolevel.results.groups import METHOD, Group, digest_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import Mark
+from electrolevel.results.records import (
+    MODEL,
+    PROFILES,
+    ROTATIONS,
+)
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.result_store import StoredBlock
@@ -62,7 +68,7 @@ class Controls:
 
 
 class GroupRun:
-    """One turn at one group, under its lock."""
+    """Computes one group's pending results. The caller holds the group's lock."""
 
     def __init__(
         self,
@@ -89,7 +95,7 @@ class GroupRun:
             if recent_only and progress.pending:
                 recent = scans.step(self._group.channels, ALWAYS, _RECENT_SCANS, forward=False)
                 start = max((at for at in recent if at is not None), default=start)
-            todo = [] if progress.problem else spans.intersect(progress.pending, [(start, LATEST)])
+            todo = [] if progress.obstacle else spans.intersect(progress.pending, [(start, LATEST)])
             extents = [scans.extent(self._group.channels, span) for span in todo]
         if not todo and progress.stored() != self._series.progress:
             self._store.results.save(self._series.id, progress.stored())
@@ -108,9 +114,9 @@ class GroupRun:
                 self._controls.show(self._group.title, done / total)
             if not recent_only and progress.pending and self._controls.should_stop():
                 return
-        if not progress.problem:
+        if not progress.obstacle:
             self._update_model(recent_only)
-        self._outcome.finished = bool(progress.problem) or not (
+        self._outcome.finished = bool(progress.obstacle) or not (
             progress.pending or progress.model_pending
         )
         if self._outcome.finished and progress.failure:
@@ -155,7 +161,7 @@ class GroupRun:
             for name, each in known.items()
         }
         progress.empty_spans_digest = group.digest
-        unchanged = progress.digest == group.digest and not (progress.problem or progress.failure)
+        unchanged = progress.digest == group.digest and not (progress.obstacle or progress.failure)
         if not unchanged or spans.intersect(arrived, progress.watched):
             self._find_zeros()
 
@@ -163,7 +169,8 @@ class GroupRun:
         progress, group, scans = self._progress, self._group, self._store.scans
         if group.section and group.section.degree_problem:
             self._record_problem(
-                ("sections", group.name, "sequential", "degree"), group.section.degree_problem
+                ("sections", group.name, "sequential", "degree"),
+                from_text(group.section.degree_problem),
             )
             return
         before = progress.zeros
@@ -172,7 +179,7 @@ class GroupRun:
             progress.zeros = find_zeros(search, self._site_file.site.zone)
         except NoBaseline as problem:
             place = ("sections", group.name, "baseline") if group.section else ("sensors",)
-            self._record_problem(place if problem.is_mistake else None, str(problem))
+            self._record_problem(place if problem.is_mistake else None, problem.reason)
         else:
             self._outcome.warnings += warnings_on(
                 search, before, progress.zeros, self._site_file.site.zone
@@ -180,7 +187,12 @@ class GroupRun:
             timeline = timeline_of(group, progress.zeros)
             changed = changed_spans(scans, group, progress.timeline, timeline)
             progress.pending = spans.union(progress.pending + changed)
-            progress.timeline, progress.digest, progress.problem = timeline, group.digest, ""
+            progress.timeline, progress.digest, progress.obstacle = (
+                timeline,
+                group.digest,
+                NO_REASON,
+            )
+            progress.method = METHOD
             settings = group.section and group.section.model and digest_of(group.section.model)
             if self._model and settings != progress.model_settings:
                 progress.model_pending = [ALWAYS]
@@ -188,12 +200,12 @@ class GroupRun:
             progress.watched = spans.union(search.watched)
         progress.empty_spans = search.empty_spans
 
-    def _record_problem(self, place: Place | None, problem: str) -> None:
+    def _record_problem(self, place: Place | None, problem: Reason) -> None:
         """Note why nothing can be computed; with a place in the site file if that is at fault."""
-        self._progress.problem = problem
+        self._progress.obstacle = problem
         self._outcome.is_mistake = place is not None
         self._outcome.problem = (
-            self._site_file.document.describe(place, problem)
+            self._site_file.document.describe(place, str(problem))
             if place
             else f"{self._group.title}: {problem}"
         )
@@ -205,7 +217,9 @@ class GroupRun:
             angles = read_angles(scans, group, spans.widen(span, group.reach_us, group.reach_us))
             rotations = subtract_zeros(angles.within(span), group, zeros)
             products = {
-                ROTATIONS: rotation_block(rotations, angles.within(span).raw, group, self._version)
+                ROTATIONS: rotation_block(
+                    rotations, angles.within(span).raw, group, self._version
+                ).stored()
             }
             if self._maker is None or group.section is None:
                 return products
@@ -217,7 +231,9 @@ class GroupRun:
             undated = (rotations.marks & Mark.DOUBTFUL_TIME != 0).any(axis=1)
             wanted = {name: group.gauges[name] for name in names}
             gauges = gauge_values(scans, wanted, rotations.times_us, undated)
-        return products | {PROFILES: self._maker.block(rotations, gauges, zeros, self._version)}
+        return products | {
+            PROFILES: self._maker.block(rotations, gauges, zeros, self._version).stored()
+        }
 
 
 def _in_order(

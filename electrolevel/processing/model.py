@@ -3,67 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from electrolevel.analysis.arrays import FloatArray
+from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group
 from electrolevel.results.quality_flags import Remark
+from electrolevel.results.records import (
+    FitBlock,
+    MissingInput,
+    Profile,
+)
 from electrolevel.results.strip import strip_at
 from electrolevel.results.zeros import Zeros
 
 if TYPE_CHECKING:
     from electrolevel.analysis.slab import SupportFit
-
-POOR_FIT = 3.0
-_AT_STATIONS = (
-    "measured_m",
-    "expected_m",
-    "expected_knm",
-    "support_kn_m3",
-    "support_log_sd",
-    "support_ratio",
-    "forecast_m",
-    "forecast_sd_m",
-    "forecast_knm",
-)
-_AT_NODES = ("fine_support_kn_m3", "fine_log_sd", "fine_expected_kn_m3")
-_FIGURES = (
-    "water_line_m",
-    "misfit",
-    "departure_m",
-    "departure_x_m",
-    "weakest_ratio",
-    "weakest_x_m",
-    "forecast_peak_m",
-    "forecast_peak_sd_m",
-    "forecast_ratio",
-    "forecast_ratio_x_m",
-)
-
-
-class MissingInput(IntEnum):
-    """What kept a fit, or its expected profile, from being made. These numbers are stored."""
-
-    NOTHING = 0
-    PROFILE = 1
-    LEVEL = 2
-    BASELINE_LEVEL = 3
-    MOVEMENT = 4
-    REFERENCE = 5
-
-
-MISSING_INPUT_REASONS = {
-    MissingInput.NOTHING: "",
-    MissingInput.PROFILE: "no profile to fit",
-    MissingInput.LEVEL: "no reservoir level",
-    MissingInput.BASELINE_LEVEL: 'no reservoir level at the baseline: give its gauge a "baseline_value"',
-    MissingInput.MOVEMENT: "the water has not yet moved the slab enough to tell the support",
-    MissingInput.REFERENCE: "no expected profile: nothing could be fitted at the reference time",
-}
 
 
 @dataclass(frozen=True)
@@ -101,26 +58,18 @@ class ModelMaker:
         # The moment just above the plinth turns on the support there, which no sensor resolves.
         points_m, spacing_m = self._model.points_m, np.median(np.diff(self._model.sensors_m))
         self._at_plinth = (points_m > 0) & (points_m < spacing_m)
-        nodes, sensors = self._model.nodes_m, (len(group.sensors),)
+        nodes = self._model.nodes_m
         self._design = None
         if given := settings.support_kn_m3:
             self._design = np.interp(nodes, np.linspace(0, length, len(given)), given)
-        self.dtype = np.dtype(
-            [("time_us", "<i8"), ("level_m", "<f8")]
-            + [(name, "<f4", stations_m.shape) for name in _AT_STATIONS]
-            + [(name, "<f4", nodes.shape) for name in _AT_NODES]
-            + [(name, "<f4") for name in _FIGURES]
-            + [("residual_rad", "<f4", sensors), ("marks", "<u2", sensors)]
-            + [("remarks", "<u2"), ("lack", "<u2")]
+        self.facts = Facts(
+            sensors=[sensor.name for sensor in group.sensors],
+            sensors_m=self._model.sensors_m.tolist(),
+            stations_m=stations_m.tolist(),
+            nodes_m=nodes.tolist(),
+            cracking_knm=self._cracking_knm[: len(stations_m)].tolist(),
+            forecast_level_m=self.forecast_level_m,
         )
-        self.facts: dict[str, Any] = {
-            "sensors": [sensor.name for sensor in group.sensors],
-            "sensors_m": self._model.sensors_m.tolist(),
-            "stations_m": stations_m.tolist(),
-            "nodes_m": nodes.tolist(),
-            "cracking_knm": self._cracking_knm[: len(stations_m)].tolist(),
-            "forecast_level_m": self.forecast_level_m,
-        }
 
     @property
     def forecast_level_m(self) -> float:
@@ -128,99 +77,99 @@ class ModelMaker:
         given = self.settings.forecast_level_m
         return self.settings.crest_elevation_m if given is None else given
 
-    def support(self, profile: np.void, basis: FitBasis) -> SupportFit | MissingInput:
+    def support(self, profile: Profile, basis: FitBasis) -> SupportFit | MissingInput:
         """The support that explains one stored profile, or what is lacking for it."""
-        if profile["remarks"] & Remark.TOO_FEW or np.isnan(self._start_m(profile)):
+        if profile.remarks & Remark.TOO_FEW or np.isnan(self._start_m(profile)):
             return MissingInput.PROFILE
-        if np.isnan(profile["level_m"]):
+        if np.isnan(profile.level_m):
             return MissingInput.LEVEL
         if np.isnan(basis.baseline_level_m):
             return MissingInput.BASELINE_LEVEL
-        noise = basis.zeros.noise_at(self._group, int(profile["time_us"]))
+        noise = basis.zeros.noise_at(self._group, profile.time_us)
         try:
-            return self._model.fit(profile["rotation_rad"], noise, *self._load(profile, basis))
+            return self._model.fit(profile.rotation_rad, noise, *self._load(profile, basis))
         except ValueError:
             return MissingInput.MOVEMENT
 
-    def record(self, profile: np.void, basis: FitBasis) -> NDArray[np.void]:
-        """The product's one record for a stored profile."""
-        records = np.zeros(1, self.dtype)
-        record = records[0]
-        for name in (*_AT_STATIONS, *_AT_NODES, *_FIGURES, "residual_rad"):
-            record[name] = np.nan
-        for name in ("time_us", "level_m", "marks", "remarks"):
-            record[name] = profile[name]
-        record["measured_m"] = profile["sequential_m"]
+    def record(self, profile: Profile, basis: FitBasis) -> FitBlock:
+        """The fit to one stored profile, as a block of one record."""
+        record = FitBlock.blank(1, self.facts)
+        record.time_us[:], record.level_m[:] = profile.time_us, profile.level_m
+        record.marks[:], record.remarks[:] = profile.marks, profile.remarks
+        record.measured_m[:] = profile.sequential_m
         fit = self.support(profile, basis)
         expected = self._design if self._design is not None else basis.reference_kn_m3
         if isinstance(fit, MissingInput):
-            record["lack"] = fit
+            record.lack[:] = fit
             if expected is not None and fit is MissingInput.MOVEMENT:
                 self._compare(record, expected, profile, basis)
-            return records
+            return record
         if expected is None and self.settings.reference:
-            record["lack"] = MissingInput.REFERENCE
+            record.lack[:] = MissingInput.REFERENCE
         else:
             self._compare(
                 record, fit.support_kn_m3 if expected is None else expected, profile, basis
             )
         self._describe(record, fit, fit.trend_kn_m3 if expected is None else expected, basis)
         self._forecast(record, fit, self._start_m(profile), basis)
-        return records
+        return record
 
-    def _start_m(self, profile: np.void) -> float:
-        return float(profile["sequential_m"][0]) if self._anchored else 0.0
+    def _start_m(self, profile: Profile) -> float:
+        return float(profile.sequential_m[0]) if self._anchored else 0.0
 
-    def _load(self, profile: np.void, basis: FitBasis) -> tuple[float, float, float]:
-        return float(profile["level_m"]), basis.baseline_level_m, self._start_m(profile)
+    def _load(self, profile: Profile, basis: FitBasis) -> tuple[float, float, float]:
+        return profile.level_m, basis.baseline_level_m, self._start_m(profile)
 
     def _compare(
-        self, record: np.void, support: FloatArray, profile: np.void, basis: FitBasis
+        self, record: FitBlock, support: FloatArray, profile: Profile, basis: FitBasis
     ) -> None:
         count = len(self._stations_m)
         expected = self._model.predict(support, *self._load(profile, basis))
-        record["expected_m"] = expected.deflection_m[:count]
-        record["expected_knm"] = expected.moment_knm[:count]
-        departure = profile["sequential_m"] - expected.deflection_m[:count]
+        record.expected_m[:] = expected.deflection_m[:count]
+        record.expected_knm[:] = expected.moment_knm[:count]
+        departure = profile.sequential_m - expected.deflection_m[:count]
         if np.isfinite(departure).all():
             at = np.argmax(np.abs(departure))
-            record["departure_m"], record["departure_x_m"] = departure[at], self._stations_m[at]
+            record.departure_m[:], record.departure_x_m[:] = departure[at], self._stations_m[at]
 
     def _describe(
-        self, record: np.void, fit: SupportFit, expected: FloatArray, basis: FitBasis
+        self, record: FitBlock, fit: SupportFit, expected: FloatArray, basis: FitBasis
     ) -> None:
         nodes = self._model.nodes_m
-        highest_m = max(float(record["level_m"]), basis.baseline_level_m)
+        highest_m = max(float(record.level_m[0]), basis.baseline_level_m)
         line = self._model.water_line_m(highest_m)
         ratio = fit.support_kn_m3 / expected
-        curves = {
-            "support_kn_m3": fit.support_kn_m3,
-            "support_log_sd": np.sqrt(np.maximum(np.diag(fit.log_covariance), 0)),
-            "support_ratio": ratio,
-        }
-        for name, curve in curves.items():
-            known = self._stations_m <= line
-            record[name] = np.where(known, np.interp(self._stations_m, nodes, curve), np.nan)
-        fine = (fit.support_kn_m3, curves["support_log_sd"], expected)
-        for name, curve in zip(_AT_NODES, fine, strict=True):
-            record[name] = np.where(nodes <= line, curve, np.nan)
-        record["water_line_m"], record["misfit"] = line, fit.misfit
-        record["residual_rad"] = fit.residual_rad
-        record["weakest_ratio"], record["weakest_x_m"] = self._model.weakest(ratio, highest_m)
+        log_sd = np.sqrt(np.maximum(np.diag(fit.log_covariance), 0))
 
-    def _forecast(self, record: np.void, fit: SupportFit, start_m: float, basis: FitBasis) -> None:
+        def at_stations(curve: FloatArray) -> FloatArray:
+            return np.where(
+                self._stations_m <= line, np.interp(self._stations_m, nodes, curve), np.nan
+            )
+
+        record.support_kn_m3[:], record.support_log_sd[:], record.support_ratio[:] = map(
+            at_stations, (fit.support_kn_m3, log_sd, ratio)
+        )
+        record.fine_support_kn_m3[:], record.fine_log_sd[:], record.fine_expected_kn_m3[:] = (
+            np.where(nodes <= line, curve, np.nan)
+            for curve in (fit.support_kn_m3, log_sd, expected)
+        )
+        record.water_line_m[:], record.misfit[:] = line, fit.misfit
+        record.residual_rad[:] = fit.residual_rad
+        record.weakest_ratio[:], record.weakest_x_m[:] = self._model.weakest(ratio, highest_m)
+
+    def _forecast(self, record: FitBlock, fit: SupportFit, start_m: float, basis: FitBasis) -> None:
         count = len(self._stations_m)
         found = self._model.predict(fit, self.forecast_level_m, basis.baseline_level_m, start_m)
-        record["forecast_m"] = found.deflection_m[:count]
-        record["forecast_sd_m"] = found.deflection_sd_m[:count]
+        record.forecast_m[:] = found.deflection_m[:count]
+        record.forecast_sd_m[:] = found.deflection_sd_m[:count]
         moments = np.where(self._at_plinth, np.nan, found.moment_knm)
-        record["forecast_knm"] = moments[:count]
+        record.forecast_knm[:] = moments[:count]
         at = np.argmax(np.abs(found.deflection_m))
-        record["forecast_peak_m"] = found.deflection_m[at]
-        record["forecast_peak_sd_m"] = found.deflection_sd_m[at]
+        record.forecast_peak_m[:] = found.deflection_m[at]
+        record.forecast_peak_sd_m[:] = found.deflection_sd_m[at]
         ratios = np.abs(moments) / self._cracking_knm
         at = np.nanargmax(ratios)
-        record["forecast_ratio"], record["forecast_ratio_x_m"] = (
+        record.forecast_ratio[:], record.forecast_ratio_x_m[:] = (
             ratios[at],
             self._model.points_m[at],
         )

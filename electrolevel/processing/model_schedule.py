@@ -1,26 +1,33 @@
 """Keeps a section's slab model up to date: one fit in each slot of its own schedule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from electrolevel import spans
 from electrolevel.processing.gauges import value_at_baseline
-from electrolevel.processing.model import FitBasis, MissingInput, ModelMaker
-from electrolevel.processing.profiles import MODEL, PROFILES
+from electrolevel.processing.model import FitBasis, ModelMaker
+from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group, digest_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import Remark
+from electrolevel.results.records import (
+    MODEL,
+    PROFILES,
+    FitBlock,
+    MissingInput,
+    Profile,
+    ProfileBlock,
+)
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
-from electrolevel.storage.result_store import StoredBlock
 from electrolevel.times import DAY_US, duration_us, to_us
 
 _FITS_PER_TRANSACTION = 16
 
 
 class ModelSchedule:
-    """One turn at one section's model, under its lock."""
+    """Fits one section's pending slots. The caller holds the section's lock."""
 
     def __init__(self, store: Store, series_id: int, group: Group, maker: ModelMaker) -> None:
         self._store, self._series_id, self._group, self._maker = store, series_id, group, maker
@@ -52,36 +59,41 @@ class ModelSchedule:
         whole = self._store.scans.extent(self._group.channels) or ALWAYS
         while progress.model_pending:
             start, stop = progress.model_pending[-1]
-            reached, records = stop, [np.zeros(0, self._maker.dtype)]
+            reached, records = stop, [FitBlock.blank(0, self._maker.facts)]
             for _ in range(1 if only_newest else _FITS_PER_TRANSACTION):
-                blocks = self._store.results.read(
-                    self._series_id, PROFILES, (start, reached), newest_first=True
-                )
-                if (block := next(blocks, None)) is None:
+                if (
+                    block := next(self._profiles((start, reached), newest_first=True), None)
+                ) is None:
                     reached = start
                     break
-                last = block.records[-1]
-                slot = self._whole_slots((int(last["time_us"]), int(last["time_us"]) + 1))
+                last = Profile(block, -1)
+                slot = self._whole_slots((last.time_us, last.time_us + 1))
                 chosen = self.fit_to(slot, newest=True)
                 records.append(self._maker.record(last if chosen is None else chosen, basis))
                 reached = slot[0]
             progress.model_pending = spans.subtract(progress.model_pending, [(reached, stop)])
-            made = StoredBlock(np.concatenate(records[::-1]), self._maker.facts, version)
+            made = FitBlock(
+                np.concatenate([r.data for r in records[::-1]]), self._maker.facts, version
+            )
             self._store.results.save(
-                self._series_id, progress.stored(), (reached, stop), {MODEL: made}
+                self._series_id, progress.stored(), (reached, stop), {MODEL: made.stored()}
             )
             if only_newest or not go_on(min(1, (whole[1] - reached) / (whole[1] - whole[0]))):
                 return
 
-    def fit_to(self, span: Span, *, newest: bool) -> np.void | None:
+    def fit_to(self, span: Span, *, newest: bool) -> Profile | None:
         """The last, or first, profile in a span that has enough sensors and a level."""
-        for block in self._store.results.read(self._series_id, PROFILES, span, newest_first=newest):
-            records = block.records
-            usable = (records["remarks"] & Remark.TOO_FEW == 0) & np.isfinite(records["level_m"])
+        for block in self._profiles(span, newest_first=newest):
+            usable = (block.remarks & Remark.TOO_FEW == 0) & np.isfinite(block.level_m)
             if usable.any():
-                found: np.void = records[usable][-1 if newest else 0]
-                return found
+                return Profile(block[usable], -1 if newest else 0)
         return None
+
+    def _profiles(self, span: Span, *, newest_first: bool) -> Iterator[ProfileBlock]:
+        stored = self._store.results.read(
+            self._series_id, PROFILES, span, newest_first=newest_first
+        )
+        return (ProfileBlock(each.records, Facts.of(each.facts)) for each in stored)
 
     def _whole_slots(self, span: Span) -> Span:
         start, stop = span[0] - span[0] % self._every_us, span[1] + -span[1] % self._every_us

@@ -1,17 +1,18 @@
 """The stress at a section's openings, from the measured moment and shear."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from electrolevel.analysis.openings.fem import unit_stresses
 from electrolevel.analysis.profile import Profiles
 from electrolevel.config.sections import Section
+from electrolevel.results.columns import Facts
+from electrolevel.results.records import (
+    ProfileBlock,
+)
 from electrolevel.results.strip import strip_at
 
-FIELDS = ("opening_knm", "opening_kn", "hole_kpa", "edge_kpa", "opening_sd_kpa")
 _STEP_M = 0.01
 
 
@@ -27,16 +28,16 @@ class Openings:
         below, above = (strip_at(section.slab, section.length_m, e).stiffness_knm2 for e in ends)
         self._taper_knm = (above - below) / (ends[1] - ends[0])
 
-    @property
-    def facts(self) -> Mapping[str, Any]:
-        """What a reader of the stored stresses needs."""
-        return {
-            "openings": list(self._openings),
-            "openings_m": self.x_m.tolist(),
-            "tensile_strength_kpa": 1000 * self._strip.tensile_strength_mpa,
-        }
+    def described_in(self, facts: Facts) -> Facts:
+        """The facts of a section, with what a reader of the stored stresses needs."""
+        return replace(
+            facts,
+            openings=list(self._openings),
+            openings_m=self.x_m.tolist(),
+            tensile_strength_kpa=1000 * self._strip.tensile_strength_mpa,
+        )
 
-    def fill(self, records: NDArray[np.void], profiles: Profiles) -> None:
+    def fill(self, records: ProfileBlock, profiles: Profiles) -> None:
         """Put each opening's moment, shear and stresses into profile records."""
         for at, opening in enumerate(self._openings.values()):
             height, stiffness = self._strip.thickness_m[at], self._strip.stiffness_knm2[at]
@@ -50,6 +51,8 @@ class Openings:
             spread = np.maximum(
                 *unit.peaks(height, 1.0, stiffness * curvature_sd, stiffness * slope_sd)
             )
-            found = (moment, shear, *unit.peaks(height, 1.0, moment, shear), spread)
-            for name, values in zip(FIELDS, found, strict=True):
-                records[name][:, at] = values
+            records.opening_knm[:, at], records.opening_kn[:, at] = moment, shear
+            records.hole_kpa[:, at], records.edge_kpa[:, at] = unit.peaks(
+                height, 1.0, moment, shear
+            )
+            records.opening_sd_kpa[:, at] = spread

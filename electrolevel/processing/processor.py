@@ -9,10 +9,10 @@ from electrolevel.errors import DamagedResults, InputError, describe_error
 from electrolevel.processing.group_run import Controls, GroupOutcome, GroupRun
 from electrolevel.processing.model import ModelMaker
 from electrolevel.processing.profiles import ProfileMaker
+from electrolevel.reasons import Code
 from electrolevel.results.groups import Group, groups_of, stations_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.provenance import remember_before_processing
-from electrolevel.results.queries import NO_HISTORY
 from electrolevel.storage import Store
 from electrolevel.storage.notes import INCOMPLETE
 
@@ -40,7 +40,7 @@ class Processor:
         controls = controls or Controls()
         if self.store.notes.get(INCOMPLETE):
             # Without its history, a section would take a new baseline and show no deflection.
-            raise InputError(f"{self.store.database.name}: {NO_HISTORY}")
+            raise InputError(f"{self.store.database.name}: {Code.NO_HISTORY()}")
         version = self.site_file.version or self.store.settings.record(self.site_file.stored_text)
         with suppress(DamagedResults):
             remember_before_processing(self.store)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,33 +10,21 @@ from numpy.typing import NDArray
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.peaks import largest
 from electrolevel.analysis.profile import ProfileAnalysis, Profiles
-from electrolevel.processing.openings import FIELDS, Openings
+from electrolevel.processing.openings import Openings
 from electrolevel.processing.rotations import Rotations
+from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group, stations_of
 from electrolevel.results.quality_flags import UNUSABLE, Mark, Remark
+from electrolevel.results.records import (
+    ProfileBlock,
+)
 from electrolevel.results.strip import strip_at
 from electrolevel.results.zeros import Zeros
-from electrolevel.storage.result_store import StoredBlock
-
-PROFILES, MODEL = "profiles", "model"
-METHODS = ("incremental", "sequential")
 
 _METRES_PER = {"m": 1.0, "mm": 0.001}
 # The default limit on the disagreement: this length plus this share of the largest deflection.
 _AGREEMENT_M, _AGREEMENT_SHARE = 0.002, 0.02
-_CURVES = ("incremental_m", "sequential_m", "curvature_per_m")
-_DEVIATIONS = ("incremental_sd_m", "sequential_sd_m", "curvature_sd_per_m")
-_PLOTTED = ["peak_deflection_m", "sequential_m", "peak_ratio", "level_m", "marks", "remarks"]
-_FIGURES = (
-    "peak_deflection_m",
-    "peak_deflection_x_m",
-    "peak_ratio",
-    "peak_ratio_x_m",
-    "peak_moment_knm",
-    "disagreement_m",
-    "incremental_closure_m",
-    "sequential_closure_m",
-)
+_KEYS_FOR_DRAWING = {"length_m", "sensors", "slab", "incremental", "sequential", "anchors"}
 
 
 class ProfileMaker:
@@ -61,27 +48,18 @@ class ProfileMaker:
             stations_m=stations_of(section),
             bending_m=self._openings.x_m if self._openings else (),
         )
-        stations, sensors = (len(self.analysis.stations_m),), (len(group.sensors),)
-        self._dtype = np.dtype(
-            [("time_us", "<i8"), ("level_m", "<f8")]
-            + [(name, "<f8", stations) for name in _CURVES]
-            + [(name, "<f4", stations) for name in _DEVIATIONS]
-            + [(name, "<f4") for name in _FIGURES]
-            + [(name, "<f4", (len(section.openings),)) for name in FIELDS if self._openings]
-            + [("rotation_rad", "<f4", sensors), ("marks", "<u2", sensors), ("remarks", "<u2")]
+        stations_m, slab = self.analysis.stations_m, section.slab
+        self._fine = slab and strip_at(slab, section.length_m, self.analysis.fine_m)
+        strip = slab and strip_at(slab, section.length_m, stations_m)
+        facts = Facts(
+            sensors=[sensor.name for sensor in group.sensors],
+            sensors_m=self.analysis.sensors_m.tolist(),
+            stations_m=stations_m.tolist(),
+            stiffness_knm2=strip.stiffness_knm2.tolist() if strip else None,
+            cracking_knm=strip.cracking_knm.tolist() if strip else None,
+            section=section.model_dump(mode="json", include=_KEYS_FOR_DRAWING, exclude_none=True),
         )
-        self._facts: dict[str, Any] = {
-            "plotted": _PLOTTED,
-            "sensors": [sensor.name for sensor in group.sensors],
-            "sensors_m": self.analysis.sensors_m.tolist(),
-            "stations_m": self.analysis.stations_m.tolist(),
-        }
-        self._facts |= self._openings.facts if self._openings else {}
-        self._fine = section.slab and strip_at(section.slab, section.length_m, self.analysis.fine_m)
-        if section.slab:
-            strip = strip_at(section.slab, section.length_m, self.analysis.stations_m)
-            self._facts["stiffness_knm2"] = strip.stiffness_knm2.tolist()
-            self._facts["cracking_knm"] = strip.cracking_knm.tolist()
+        self._facts = self._openings.described_in(facts) if self._openings else facts
 
     def block(
         self,
@@ -89,7 +67,7 @@ class ProfileMaker:
         gauges: Mapping[str, FloatArray],
         zeros: Zeros,
         settings_version: int,
-    ) -> StoredBlock:
+    ) -> ProfileBlock:
         """The profiles at the times of joined rotations, given the gauges at those times."""
         marks = rotations.marks.copy()
         for at, sensor in enumerate(self._group.sensors):
@@ -99,14 +77,13 @@ class ProfileMaker:
         working = marks & UNUSABLE == 0
         enough = self._enough(working, (marks != Mark.NOT_INSTALLED).sum(axis=1))
         used = np.where(working, rotations.rotations_rad, np.nan)
-        records = np.zeros(len(used), self._dtype)
-        records["time_us"] = rotations.times_us
-        records["level_m"] = gauges[self._group.reservoir] if self._group.reservoir else np.nan
-        records["rotation_rad"] = used
-        records["marks"] = marks
-        records["remarks"] = np.where(enough, 0, Remark.TOO_FEW)
-        for name in _FIGURES:
-            records[name] = np.nan
+        records = ProfileBlock.blank(len(used), self._facts, settings_version)
+        records.time_us = rotations.times_us
+        if self._group.reservoir:
+            records.level_m = gauges[self._group.reservoir]
+        records.rotation_rad = used
+        records.marks = marks
+        records.remarks = np.where(enough, 0, Remark.TOO_FEW)
         used[~enough] = np.nan
         moved = {
             end: (gauges[name] - zeros.anchors[end]) * _METRES_PER[self._group.gauges[name].unit]
@@ -120,23 +97,29 @@ class ProfileMaker:
             self._fill(own, profiles)
             if self._origin in moved:
                 curves = curves + moved[self._origin][first:last, None]
-            own["peak_deflection_m"], own["peak_deflection_x_m"] = largest(
-                self.analysis.fine_m, curves
-            )
+            own.peak_deflection_m, own.peak_deflection_x_m = largest(self.analysis.fine_m, curves)
         self._anchor(records, moved, enough)
-        return StoredBlock(records, self._facts, settings_version)
+        return records
 
     def _enough(self, working: BoolArray, installed: NDArray[np.int64]) -> BoolArray:
         asked = self._section.min_sensors or np.ceil(installed / 2)
         return np.asarray(working.sum(axis=1) >= np.maximum(asked, self.analysis.fewest_sensors))
 
-    def _fill(self, records: NDArray[np.void], profiles: Profiles) -> None:
-        for name in _CURVES + _DEVIATIONS:
-            records[name] = getattr(profiles, name)
+    def _fill(self, records: ProfileBlock, profiles: Profiles) -> None:
+        records.incremental_m, records.incremental_sd_m = (
+            profiles.incremental_m,
+            profiles.incremental_sd_m,
+        )
+        records.sequential_m, records.sequential_sd_m = (
+            profiles.sequential_m,
+            profiles.sequential_sd_m,
+        )
+        records.curvature_per_m = profiles.curvature_per_m
+        records.curvature_sd_per_m = profiles.curvature_sd_per_m
         if self._openings:
             self._openings.fill(records, profiles)
         apart = np.abs(profiles.incremental_m - profiles.sequential_m).max(axis=1)
-        records["disagreement_m"] = apart
+        records.disagreement_m = apart
         limit: FloatArray | float
         if self._section.max_disagreement_mm:
             limit = self._section.max_disagreement_mm / 1000
@@ -144,36 +127,34 @@ class ProfileMaker:
             limit = np.inf  # On a continuous slab its own error is a tenth of the deflection.
         else:
             limit = _AGREEMENT_M + _AGREEMENT_SHARE * np.abs(profiles.sequential_m).max(axis=1)
-        records["remarks"][apart > limit] |= np.uint16(Remark.DISAGREEMENT)
+        records.remarks[apart > limit] |= np.uint16(Remark.DISAGREEMENT)
         if self._fine:
             sizes = np.abs(profiles.fine_curvature_per_m)
             sizes *= self._fine.stiffness_knm2 / self._fine.cracking_knm
             rows, at = np.arange(len(sizes)), np.argmax(sizes, axis=1)
             curvature = profiles.fine_curvature_per_m[rows, at]
-            records["peak_ratio"] = sizes[rows, at]
-            records["peak_moment_knm"] = curvature * self._fine.stiffness_knm2[at]
-            records["peak_ratio_x_m"] = np.where(np.isnan(apart), np.nan, self.analysis.fine_m[at])
+            records.peak_ratio = sizes[rows, at]
+            records.peak_moment_knm = curvature * self._fine.stiffness_knm2[at]
+            records.peak_ratio_x_m = np.where(np.isnan(apart), np.nan, self.analysis.fine_m[at])
 
     def _anchor(
-        self, records: NDArray[np.void], moved: Mapping[str, FloatArray], enough: BoolArray
+        self, records: ProfileBlock, moved: Mapping[str, FloatArray], enough: BoolArray
     ) -> None:
         anchors, end = self._section.anchors, self._origin
         if end in moved:
             sd_m = self._sd_m(anchors.gauges[end])
             unknown = np.isnan(moved[end])
-            records["remarks"][unknown & enough] |= np.uint16(Remark.NO_ANCHOR)
-            for method in METHODS:
-                records[f"{method}_m"] += moved[end][:, None]
-                records[f"{method}_sd_m"] = np.hypot(records[f"{method}_sd_m"], sd_m)
-                records[f"{method}_sd_m"][unknown] = np.nan
+            records.remarks[unknown & enough] |= np.uint16(Remark.NO_ANCHOR)
+            records.incremental_m += moved[end][:, None]
+            records.sequential_m += moved[end][:, None]
+            for deviations in (records.incremental_sd_m, records.sequential_sd_m):
+                deviations[:] = np.where(unknown[:, None], np.nan, np.hypot(deviations, sd_m))
         if "crest" in moved and not anchors.at_crest:
-            for method in METHODS:
-                records[f"{method}_closure_m"] = records[f"{method}_m"][:, -1] - moved["crest"]
-            spread = np.hypot(
-                records["sequential_sd_m"][:, -1], self._sd_m(anchors.gauges["crest"])
-            )
-            too_far = np.abs(records["sequential_closure_m"]) > _AGREEMENT_M + 3 * spread
-            records["remarks"][too_far] |= np.uint16(Remark.OPEN_CLOSURE)
+            records.incremental_closure_m = records.incremental_m[:, -1] - moved["crest"]
+            records.sequential_closure_m = records.sequential_m[:, -1] - moved["crest"]
+            spread = np.hypot(records.sequential_sd_m[:, -1], self._sd_m(anchors.gauges["crest"]))
+            too_far = np.abs(records.sequential_closure_m) > _AGREEMENT_M + 3 * spread
+            records.remarks[too_far] |= np.uint16(Remark.OPEN_CLOSURE)
 
     def _sd_m(self, anchor: str) -> float:
         gauge = self._group.gauges[anchor]

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray, IntArray
-from electrolevel.processing.angles import Angles, Marks
+from electrolevel.processing.angles import Angles
+from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group
-from electrolevel.results.quality_flags import Mark
+from electrolevel.results.quality_flags import Flags, Mark
+from electrolevel.results.records import RotationBlock
 from electrolevel.results.zeros import Zeros
-from electrolevel.storage.result_store import StoredBlock
-
-ROTATIONS = "rotations"
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Rotations:
     times_us: IntArray
     rotations_rad: FloatArray
     sd_rad: FloatArray
-    marks: Marks
+    marks: Flags
 
 
 def subtract_zeros(angles: Angles, group: Group, zeros: Zeros) -> Rotations:
@@ -43,30 +42,17 @@ def subtract_zeros(angles: Angles, group: Group, zeros: Zeros) -> Rotations:
 
 def rotation_block(
     rotations: Rotations, raw: FloatArray, group: Group, settings_version: int
-) -> StoredBlock:
+) -> RotationBlock:
     """Rotations as they are stored, with a single-precision copy of their readings for plots."""
-    count = (len(group.sensors),)
-    scanned = (rotations.marks != Mark.ABSENT).any(axis=1)
-    records = np.empty(
-        len(scanned),
-        [
-            ("time_us", "<i8"),
-            ("rotation_rad", "<f8", count),
-            ("raw", "<f4", count),
-            ("sd_rad", "<f4", count),
-            ("marks", "<u2", count),
-        ],
+    facts = Facts(
+        sensors=[sensor.name for sensor in group.sensors],
+        rigid_length_m=[sensor.rigid_length_m for sensor in group.sensors],
+        excluded=[sensor.excluded for sensor in group.sensors],
     )
-    records["time_us"] = rotations.times_us
-    records["rotation_rad"] = rotations.rotations_rad
+    block = RotationBlock.blank(len(rotations.times_us), facts, settings_version)
+    block.time_us, block.marks = rotations.times_us, rotations.marks
+    block.rotation_rad, block.sd_rad = rotations.rotations_rad, rotations.sd_rad
     with np.errstate(over="ignore"):
-        records["raw"] = raw
-    records["sd_rad"] = rotations.sd_rad
-    records["marks"] = rotations.marks
-    facts = {
-        "plotted": ["rotation_rad", "raw", "marks"],
-        "sensors": [sensor.name for sensor in group.sensors],
-        "rigid_length_m": [sensor.rigid_length_m for sensor in group.sensors],
-        "excluded": [sensor.excluded for sensor in group.sensors],
-    }
-    return StoredBlock(records if scanned.all() else records[scanned], facts, settings_version)
+        block.raw = raw
+    scanned = (rotations.marks != Mark.ABSENT).any(axis=1)
+    return block if scanned.all() else block[scanned]

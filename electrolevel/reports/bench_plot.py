@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from electrolevel.charts.chart import BLUE, GREY
 from electrolevel.importing.bench_calibration import BenchResults
-from electrolevel.reports.figures import BLUE, GREY, ORANGE, saved_figure
+from electrolevel.reports.figures import ORANGE, saved_figure
 
 
 def plot_bench(results: BenchResults, path: Path) -> None:

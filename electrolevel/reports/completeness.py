@@ -13,9 +13,11 @@ from electrolevel.analysis.arrays import IntArray
 from electrolevel.config import Site
 from electrolevel.config.stored import parse_stored
 from electrolevel.errors import InputError
-from electrolevel.processing.rotations import ROTATIONS
 from electrolevel.results.quality_flags import Mark, rotation_quality
 from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    RotationBlock,
+)
 from electrolevel.scans import Quality
 from electrolevel.spans import Span
 from electrolevel.storage import Store
@@ -75,8 +77,8 @@ def sensor_tallies(groups: Sequence[GroupResults], span: Span) -> dict[str, Coun
     found: dict[str, Counts] = {}
     for results in groups:
         own = {s.name: Counts() for s in results.group.sensors if s.name not in found}
-        for block, _ in results.blocks(ROTATIONS, span):
-            for name, column in zip(block.facts["sensors"], block.records["marks"].T, strict=True):
+        for block in results.blocks(RotationBlock, span):
+            for name, column in zip(block.facts.sensors, block.marks.T, strict=True):
                 for mark, count in zip(*np.unique(column, return_counts=True), strict=True):
                     if name in own and not mark & (Mark.ABSENT | Mark.NOT_INSTALLED):
                         own[name][rotation_quality(int(mark))] += int(count)

@@ -19,9 +19,11 @@ from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
 
 from electrolevel import __version__
+from electrolevel.charts.chart import BLUE
 from electrolevel.language import Language, Words
-from electrolevel.reports.figures import BLUE, ORANGE
-from electrolevel.reports.portuguese import PORTUGUESE
+from electrolevel.reasons import Reason
+from electrolevel.reports.figures import ORANGE
+from electrolevel.scans import Quality
 
 MOST_ROWS = 300
 _MARGIN = 17 * mm
@@ -76,7 +78,7 @@ class PdfDocument:
     """A report while it is written, with its language and its zone."""
 
     def __init__(self, language: Language, zone: tzinfo) -> None:
-        self.say = Words(language, PORTUGUESE)
+        self.say = Words(language)
         self.zone = zone
         self._story: list[Any] = []
 
@@ -89,9 +91,9 @@ class PdfDocument:
         shown = self.say.number(value, decimals), self.say.number(sd, decimals)
         return shown[0] if "–" in shown else " ± ".join(shown)
 
-    def verdict(self, quality: str, reason: str) -> str:
+    def verdict(self, quality: Quality, reason: Reason) -> str:
         """A quality with its reason."""
-        return ": ".join(self.say.reason(str(each)) for each in (quality, reason) if each)
+        return ": ".join(filter(None, [self.say.quality(quality), self.say.reason(reason)]))
 
     def title(self, text: str) -> None:
         self._story.append(_paragraph(text, _TITLE))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from electrolevel.errors import InputError
 from electrolevel.exporting.writers import replacing
 
-BLUE, ORANGE, RED, GREEN, GREY = "#1f5fa8", "#d9820b", "#c0392b", "#2e8b57", "#6b7480"
+ORANGE, GREEN = "#d9820b", "#2e8b57"
 
 _FORMATS = ("png", "svg", "pdf")
 # Names are users' text: a `$` in one must not start a formula.

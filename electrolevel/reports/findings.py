@@ -7,6 +7,7 @@ from electrolevel.alarms.episodes import exceedances
 from electrolevel.alarms.subjects import is_about, is_about_the_site
 from electrolevel.config import Site, SiteFile
 from electrolevel.errors import InputError
+from electrolevel.reasons import Code, Reason
 from electrolevel.reports.completeness import Counts, DeviceTally, device_tallies, sensor_tallies
 from electrolevel.reports.maxima import Maxima, maxima_of
 from electrolevel.reports.periods import is_processed
@@ -17,9 +18,6 @@ from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.storage.settings_store import SettingsVersion
 from electrolevel.times import EARLIEST, LATEST
-
-# Processing's own notice leaves the gauges out.
-_UNPROCESSED = "some scans are not processed yet. Run `electrolevel process`."
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Findings:
     """Of the site file; None if it has not been used yet."""
     versions: list[SettingsVersion]
     groups: list[GroupResults]
-    notices: list[tuple[GroupResults, str]]
+    notices: list[tuple[GroupResults, Reason]]
     sections: list[SectionFindings]
     exceedances: list[Alarm]
     alarms: list[Alarm]
@@ -94,9 +92,9 @@ def gather(
             versions=versions,
             groups=groups,
             notices=[
-                (each, each.notice().removeprefix(f"{each.group.title}: ") or _UNPROCESSED)
+                (each, each.notice() or Code.UNPROCESSED_SCANS())
                 for each in groups
-                if each.progress.problem or not is_processed(store, each, span)
+                if each.problem or not is_processed(store, each, span)
             ],
             sections=[
                 SectionFindings(each, maxima_of(each, span), section_history(each, span))

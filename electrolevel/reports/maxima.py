@@ -1,34 +1,48 @@
 """A section's extremes, from every stored result of a period, a block at a time."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.processing.rotations import ROTATIONS
-from electrolevel.results.quality_flags import UNUSABLE, Remark
-from electrolevel.results.queries import GroupResults, Profile
+from electrolevel.results.quality_flags import Remark
+from electrolevel.results.quantities import (
+    DEFLECTION,
+    DEPARTURE,
+    MOMENT_RATIO,
+    ROTATION,
+)
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    Fit,
+    FitBlock,
+    Profile,
+    ProfileBlock,
+    RotationBlock,
+)
 from electrolevel.spans import Span
-from electrolevel.storage.result_store import StoredBlock
+
+_Found = TypeVar("_Found")
 
 
 @dataclass
-class Peak:
+class Peak(Generic[_Found]):
     """The first record in which a size was largest."""
 
     size: float = -np.inf
-    at: Profile | None = None
+    at: _Found | None = None
     column: int = 0
 
-    def offer(self, block: StoredBlock, sizes: FloatArray) -> None:
-        """Take a size, or a row of them, for each record. NaN is none."""
-        table = np.where(np.isfinite(sizes), sizes, -np.inf).reshape(len(sizes), -1)
+    def offer(self, values: FloatArray, record_at: Callable[[int], _Found]) -> None:
+        """Take a value, or a row of them, for each record. NaN is none."""
+        table = np.where(np.isfinite(values), np.abs(values), -np.inf).reshape(len(values), -1)
         row, column = divmod(int(np.argmax(table)), table.shape[1])
         if table[row, column] > self.size:
-            self.size, self.column = float(table[row, column]), column
-            self.at = _record(block, row)
+            self.size, self.column, self.at = float(table[row, column]), column, record_at(row)
 
 
 @dataclass
@@ -42,49 +56,45 @@ class Maxima:
     ends_without_numbers: bool = False
     outdated: int = 0
     versions: Counter[int] = field(default_factory=Counter)
-    deflection: Peak = field(default_factory=Peak)
-    moment_ratio: Peak = field(default_factory=Peak)
-    rotation: Peak = field(default_factory=Peak)
-    departure: Peak = field(default_factory=Peak)
-    openings: dict[str, Peak] = field(default_factory=dict)
-    fit: Profile | None = None
+    deflection: Peak[Profile] = field(default_factory=Peak)
+    moment_ratio: Peak[Profile] = field(default_factory=Peak)
+    rotation: Peak[RotationBlock] = field(default_factory=Peak)
+    departure: Peak[Fit] = field(default_factory=Peak)
+    openings: dict[str, Peak[Profile]] = field(default_factory=dict)
+    fit: Fit | None = None
     """The last fit of the slab model that found a support, or else the last attempt."""
 
 
 def maxima_of(results: GroupResults, span: Span) -> Maxima:
     """Call this inside a snapshot."""
     found = Maxima()
-    for block, outdated in results.blocks(PROFILES, span):
-        records = block.records
-        usable = np.flatnonzero(records["remarks"] & Remark.TOO_FEW == 0)
-        found.count += len(records)
-        found.without_numbers += len(records) - len(usable)
-        found.ends_without_numbers = len(records) - 1 not in usable
-        found.outdated += int(outdated.sum())
-        found.versions[block.settings_version] += len(records)
-        if not len(usable):
+    for block in results.blocks(ProfileBlock, span):
+        usable = np.flatnonzero(block.remarks & Remark.TOO_FEW == 0).tolist()
+        found.count += len(block)
+        found.without_numbers += len(block) - len(usable)
+        found.ends_without_numbers = len(block) - 1 not in usable
+        found.outdated += int(block.outdated.sum())
+        found.versions[block.settings_version] += len(block)
+        if not usable:
             continue
-        found.first = found.first or _record(block, usable[0], bool(outdated[usable[0]]))
-        found.last = _record(block, usable[-1], bool(outdated[usable[-1]]))
-        found.deflection.offer(block, np.abs(records["peak_deflection_m"]))
-        found.moment_ratio.offer(block, records["peak_ratio"])
-        for at, name in enumerate(block.facts.get("openings", ())):
-            stress = np.maximum(records["hole_kpa"][:, at], records["edge_kpa"][:, at])
-            found.openings.setdefault(name, Peak()).offer(block, stress)
-    for block, _ in results.blocks(ROTATIONS, span):
-        sizes = np.abs(block.records["rotation_rad"])
-        found.rotation.offer(block, np.where(block.records["marks"] & UNUSABLE, np.nan, sizes))
+        profile_at = partial(Profile, block)
+        found.first, found.last = found.first or profile_at(usable[0]), profile_at(usable[-1])
+        found.deflection.offer(DEFLECTION.read(block), profile_at)
+        found.moment_ratio.offer(MOMENT_RATIO.read(block), profile_at)
+        for at, name in enumerate(block.facts.openings):
+            found.openings.setdefault(name, Peak()).offer(
+                block.opening_stress_kpa[:, at], profile_at
+            )
+    for rotations in results.blocks(RotationBlock, span):
+        found.rotation.offer(ROTATION.read(rotations), partial(_one_row, rotations))
     if results.group.section and results.group.section.model:
-        for block, _ in results.blocks(MODEL, span):
-            found.departure.offer(block, np.abs(block.records["departure_m"]))
-            fitted = np.flatnonzero(np.isfinite(block.records["forecast_peak_m"]))
-            if len(fitted):
-                found.fit = _record(block, fitted[-1])
-        found.fit = found.fit or results.newest(span, MODEL)
+        for fits in results.blocks(FitBlock, span):
+            found.departure.offer(DEPARTURE.read(fits), partial(Fit, fits))
+            if len(fitted := np.flatnonzero(np.isfinite(fits.forecast_peak_m))):
+                found.fit = Fit(fits, int(fitted[-1]))
+        found.fit = found.fit or results.newest_fit(span)
     return found
 
 
-def _record(block: StoredBlock, row: int, outdated: bool = False) -> Profile:
-    # A copy, or the record would keep its whole block in memory.
-    record = block.records[row : row + 1].copy()[0]
-    return Profile("", record, block.facts, block.settings_version, outdated)
+def _one_row(block: RotationBlock, row: int) -> RotationBlock:
+    return block[np.array([row])]

@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from electrolevel.analysis.openings.field import stress_field
 from electrolevel.analysis.openings.member import Member
-from electrolevel.reports.figures import GREY, saved_figure
+from electrolevel.charts.chart import GREY
+from electrolevel.reports.figures import saved_figure
 
 
 def plot_opening(member: Member, path: Path) -> None:

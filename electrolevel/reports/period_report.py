@@ -6,13 +6,13 @@ from pathlib import Path
 from electrolevel import __version__
 from electrolevel.exporting.writers import replacing
 from electrolevel.language import Language
+from electrolevel.reasons import Reason
 from electrolevel.reports import record_pages as records
 from electrolevel.reports.document import PdfDocument
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.reports.method import METHOD
 from electrolevel.reports.section_pages import deflection_cells, profile_quality, write_section
 from electrolevel.reports.section_plots import overview_plot
-from electrolevel.results.model_state import model_verdict
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.times import from_us
 
@@ -43,7 +43,7 @@ def _report(findings: Findings, language: Language) -> bytes:
     records.write_changes(page, findings)
     page.chapter(say("Method"))
     for paragraph in METHOD:
-        page.text(paragraph[language != "en"])
+        page.text(say(paragraph))
     footer = say(
         "Made {time} by electrolevel {release}; settings version {version}",
         time=f"{page.time(findings.made_us)} ({from_us(findings.made_us, page.zone):%z})",
@@ -123,7 +123,7 @@ def _warnings(page: PdfDocument, findings: Findings) -> None:
         page.warning(say("There are no scans in this period."))
     if findings.span[1] > findings.made_us:
         page.warning(say("The period had not ended when this report was made."))
-    troubled: dict[str, list[str]] = {}
+    troubled: dict[Reason, list[str]] = {}
     for results, notice in findings.notices:
         troubled.setdefault(notice, []).append(results.group.name)
     for notice, names in troubled.items():
@@ -170,19 +170,19 @@ def _weakest(page: PdfDocument, findings: Findings) -> None:
     fits = {
         section.name: fit
         for section in findings.sections
-        if (fit := section.maxima.fit) and fit.record["weakest_ratio"] > 0
+        if (fit := section.maxima.fit) and fit.weakest_ratio > 0
     }
     if fits:
-        say, name = page.say, min(fits, key=lambda each: float(fits[each].record["weakest_ratio"]))
+        say, name = page.say, min(fits, key=lambda each: float(fits[each].weakest_ratio))
         page.text(
             say(
                 "The least support is in section {name}: {ratio} of the expected, at {x} m "
                 "(fit of {time}, {quality}).",
                 name=name,
-                ratio=say.number(fits[name].record["weakest_ratio"], 2),
-                x=say.number(fits[name].record["weakest_x_m"], 0),
+                ratio=say.number(fits[name].weakest_ratio, 2),
+                x=say.number(fits[name].weakest_x_m, 0),
                 time=page.time(fits[name].time_us),
-                quality=page.verdict(*model_verdict(fits[name])),
+                quality=page.verdict(*fits[name].verdict),
             )
         )
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from electrolevel import spans
-from electrolevel.alarms.wording import amount, headline, level_name, term
+from electrolevel.alarms.wording import amount, headline, level_name
 from electrolevel.config.differences import differences
 from electrolevel.errors import InputError
 from electrolevel.reports.completeness import Counts, DeviceTally
@@ -32,12 +32,12 @@ def exceedance_table(page: PdfDocument, findings: Findings, most: int = MOST_ROW
     rows = []
     for alarm in sorted(worst[:most], key=lambda a: a.raised_us) + worst[most:]:
         level = alarm.levels_reached[-1]
-        limit = amount(alarm, dict(rules[alarm.rule].levels)[level], say.language)
+        limit = amount(alarm, dict(rules[alarm.rule].levels)[level], say)
         rows.append(
             (
                 _about(page, alarm),
                 f"{level}: {limit}",
-                amount(alarm, alarm.peak, say.language),
+                amount(alarm, alarm.peak, say),
                 page.time(alarm.raised_us),
                 page.time(alarm.cleared_us) if alarm.cleared_us else say("to the end"),
             )
@@ -105,16 +105,16 @@ def write_alarms(page: PdfDocument, findings: Findings) -> None:
 def _alarm_cells(page: PdfDocument, alarm: Alarm) -> tuple[object, ...]:
     say = page.say
     structural = alarm.kind == "structural" and alarm.levels_reached
-    level = alarm.levels_reached[-1] if structural else level_name(alarm, say.language)
+    level = alarm.levels_reached[-1] if structural else level_name(alarm, say)
     end = page.time(alarm.cleared_us) if alarm.ending else say("still open")
     if alarm.ending not in ("", "cleared"):
-        end += f" ({term(alarm.ending, say.language)})"
+        end += f" ({say(alarm.ending)})"
     return alarm.id, _about(page, alarm), level, page.time(alarm.raised_us), end
 
 
 def _about(page: PdfDocument, alarm: Alarm) -> str:
     detail = f" ({page.say.reason(alarm.detail)})" if alarm.detail else ""
-    return headline(alarm, page.say.language) + detail
+    return headline(alarm, page.say) + detail
 
 
 def usable_shares(findings: Findings) -> Iterator[tuple[str, Counts, int, float | None]]:
@@ -200,8 +200,7 @@ def _events(page: PdfDocument, findings: Findings) -> Iterator[tuple[int, tuple[
         sensor = site.sensors[name]
         done = [(sensor.installed, say("installed"), "")] if sensor.installed else []
         for change in sensor.changes:
-            factor = say(", factor {n}", n=repr(change.factor)) if change.factor else ""
-            factor = factor if say.language == "en" else factor.replace(".", ",")
+            factor = say(", factor {n}", n=change.factor) if change.factor else ""
             done.append((change.at, kinds[change.kind] + factor, findings.unexpanded(change.note)))
         for when, what, note in done:
             if start <= (at := to_us(when)) < stop:
@@ -212,7 +211,10 @@ def _events(page: PdfDocument, findings: Findings) -> Iterator[tuple[int, tuple[
             if spans.intersect([(first, end)], [findings.span]):
                 until = page.time(None if end == LATEST else end - 1)
                 note = findings.unexpanded(window.note)
-                yield first, (name, say("excluded"), page.time(first), until, note)
+                yield (
+                    first,
+                    (name, say.in_context("period", "excluded"), page.time(first), until, note),
+                )
 
 
 def _versions(page: PdfDocument, findings: Findings) -> Iterator[tuple[object, ...]]:

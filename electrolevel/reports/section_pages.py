@@ -4,14 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from electrolevel.charts.chart import AMBER, BLUE, GREY
+from electrolevel.charts.profiles import ShownProfile
 from electrolevel.reports import section_plots as plots
 from electrolevel.reports.document import PdfDocument
-from electrolevel.reports.figures import BLUE, GREY, ORANGE
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.results.curves import curves_of
-from electrolevel.results.model_state import model_state, model_verdict
+from electrolevel.results.model_state import model_state
 from electrolevel.results.quality_flags import rotation_quality, rotation_reason
-from electrolevel.results.queries import Profile
+from electrolevel.results.quantities import (
+    DEPARTURE,
+    ROTATION,
+)
+from electrolevel.results.records import (
+    Fit,
+    Profile,
+)
 
 
 def deflection_cells(page: PdfDocument, profile: Profile) -> tuple[str, str]:
@@ -55,11 +63,11 @@ def write_section(page: PdfDocument, findings: Findings, section: SectionFinding
         list(_maxima_rows(page, section)),
         numbers=(1, 2),
     )
-    _profiles(page, section, maxima.first, maxima.last)
+    _profiles(page, findings, section, maxima.first, maxima.last)
     page.heading(say("History of the largest values along the section"), plots.HISTORY_IN)
     page.figure(plots.history_plot(page, findings, section))
     if settings.model:
-        _model(page, maxima.fit)
+        _model(page, findings, maxima.fit)
     if openings := maxima.last.openings:
         page.heading(say("Openings at the end"), 0.5)
         page.table(
@@ -85,37 +93,35 @@ def write_section(page: PdfDocument, findings: Findings, section: SectionFinding
 def _maxima_rows(page: PdfDocument, section: SectionFindings) -> Iterator[tuple[str, ...]]:
     say, maxima = page.say, section.maxima
 
-    def row(name: str, value: str, x_m: float, at: Profile, quality: str) -> tuple[str, ...]:
+    def row(name: str, value: str, x_m: float, at: Profile | Fit, quality: str) -> tuple[str, ...]:
         return name, value, say.number(x_m, 1), page.time(at.time_us), quality
 
     if at := maxima.deflection.at:
         cells = deflection_cells(page, at)
         yield say("Deflection (mm)"), *cells, page.time(at.time_us), profile_quality(page, at)
     if at := maxima.moment_ratio.at:
-        x_m, curves = float(at.record["peak_ratio_x_m"]), curves_of(section.results, at)
+        x_m, curves = float(at.peak_ratio_x_m), curves_of(section.results, at)
         sd, cracking = (
             float(np.interp(x_m, curves.x_m, each))
             for each in (curves.moment_sd_knm, curves.cracking_knm)
         )
         ratio = page.measure(maxima.moment_ratio.size, sd / cracking, 2)
-        moment = page.measure(at.record["peak_moment_knm"], sd, 1)
+        moment = page.measure(at.peak_moment_knm, sd, 1)
         yield row(say("Cracking ratio |M| / Mf"), ratio, x_m, at, profile_quality(page, at))
         yield row(say("Moment there (kN·m)"), moment, x_m, at, profile_quality(page, at))
-    if (at := maxima.rotation.at) and (settings := section.results.group.section):
-        column = maxima.rotation.column
-        sensor, marks = at.facts["sensors"][column], int(at.record["marks"][column])
-        rotation, sd = (1000 * at.along(field)[column] for field in ("rotation_rad", "sd_rad"))
-        yield row(
+    if (turned := maxima.rotation.at) and (settings := section.results.group.section):
+        cell = 0, maxima.rotation.column
+        sensor, marks = turned.facts.sensors[cell[1]], int(turned.marks[cell])
+        yield (
             say("Rotation of {name} (mrad)", name=sensor),
-            page.measure(rotation, sd, 3),
-            settings.sensors.get(sensor, np.nan),
-            at,
+            page.measure(ROTATION.read(turned)[cell], 1000 * turned.sd_rad[cell], 3),
+            say.number(settings.sensors.get(sensor), 1),
+            page.time(int(turned.time_us[0])),
             page.verdict(rotation_quality(marks), rotation_reason(marks)),
         )
-    if at := maxima.departure.at:
-        departure = say.number(1000 * at.record["departure_m"], 1)
-        quality, x_m = page.verdict(*model_verdict(at)), at.record["departure_x_m"]
-        yield row(say("Departure from the model (mm)"), departure, x_m, at, quality)
+    if fit := maxima.departure.at:
+        departure, quality = say.number(DEPARTURE.read(fit), 1), page.verdict(*fit.verdict)
+        yield row(say("Departure from the model (mm)"), departure, fit.departure_x_m, fit, quality)
     for name, peak in maxima.openings.items():
         if at := peak.at:
             state = next(each for each in at.openings if each.name == name)
@@ -124,21 +130,30 @@ def _maxima_rows(page: PdfDocument, section: SectionFindings) -> Iterator[tuple[
             yield row(say("Stress at {name} (kPa)", name=name), stress, state.x_m, at, quality)
 
 
-def _profiles(page: PdfDocument, section: SectionFindings, first: Profile, last: Profile) -> None:
+def _profiles(
+    page: PdfDocument, findings: Findings, section: SectionFindings, first: Profile, last: Profile
+) -> None:
     say = page.say
 
-    def drawn(peak: Profile | None) -> list[plots.Drawn]:
-        moments = ((say("Start"), GREY, first), (say("Maximum"), ORANGE, peak))
+    def drawn(peak: Profile | None) -> list[ShownProfile]:
+        chosen = (
+            (say("End"), BLUE, last),
+            (say("Maximum"), AMBER, peak),
+            (say("Start"), GREY, first),
+        )
         return [
-            (f"{label}: {page.time(at.time_us)}", colour, curves_of(section.results, at))
-            for label, colour, at in (*moments, (say("End"), BLUE, last))
+            ShownProfile(
+                f"{label}: {page.time(at.time_us)}", colour, at, curves_of(section.results, at)
+            )
+            for label, colour, at in chosen
             if at
         ]
 
     page.heading(say("Profiles"), plots.PROFILES_IN)
     bending = section.maxima.moment_ratio.at
     deflections = drawn(section.maxima.deflection.at)
-    page.figure(plots.profiles_plot(page, deflections, drawn(bending) if bending else []))
+    moments = drawn(bending) if bending else []
+    page.figure(plots.profiles_plot(page, findings, section.name, deflections, moments))
     page.note(
         say(
             "Lines are the sequential analysis, with its 95 % band; circles are the incremental "
@@ -152,9 +167,9 @@ def _profiles(page: PdfDocument, section: SectionFindings, first: Profile, last:
             (
                 label,
                 page.time(at.time_us),
-                say.number(at.record["level_m"], 2),
+                say.number(at.level_m, 2),
                 *deflection_cells(page, at),
-                say.number(at.record["peak_ratio"], 2),
+                say.number(at.peak_ratio, 2),
                 profile_quality(page, at),
             )
             for label, at in ((say("Start"), first), (say("End"), last))
@@ -163,15 +178,15 @@ def _profiles(page: PdfDocument, section: SectionFindings, first: Profile, last:
     )
 
 
-def _model(page: PdfDocument, fit: Profile | None) -> None:
-    say, state = page.say, model_state(fit, page.zone)
+def _model(page: PdfDocument, findings: Findings, fit: Fit | None) -> None:
+    say, state = page.say, model_state(fit)
     fitted = state.forecast_deflection_mm is not None
     page.heading(say("Rockfill support and forecast"), plots.MODEL_IN if fitted else 0.3)
     quality = page.verdict(state.quality, state.reason)
     if fit is None or not fitted:
         page.text(say("The slab model has no fit in this period ({why}).", why=quality))
         return
-    page.figure(plots.model_plot(page, fit))
+    page.figure(plots.model_plot(page, findings, fit))
     page.text(
         say(
             "Fit of {time} (quality: {quality}). The support is least, at {ratio} of the expected, "

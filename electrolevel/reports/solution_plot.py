@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.reports.figures import BLUE, GREY, saved_figure
+from electrolevel.charts.chart import BLUE, GREY
+from electrolevel.reports.figures import saved_figure
 
 _LABELS = {
     "x_m": "x (m)",

@@ -7,11 +7,17 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.profile import ProfileAnalysis
+from electrolevel.config.sections import Section
 from electrolevel.results.quality_flags import Remark
-from electrolevel.results.queries import GroupResults, Profile
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    Profile,
+)
 from electrolevel.results.strip import strip_at
 
 _POINTS = 81
+# That of a difference of two readings with the default noise.
+_USUAL_NOISE_RAD = 1.4e-5
 
 
 @dataclass(frozen=True)
@@ -36,55 +42,71 @@ class Curves:
 def curves_of(results: GroupResults, profile: Profile, reference: Profile | None = None) -> Curves:
     """The curves of a profile. With a reference, rotation and deflection are those since then.
 
-    The difference of the rotations is analysed afresh, so the band is that of the movement.
+    Results are stored at the stations only. The shape between them is fitted again, with the
+    settings that the profile was made with, and is made to pass through the stored values. With a
+    reference, the difference of the rotations is analysed, so the band is that of the movement.
     """
-    group, section, facts = results.group, results.group.section, profile.facts
-    assert section is not None
-    whole = profile.along("rotation_rad")
-    rotations, names = whole, facts["sensors"]
+    facts, section = profile.facts, _section_as_it_was(results, profile)
+    rotations, names, fit = profile.rotation_rad, facts.sensors, section.sequential
     if reference is not None:
-        then = dict(zip(reference.facts["sensors"], reference.along("rotation_rad"), strict=True))
-        rotations = whole - [then.get(name, np.nan) for name in names]
-    fit, length_m = section.sequential, facts["stations_m"][-1]
+        then = dict(zip(reference.facts.sensors, reference.rotation_rad, strict=True))
+        rotations = rotations - [then.get(name, np.nan) for name in names]
     analysis = _analysis(
-        tuple(facts["sensors_m"]),
-        length_m,
+        tuple(facts.sensors_m),
+        facts.stations_m[-1],
         section.incremental.rule,
         *((fit.fit, fit.degree) if fit.unknowns <= len(names) else ("auto", None)),
         fit.plinth == "hinged",
         fit.crest == "hinged",
         section.anchors.at_crest,
     )
-    zeros = results.progress.zeros
-    current = zeros is not None and not profile.outdated and len(zeros.sensors) == len(names)
-    noise = (
-        zeros.noise_at(group, profile.time_us) if zeros and current else np.full(len(names), 1.4e-5)
-    )
-    if any(each and each.record["remarks"] & Remark.TOO_FEW for each in (profile, reference)):
-        rotations = rotations * np.nan
-    total = analysis(whole * (np.nan if profile.record["remarks"] & Remark.TOO_FEW else 1), noise)
-    moved = total if reference is None else analysis(rotations, noise)
+    x, zeros = analysis.stations_m, results.progress.zeros
+    noise = np.full(len(names), _USUAL_NOISE_RAD)
+    if zeros and not profile.outdated:
+        noise = zeros.noise_at(results.group, profile.time_us)
+
+    def through(stored: FloatArray, curve: FloatArray) -> FloatArray:
+        apart = stored - np.interp(facts.stations_m, x, curve)
+        return np.asarray(curve + np.interp(x, facts.stations_m, apart))
+
+    whole = analysis(profile.rotation_rad, noise)
+    incremental = through(profile.incremental_m, whole.incremental_m[0])
+    sequential = through(profile.sequential_m, whole.sequential_m[0])
     end = -1 if section.anchors.at_crest else 0
-    anchor = profile.along("sequential_m")[end] - (
-        reference.along("sequential_m")[end] if reference else 0
-    )
-    anchor_sd = profile.along("sequential_sd_m")[end]
-    x = analysis.stations_m
-    strip = section.slab and strip_at(section.slab, length_m, x)
+    anchor_sd = profile.sequential_sd_m[end]
+    sd = through(profile.sequential_sd_m, np.hypot(whole.sequential_sd_m[0], anchor_sd))
+    shape = whole.sequential_m[0]
+    if any(each and each.remarks & Remark.TOO_FEW for each in (profile, reference)):
+        rotations, shape = rotations * np.nan, shape * np.nan
+    if reference is not None:
+        moved = analysis(rotations, noise)
+        anchor, shape = (
+            profile.sequential_m[end] - reference.sequential_m[end],
+            moved.sequential_m[0],
+        )
+        incremental, sequential = moved.incremental_m[0] + anchor, shape + anchor
+        sd = np.hypot(moved.sequential_sd_m[0], anchor_sd)
+    strip = section.slab and strip_at(section.slab, facts.stations_m[-1], x)
     stiffness, cracking = (strip.stiffness_knm2, strip.cracking_knm) if strip else (x * np.nan,) * 2
     return Curves(
         x,
         names,
         analysis.sensors_m,
         1000 * rotations,
-        1000 * np.gradient(moved.sequential_m[0], x, edge_order=2),
-        1000 * (moved.incremental_m[0] + anchor),
-        1000 * (moved.sequential_m[0] + anchor),
-        1000 * np.hypot(moved.sequential_sd_m[0], anchor_sd),
-        stiffness * total.curvature_per_m[0],
-        stiffness * total.curvature_sd_per_m[0],
-        cracking,
+        1000 * np.gradient(shape, x, edge_order=2),
+        *(1000 * incremental, 1000 * sequential, 1000 * sd),
+        through(profile.moments_knm, stiffness * whole.curvature_per_m[0]),
+        through(profile.moments_sd_knm, stiffness * whole.curvature_sd_per_m[0]),
+        through(np.asarray(facts.cracking_knm or np.nan), cracking),
     )
+
+
+def _section_as_it_was(results: GroupResults, profile: Profile) -> Section:
+    """The settings that made a profile. Older releases did not store them, so today's stand in."""
+    if profile.outdated and profile.facts.section:
+        return Section.model_validate(profile.facts.section)
+    assert results.group.section is not None
+    return results.group.section
 
 
 @lru_cache(maxsize=8)

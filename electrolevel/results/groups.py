@@ -1,6 +1,7 @@
 """Groups: the sensors that are processed together, with all the settings that bear on them."""
 
 import hashlib
+import zlib
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from electrolevel.analysis.arrays import FloatArray
 from electrolevel.config import Site
 from electrolevel.config.sections import Section
 from electrolevel.config.sensors import Checks, Exclusion, Gauge, Temperature, Window
+from electrolevel.results.records import layout
 from electrolevel.spans import Span
 from electrolevel.times import EARLIEST, LATEST, duration_us, to_us
 
@@ -23,6 +25,8 @@ SECTION, SENSORS = "section", "sensors"
 
 # Raised when a release would compute other results from the same input, so that they are redone.
 METHOD_VERSION = 2
+METHOD = f"{METHOD_VERSION}-{zlib.crc32(orjson.dumps(layout())):08x}"
+"""Changes with the calculation, and with the columns that are stored."""
 
 
 @dataclass(frozen=True)
@@ -133,7 +137,7 @@ def digest_of(settings: Any) -> str:
         # Leaving defaults out keeps the digest when a release adds a key.
         return model.model_dump(mode="json", exclude_defaults=True)
 
-    text = orjson.dumps([METHOD_VERSION, settings], plain, orjson.OPT_SORT_KEYS)
+    text = orjson.dumps([METHOD, settings], plain, orjson.OPT_SORT_KEYS)
     return hashlib.sha256(text).hexdigest()[:24]
 
 

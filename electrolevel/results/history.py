@@ -1,18 +1,17 @@
 """Long series for plots, thinned without losing their peaks. Call these inside a snapshot."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from electrolevel import spans
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
-from electrolevel.processing.profiles import PROFILES
-from electrolevel.processing.rotations import ROTATIONS
+from electrolevel.results.columns import Block
 from electrolevel.results.quality_flags import Mark
+from electrolevel.results.quantities import DEFLECTION, Output, Quantity, shown_in
 from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import ProfileBlock, RotationBlock
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.envelopes import HIGH, LOW, RECORDS_PER_ENVELOPE, SAMPLE
@@ -22,7 +21,7 @@ MOST_POINTS = 1000
 _FEWEST_ENVELOPES = 150
 _NO_DOUBT = int(Mark.ESTIMATED_ZERO | Mark.NOT_INSTALLED)
 
-_Records = NDArray[np.void]
+_Block = TypeVar("_Block", RotationBlock, ProfileBlock)
 _Piece = tuple[IntArray, FloatArray, BoolArray]
 
 
@@ -42,9 +41,8 @@ class Trace:
 class SectionHistory:
     """A section through time."""
 
-    deflection_mm: Trace
-    moment_ratio: Trace
-    level_m: Trace
+    traces: dict[Quantity[Any], Trace]
+    """Each quantity that has a history."""
     pairs: tuple[IntArray, FloatArray, FloatArray]
     """Times with the level and the deflection at each, to plot one against the other."""
 
@@ -81,94 +79,83 @@ def sensor_history(
     results: GroupResults, sensor: str, span: Span, most: int = MOST_POINTS
 ) -> tuple[Trace, Trace]:
     """A sensor's raw readings, and its rotation in mrad."""
-    runs = list(_runs(results, ROTATIONS, span))
+    blocks = [
+        each for each in _blocks(results, RotationBlock, span) if sensor in each.facts.sensors
+    ]
 
-    def trace(field: str, scale: float) -> Trace:
+    def trace(values_of: Callable[[RotationBlock], FloatArray]) -> Trace:
         pieces = []
-        for facts, records, brief in runs:
-            if sensor in facts["sensors"]:
-                at = facts["sensors"].index(sensor)
-                times, values = _points(records, brief, records[field][..., at])
-                marks = records["marks"][..., at]
-                every = np.repeat(marks[:, LOW], 2) if brief else marks
-                some = np.repeat(marks[:, HIGH], 2) if brief else marks
-                scanned = every & Mark.ABSENT == 0
-                doubt = some & ~np.uint16(_NO_DOUBT | Mark.ABSENT) != 0
-                pieces.append((times[scanned], scale * values[scanned], doubt[scanned]))
-        return thin(pieces, most, any(brief for _, _, brief in runs))
+        for block in blocks:
+            at = block.facts.sensors.index(sensor)
+            times, values = _points(block.time_us, values_of(block)[..., at])
+            every = some = block.marks[..., at]
+            if _is_envelope(block):
+                every, some = np.repeat(every[:, LOW], 2), np.repeat(some[:, HIGH], 2)
+            scanned = every & Mark.ABSENT == 0
+            doubt = some & ~np.uint16(_NO_DOUBT | Mark.ABSENT) != 0
+            pieces.append((times[scanned], values[scanned], doubt[scanned]))
+        return thin(pieces, most, any(map(_is_envelope, blocks)))
 
-    return trace("raw", 1), trace("rotation_rad", 1000)
+    return trace(lambda block: block.raw), trace(lambda b: 1000 * b.rotation_rad.astype(float))
 
 
 def section_history(
     results: GroupResults, span: Span, x_m: float | None = None, most: int = MOST_POINTS
 ) -> SectionHistory:
-    """A section's largest deflection, or that at the station nearest `x_m`, through time."""
-    runs = list(_runs(results, PROFILES, span))
+    """A section through time. With `x_m`, the deflection is that at the nearest station."""
+    blocks = list(_blocks(results, ProfileBlock, span))
 
-    def deflection(facts: Mapping[str, Any], records: _Records) -> FloatArray:
-        if x_m is None:
-            return np.asarray(1000 * records["peak_deflection_m"])
-        at = np.argmin(np.abs(np.array(facts["stations_m"]) - x_m))
-        return np.asarray(1000 * records["sequential_m"][..., at])
+    def read(quantity: Quantity[Any], block: ProfileBlock) -> FloatArray:
+        if quantity is not DEFLECTION or x_m is None:
+            return np.asarray(quantity.read(block))
+        at = np.argmin(np.abs(np.array(block.facts.stations_m) - x_m))
+        return np.asarray(1000 * block.sequential_m[..., at])
 
-    def trace(values_of: Callable[[Mapping[str, Any], _Records], FloatArray]) -> Trace:
-        pieces = []
-        for facts, records, brief in runs:
-            sensors = (records["marks"] & ~np.uint16(_NO_DOUBT)).any(axis=-1)
-            doubt = sensors | (records["remarks"] != 0)
-            doubt = np.repeat(doubt[:, HIGH], 2) if brief else doubt
-            pieces.append((*_points(records, brief, values_of(facts, records)), doubt))
-        return thin(pieces, most, any(brief for _, _, brief in runs))
+    def doubtful(block: ProfileBlock) -> BoolArray:
+        doubt = (block.marks & ~np.uint16(_NO_DOUBT)).any(axis=-1) | (block.remarks != 0)
+        return np.asarray(np.repeat(doubt[:, HIGH], 2) if _is_envelope(block) else doubt)
 
-    samples = [(facts, records[:, SAMPLE] if brief else records) for facts, records, brief in runs]
-    columns = [
-        (each["time_us"], each["level_m"], deflection(facts, each)) for facts, each in samples
-    ]
+    def trace(quantity: Quantity[Any]) -> Trace:
+        pieces = [
+            (*_points(block.time_us, read(quantity, block)), doubt)
+            for block, doubt in zip(blocks, doubts, strict=True)
+        ]
+        return thin(pieces, most, any(map(_is_envelope, blocks)))
+
+    doubts = list(map(doubtful, blocks))
+    samples = [ProfileBlock(b.data[:, SAMPLE], b.facts) if _is_envelope(b) else b for b in blocks]
+    columns = [(each.time_us, each.level_m, read(DEFLECTION, each)) for each in samples]
     empty = (np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
     times, levels, moved = (np.concatenate(each) for each in zip(empty, *columns, strict=True))
     rows = np.flatnonzero(np.isfinite(levels) & np.isfinite(moved))
     if len(rows) > most:
         extremes = [pick(each[rows]) for each in (levels, moved) for pick in (np.argmin, np.argmax)]
         rows = rows[np.unique([*np.linspace(0, len(rows) - 1, most).astype(int), *extremes])]
-    return SectionHistory(
-        trace(deflection),
-        trace(lambda _, records: records["peak_ratio"]),
-        trace(lambda _, records: records["level_m"]),
-        (times[rows], levels[rows], moved[rows]),
-    )
+    traces = {quantity: trace(quantity) for quantity in shown_in(Output.HISTORY)}
+    return SectionHistory(traces, (times[rows], levels[rows], moved[rows]))
 
 
-def _points(records: _Records, brief: bool, values: FloatArray) -> tuple[IntArray, FloatArray]:
-    if not brief:
-        return records["time_us"], values.astype(np.float64)
+def _is_envelope(block: Block) -> bool:
+    return bool(block.data.ndim == 2)
+
+
+def _points(times_us: IntArray, values: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The points to draw: the records themselves, or the two extremes of each envelope."""
+    if times_us.ndim == 1:
+        return times_us, values.astype(np.float64)
     ends = values[:, [LOW, HIGH]].astype(np.float64)
     # A run that ends nearer its lowest value was falling.
     falling = values[:, SAMPLE] - ends[:, 0] < ends[:, 1] - values[:, SAMPLE]
     ends[falling] = ends[falling, ::-1]
-    return records["time_us"][:, [LOW, HIGH]].ravel(), ends.ravel()
+    return times_us[:, [LOW, HIGH]].ravel(), ends.ravel()
 
 
-def _runs(
-    results: GroupResults, product: str, span: Span
-) -> Iterator[tuple[Mapping[str, Any], _Records, bool]]:
-    """Records, or their envelopes where a span has very many, with which of the two they are."""
-    briefs = results.envelopes(product, span, _FEWEST_ENVELOPES * RECORDS_PER_ENVELOPE)
-    if not briefs:
-        yield from (
-            (block.facts, block.records, False) for block, _ in results.blocks(product, span)
-        )
+def _blocks(results: GroupResults, kind: type[_Block], span: Span) -> Iterator[_Block]:
+    """The records in a span. Where they are very many, most are replaced by their envelopes."""
+    envelopes = results.envelopes(kind, span, _FEWEST_ENVELOPES * RECORDS_PER_ENVELOPE)
+    if not envelopes:
+        yield from results.blocks(kind, span)
         return
-    covered = (
-        int(briefs[0].records["time_us"][0, LOW]),
-        int(briefs[-1].records["time_us"][-1, HIGH]) + 1,
-    )
-    ends = spans.subtract([span], [covered])
-    before, after = (
-        [end for end in ends if (end[0] < covered[0]) == first] for first in (True, False)
-    )
-    for block, _ in (found for end in before for found in results.blocks(product, end)):
-        yield block.facts, block.records, False
-    yield from ((block.facts, block.records, True) for block in briefs)
-    for block, _ in (found for end in after for found in results.blocks(product, end)):
-        yield block.facts, block.records, False
+    yield from results.blocks(kind, (span[0], int(envelopes[0].time_us[0, LOW])))
+    yield from envelopes
+    yield from results.blocks(kind, (int(envelopes[-1].time_us[-1, HIGH]) + 1, span[1]))

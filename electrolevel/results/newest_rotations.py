@@ -7,11 +7,12 @@ from itertools import islice
 import numpy as np
 
 from electrolevel.errors import DamagedResults
-from electrolevel.processing.rotations import ROTATIONS
 from electrolevel.results.quality_flags import UNUSABLE, Mark
 from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    RotationBlock,
+)
 from electrolevel.spans import Span
-from electrolevel.storage.result_store import StoredBlock
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import DAY_US, EARLIEST
 
@@ -46,11 +47,11 @@ def newest_rotations(
 
 def _search(scans: ScanStore, results: GroupResults, span: Span) -> dict[str, NewestRotation]:
     found: dict[str, NewestRotation] = {}
-    newest = next(results.blocks(ROTATIONS, span, newest_first=True), None)
+    newest = results.last_block(RotationBlock, span)
     if newest is None:
         return found
-    _take(newest[0], {sensor.name for sensor in results.group.sensors}, found)
-    stop_us = int(newest[0].records["time_us"][0])
+    _take(newest, {sensor.name for sensor in results.group.sensors}, found)
+    stop_us = int(newest.time_us[0])
     lagging: dict[int, set[str]] = defaultdict(set)
     for sensor in results.group.sensors:
         if sensor.name not in found:
@@ -58,26 +59,25 @@ def _search(scans: ScanStore, results: GroupResults, span: Span) -> dict[str, Ne
             if known := [at for at in times if at is not None]:
                 lagging[max(known)].add(sensor.name)
     for last_us, names in lagging.items():
-        earlier = results.blocks(ROTATIONS, (EARLIEST, last_us + 1), newest_first=True)
-        for block, _ in islice(earlier, _BLOCKS_BACK):
+        earlier = results.blocks(RotationBlock, (EARLIEST, last_us + 1), newest_first=True)
+        for block in islice(earlier, _BLOCKS_BACK):
             _take(block, names, found)
             if names <= found.keys():
                 break
     return found
 
 
-def _take(block: StoredBlock, wanted: set[str], found: dict[str, NewestRotation]) -> None:
-    records = block.records
-    for at, name in enumerate(block.facts["sensors"]):
+def _take(block: RotationBlock, wanted: set[str], found: dict[str, NewestRotation]) -> None:
+    for at, name in enumerate(block.facts.sensors):
         if name in found or name not in wanted:
             continue
-        rows = np.flatnonzero(records["marks"][:, at] != Mark.ABSENT)
+        rows = np.flatnonzero(block.marks[:, at] != Mark.ABSENT)
         if len(rows):
-            marks, times_us = records["marks"][rows, at], records["time_us"][rows]
+            marks, times_us = block.marks[rows, at], block.time_us[rows]
             first_faulty = np.flatnonzero(marks & AT_FAULT == 0).max(initial=-1) + 1
             found[name] = NewestRotation(
                 int(times_us[-1]),
-                float(records["rotation_rad"][rows[-1], at]),
+                float(block.rotation_rad[rows[-1], at]),
                 int(marks[-1]),
                 int(times_us[first_faulty]) if first_faulty < len(rows) else None,
             )

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from datetime import tzinfo
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,26 @@ import numpy as np
 from electrolevel.config import Site
 from electrolevel.config.device import FileDevice
 from electrolevel.errors import DamagedResults
-from electrolevel.processing.profiles import MODEL
+from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.model_state import ModelState, model_state
 from electrolevel.results.quality_flags import UNUSABLE, Mark
-from electrolevel.results.queries import GroupResults, OpeningState, figure, results_of
-from electrolevel.scans import Quality, Scan
+from electrolevel.results.quantities import (
+    Output,
+    Quantity,
+    shown_in,
+)
+from electrolevel.results.queries import GroupResults, results_of
+from electrolevel.results.records import (
+    OpeningState,
+    Profile,
+    figure,
+)
+from electrolevel.scans import Flag, Quality, Scan
 from electrolevel.spans import Span
 from electrolevel.storage import Store
-from electrolevel.storage.alarm_store import Alarm, Event
+from electrolevel.storage.alarm_store import Alarm
 from electrolevel.storage.notes import HEALTH
-from electrolevel.times import DAY_US, EARLIEST, duration_us, format_time
+from electrolevel.times import DAY_US, EARLIEST, duration_us
 
 # Results are stale after this many missed turns of the schedule.
 _MISSED_TURNS = 3
@@ -37,13 +46,13 @@ class DeviceState:
 
     name: str
     driver: str
-    last_scan: str | None
+    last_scan_us: int | None
     age_s: float | None
     stale: bool
     good: int
     channels: int
-    faults: dict[str, str]
-    """The quality and reason of each channel that is not good."""
+    faults: dict[str, Flag]
+    """The flag of each channel that is not good."""
     errors: dict[str, int]
     """How often each kind of fault has happened since the daemon started."""
     stale_after_s: float | None
@@ -55,8 +64,8 @@ class DaemonState:
     """What the daemon last said of itself."""
 
     running: bool
-    started: str
-    updated: str
+    started_us: int
+    updated_us: int
     clock_doubtful: bool
     disk_free_mb: int
     disk_low: bool
@@ -70,27 +79,28 @@ class SectionState:
     """A section's newest profile, by the sequential analysis. A figure is None if there is none."""
 
     name: str
-    notice: str
-    time: str | None = None
+    notice: Reason
+    time_us: int | None = None
     stale: bool = False
     quality: Quality = Quality.MISSING
-    reason: str = ""
-    max_deflection_mm: float | None = None
+    reason: Reason = NO_REASON
+    figures: dict[str, float | None] = field(default_factory=lambda: _figures_of(None))
+    """The quantities that `status` lists, by their keys."""
     max_deflection_sd_mm: float | None = None
     max_deflection_x_m: float | None = None
-    max_moment_ratio: float | None = None
     max_moment_ratio_x_m: float | None = None
     moment_knm: float | None = None
     """Where the ratio is largest."""
-    disagreement_mm: float | None = None
-    closure_mm: float | None = None
-    level_m: float | None = None
     missing_sensors: tuple[str, ...] = ()
-    baseline: str | None = None
+    baseline_us: int | None = None
     settings_version: int | None = None
     outdated: bool = False
     openings: tuple[OpeningState, ...] = ()
     model: ModelState | None = None
+
+    def value(self, quantity: Quantity[Any]) -> float | None:
+        """One of the quantities that `status` lists."""
+        return self.figures[quantity.status_key or quantity.name]
 
 
 @dataclass(frozen=True)
@@ -98,12 +108,12 @@ class Overview:
     """A site at one moment."""
 
     site: str
-    time: str
+    time_us: int
     devices: list[DeviceState]
     sections: list[SectionState]
     conflicts: int
     daemon: DaemonState | None
-    alarms: list[dict[str, Any]]
+    alarms: list[Alarm]
     """The open ones."""
     unsent_notifications: int
 
@@ -118,35 +128,17 @@ def overview_of(store: Store, site: Site, now_us: int) -> Overview:
         allowed = {n: _allowed_age_us(store, site, n, scan, now_us) for n, scan in newest.items()}
         return Overview(
             site.site.name,
-            format_time(now_us - now_us % 10**6, site.zone),
+            now_us - now_us % 10**6,
             [
                 _device(site, name, scan, allowed[name], now_us, errors.get(name, {}))
                 for name, scan in newest.items()
             ],
             [_section(results, site, allowed, now_us) for results in sections],
             store.scans.conflict_count(),
-            _daemon(health, site, now_us) if health else None,
-            [plain_alarm(alarm, site.zone) for alarm in store.alarms.open()],
+            _daemon(health, now_us) if health else None,
+            store.alarms.open(),
             len(store.alarms.queued()),
         )
-
-
-def plain_alarm(alarm: Alarm, zone: tzinfo) -> dict[str, Any]:
-    """An alarm for JSON."""
-    fields = asdict(alarm)
-    del fields["basis"], fields["closed_after_us"]
-    return _with_times(fields, zone)
-
-
-def plain_event(event: Event, zone: tzinfo) -> dict[str, Any]:
-    """A line of an alarm's history, for JSON."""
-    return _with_times(asdict(event), zone)
-
-
-def _with_times(fields: dict[str, Any], zone: tzinfo) -> dict[str, Any]:
-    times = {k[:-3]: v and format_time(v, zone) for k, v in fields.items() if k.endswith("_us")}
-    others = {k: v for k, v in fields.items() if not k.endswith("_us")}
-    return {k: _figure(v) if isinstance(v, float) else v for k, v in others.items()} | times
 
 
 def until_now(now_us: int) -> Span:
@@ -154,12 +146,12 @@ def until_now(now_us: int) -> Span:
     return EARLIEST, now_us + _CLOCKS_DIFFER_US
 
 
-def _daemon(health: Mapping[str, Any], site: Site, now_us: int) -> DaemonState:
+def _daemon(health: Mapping[str, Any], now_us: int) -> DaemonState:
     copied = ("clock_doubtful", "disk_free_mb", "disk_low", "buffered_scans", "backlog_scans")
     return DaemonState(
         health["running"] and now_us - health["updated_us"] < _DAEMON_SILENT_US,
-        format_time(health["started_us"], site.zone),
-        format_time(health["updated_us"], site.zone),
+        health["started_us"],
+        health["updated_us"],
         *(health[key] for key in copied),
     )
 
@@ -211,12 +203,12 @@ def _device(
             name, device.driver, None, None, allowed_s is not None, 0, count, {}, errors, allowed_s
         )
     flags = {channel: flag for channel, _, flag in scan.entries() if channel in device.channels}
-    faults = {channel: f"{f.quality}: {f.reason}" for channel, f in flags.items() if f}
+    faults = {channel: flag for channel, flag in flags.items() if flag}
     age_us = now_us - scan.time_us
     return DeviceState(
         name,
         device.driver,
-        format_time(scan.time_us, site.zone),
+        scan.time_us,
         round(age_us / 1e6, 3),
         age_us > allowed_us,
         len(flags) - len(faults),
@@ -232,48 +224,51 @@ def _section(
 ) -> SectionState:
     try:
         return _readable_section(results, site, allowed_ages_us, now_us)
-    except DamagedResults as error:
-        return SectionState(results.group.name, str(error), reason="no result yet")
+    except DamagedResults:
+        return SectionState(results.group.name, Code.DAMAGED_RESULTS(), reason=Code.NO_RESULT())
 
 
 def _readable_section(
     results: GroupResults, site: Site, allowed_ages_us: Mapping[str, float], now_us: int
 ) -> SectionState:
-    group, notice = results.group, results.notice().partition(": ")[2]
+    group, notice = results.group, results.notice()
     profile = results.newest(until_now(now_us)) or results.newest()
     if profile is None:
-        return SectionState(group.name, notice, reason="no result yet")
-    record, (quality, reason) = profile.record, profile.whole_verdict
-    deflection, sd, x_m = profile.largest_deflection
-    marks = zip(profile.facts["sensors"], record["marks"].tolist(), strict=True)
+        return SectionState(group.name, notice, reason=Code.NO_RESULT())
+    quality, reason = profile.whole_verdict
+    _, sd, x_m = profile.largest_deflection
+    marks = zip(profile.facts.sensors, profile.marks.tolist(), strict=True)
     zeros = results.progress.zeros
     allowed_us = max(allowed_ages_us[device] for device in group.sources)
     allowed_us += _MISSED_TURNS * duration_us(site.schedule.process)
     return SectionState(
         name=group.name,
         notice=notice,
-        time=format_time(profile.time_us, site.zone),
+        time_us=profile.time_us,
         stale=now_us - profile.time_us > allowed_us,
         quality=quality,
         reason=reason,
-        max_deflection_mm=_figure(deflection),
+        figures=_figures_of(profile),
         max_deflection_sd_mm=_figure(sd),
         max_deflection_x_m=_figure(x_m),
-        max_moment_ratio=_figure(record["peak_ratio"]),
-        max_moment_ratio_x_m=_figure(record["peak_ratio_x_m"]),
-        moment_knm=_figure(record["peak_moment_knm"]),
-        disagreement_mm=_figure(record["disagreement_m"] * 1000),
-        closure_mm=_figure(record["sequential_closure_m"] * 1000),
-        level_m=_figure(record["level_m"]),
+        max_moment_ratio_x_m=_figure(profile.peak_ratio_x_m),
+        moment_knm=_figure(profile.peak_moment_knm),
         missing_sensors=tuple(n for n, m in marks if m & UNUSABLE and m != Mark.NOT_INSTALLED),
-        baseline=format_time(zeros.baseline[0], site.zone) if zeros and zeros.baseline else None,
+        baseline_us=zeros.baseline[0] if zeros and zeros.baseline else None,
         settings_version=profile.settings_version,
         outdated=profile.outdated,
         openings=tuple(profile.openings),
-        model=model_state(results.newest(until_now(now_us), MODEL), site.zone)
+        model=model_state(results.newest_fit(until_now(now_us)))
         if group.section and group.section.model
         else None,
     )
+
+
+def _figures_of(profile: Profile | None) -> dict[str, float | None]:
+    return {
+        each.status_key or each.name: _figure(each.read(profile)) if profile else None
+        for each in shown_in(Output.STATUS)
+    }
 
 
 def _figure(value: float) -> float | None:

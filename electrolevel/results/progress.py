@@ -7,6 +7,7 @@ from typing import Any, Self
 import orjson
 
 from electrolevel import spans
+from electrolevel.reasons import NO_REASON, Reason
 from electrolevel.results.zeros import Zeros
 from electrolevel.spans import Span
 from electrolevel.storage.documents import from_json
@@ -14,7 +15,7 @@ from electrolevel.storage.documents import from_json
 
 @dataclass
 class Progress:
-    """One group's bookkeeping."""
+    """What has been computed for one group, what is pending, and the zeros that it uses."""
 
     arrival: int | None = None
     """Scans up to this arrival number are processed or in `pending`."""
@@ -31,7 +32,9 @@ class Progress:
     model_settings: str = ""
     model_digest: str = ""
     """Of the baseline's level and the reference support that the fits were made with."""
-    problem: str = ""
+    method: str = ""
+    """The `METHOD` of the release that set `digest`."""
+    obstacle: Reason = NO_REASON
     """Why nothing can be computed at present."""
     failure: str = ""
     """The unexpected error that ended the last attempt."""

@@ -10,10 +10,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from electrolevel.processing.profiles import MODEL, PROFILES
+from electrolevel.results.columns import Facts
 from electrolevel.results.groups import SECTION
 from electrolevel.results.progress import Progress
-from electrolevel.results.queries import Profile
+from electrolevel.results.quantities import (
+    DEFLECTION,
+    DEPARTURE,
+    MOMENT_RATIO,
+    SD_IN_BAND,
+    STRESS_RATIO,
+)
+from electrolevel.results.records import (
+    MODEL,
+    PROFILES,
+    Fit,
+    FitBlock,
+    Profile,
+    ProfileBlock,
+)
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.documents import from_json, to_json
@@ -21,7 +35,6 @@ from electrolevel.storage.notes import LAST_RESULTS, RENAMED_FROM
 from electrolevel.storage.store import site_names
 from electrolevel.times import EARLIEST
 
-_SD_IN_BAND = 1.96
 # A fixed end has no band, and rounding alone must not count as a change.
 _NARROWEST_MM, _NARROWEST_RATIO = 0.1, 0.005
 
@@ -80,11 +93,13 @@ class KeptResult:
     figures: list[Figure]
 
     @classmethod
-    def of(cls, product: str, result: Profile) -> "KeptResult":
+    def of(cls, result: Profile | Fit) -> "KeptResult":
         """The figures that a stored result has."""
-        figures = _figures_of_fit(result) if product == MODEL else _figures_of_profile(result)
+        figures = (
+            _figures_of_fit(result) if isinstance(result, Fit) else _figures_of_profile(result)
+        )
         known = [each for each in figures if math.isfinite(each.value + each.band)]
-        return cls(product, result.time_us, known)
+        return cls(result.product, result.time_us, known)
 
 
 @dataclass(frozen=True)
@@ -94,6 +109,8 @@ class KeptSection:
     provenance: Provenance
     sensors: dict[str, float]
     results: list[KeptResult]
+    database_replaced: bool = False
+    """Whether it comes from a database that `restore --replace` has set aside."""
 
 
 @dataclass
@@ -122,48 +139,47 @@ def remember_before_processing(store: Store) -> None:
         store.notes.put(LAST_RESULTS, to_json(LastResults(sections)))
 
 
-def _positions_of(result: Profile) -> dict[str, float]:
-    """The x of each sensor of a stored result."""
-    return dict(zip(result.facts["sensors"], result.facts["sensors_m"], strict=True))
-
-
 def _stored_sections(store: Store) -> Iterator[tuple[str, KeptSection]]:
     past = (EARLIEST, time.time_ns() // 1000)
     for (kind, name), series in store.results.all_series().items():
-        progress, newest = Progress.load(series.progress), {}
-        for product in (PROFILES, MODEL) if kind == SECTION and progress.digest else ():
-            if block := next(store.results.read(series.id, product, past, newest_first=True), None):
-                version = block.settings_version
-                newest[product] = Profile(name, block.records[-1], block.facts, version, False)
-        if profile := newest.get(PROFILES):
-            provenance = Provenance.of(store.site, progress, profile.settings_version)
-            results = [KeptResult.of(*each) for each in newest.items()]
-            yield name, KeptSection(provenance, _positions_of(profile), results)
+        progress = Progress.load(series.progress)
+        profiles, fits = (
+            next(store.results.read(series.id, product, past, newest_first=True), None)
+            for product in (PROFILES, MODEL)
+        )
+        if kind == SECTION and progress.digest and profiles:
+            facts = Facts.of(profiles.facts)
+            kept = [KeptResult.of(Profile(ProfileBlock(profiles.records, facts), -1))]
+            if fits:
+                kept.append(KeptResult.of(Fit(FitBlock(fits.records, Facts.of(fits.facts)), -1)))
+            provenance = Provenance.of(store.site, progress, profiles.settings_version)
+            places = dict(zip(facts.sensors, facts.sensors_m, strict=True))
+            yield name, KeptSection(provenance, places, kept)
 
 
 def _figures_of_profile(profile: Profile) -> Iterator[Figure]:
     def deflection(place: str, value_mm: float, sd_mm: float) -> Figure:
-        return Figure("deflection_mm", place, value_mm, max(_SD_IN_BAND * sd_mm, _NARROWEST_MM))
+        return Figure(DEFLECTION.name, place, value_mm, max(SD_IN_BAND * sd_mm, _NARROWEST_MM))
 
     def ratio(quantity: str, place: str, value: float, sd: float) -> Figure:
-        return Figure(quantity, place, value, max(_SD_IN_BAND * sd, _NARROWEST_RATIO))
+        return Figure(quantity, place, value, max(SD_IN_BAND * sd, _NARROWEST_RATIO))
 
-    stations_m = profile.facts["stations_m"]
+    stations_m = profile.facts.stations_m
     yield deflection("", *profile.largest_deflection[:2])
-    if "cracking_knm" in profile.facts:
-        sd = profile.along("curvature_sd_per_m", "stiffness_knm2") / profile.facts["cracking_knm"]
-        at_peak = float(np.interp(profile.record["peak_ratio_x_m"], stations_m, sd))
-        yield ratio("moment_ratio", "", float(profile.record["peak_ratio"]), at_peak)
+    if profile.facts.cracking_knm:
+        sd = profile.moments_sd_knm / profile.facts.cracking_knm
+        at_peak = float(np.interp(profile.peak_ratio_x_m, stations_m, sd))
+        yield ratio(MOMENT_RATIO.name, "", profile.peak_ratio, at_peak)
     for each in profile.openings:
         if each.stress_ratio is not None and each.stress_sd_kpa is not None:
             sd_ratio = each.stress_sd_kpa / each.tensile_strength_kpa
-            yield ratio("stress_ratio", each.name, each.stress_ratio, sd_ratio)
-    curves = (1000 * profile.along(name) for name in ("sequential_m", "sequential_sd_m"))
+            yield ratio(STRESS_RATIO.name, each.name, each.stress_ratio, sd_ratio)
+    curves = 1000 * profile.sequential_m, 1000 * profile.sequential_sd_m
     for x_m, value_mm, sd_mm in zip(stations_m, *curves, strict=True):
         yield deflection(f"{x_m:g}", float(value_mm), float(sd_mm))
 
 
-def _figures_of_fit(fit: Profile) -> Iterator[Figure]:
+def _figures_of_fit(fit: Fit) -> Iterator[Figure]:
     # A departure has no band of its own. It is given 2 % of the largest deflection.
-    band_mm = max(20 * float(np.abs(fit.record["measured_m"]).max()), _NARROWEST_MM)
-    yield Figure("departure_mm", "", 1000 * float(fit.record["departure_m"]), band_mm)
+    band_mm = max(20 * float(np.abs(fit.measured_m).max()), _NARROWEST_MM)
+    yield Figure(DEPARTURE.name, "", DEPARTURE.read(fit), band_mm)

@@ -1,9 +1,16 @@
-"""What is remarked about a result. These bits are stored, so their numbers never change."""
+"""The quality flags of rotations and profiles. They are stored, so their bits never change."""
 
 from collections.abc import Iterable, Sequence
 from enum import IntFlag
 
+import numpy as np
+from numpy.typing import NDArray
+
+from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.scans import Quality
+
+Flags = NDArray[np.uint16]
+"""An array of `Mark` bits."""
 
 
 class Mark(IntFlag):
@@ -51,25 +58,23 @@ UNFIT_FOR_ZERO = UNUSABLE | int(
 """An error in such a reading must not be built into every later result."""
 
 _REASONS = {
-    Mark.ABSENT: "no scan",
-    Mark.NOT_INSTALLED: "not yet installed",
-    Mark.MISSING: "no reading",
-    Mark.BAD: "bad reading",
-    Mark.EXCLUDED: "excluded",
-    Mark.OUT_OF_RANGE: "outside the valid range",
-    Mark.NO_ZERO: "no baseline reading",
-    Mark.SUSPECT: "suspect reading",
-    Mark.NOT_LINEAR: "outside the linear range",
-    Mark.SPIKE: "spike or step",
-    Mark.FAST: "changing too fast",
-    Mark.FLAT: "flat line",
-    Mark.NO_TEMPERATURE: "not corrected for temperature",
-    Mark.UNKNOWN_MOVEMENT: "movement during a gap is unknown",
-    Mark.ESTIMATED_ZERO: "zero estimated from neighbours",
-    Mark.DOUBTFUL_TIME: "the clock is doubtful",
+    Mark.ABSENT: Code.NO_SCAN,
+    Mark.NOT_INSTALLED: Code.NOT_INSTALLED,
+    Mark.MISSING: Code.NO_READING,
+    Mark.BAD: Code.BAD_READING,
+    Mark.EXCLUDED: Code.EXCLUDED,
+    Mark.OUT_OF_RANGE: Code.OUT_OF_RANGE,
+    Mark.NO_ZERO: Code.NO_ZERO,
+    Mark.SUSPECT: Code.SUSPECT_READING,
+    Mark.NOT_LINEAR: Code.NOT_LINEAR,
+    Mark.SPIKE: Code.SPIKE,
+    Mark.FAST: Code.TOO_FAST,
+    Mark.FLAT: Code.FLAT_LINE,
+    Mark.NO_TEMPERATURE: Code.NO_TEMPERATURE,
+    Mark.UNKNOWN_MOVEMENT: Code.UNKNOWN_MOVEMENT,
+    Mark.ESTIMATED_ZERO: Code.ESTIMATED_ZERO,
+    Mark.DOUBTFUL_TIME: Code.DOUBTFUL_CLOCK,
 }
-OVERSTRESSED = "above the tensile strength: the stress is an overestimate"
-CRACKED = "cracked: the moment is an overestimate"
 
 
 def rotation_quality(marks: int) -> Quality:
@@ -81,39 +86,33 @@ def rotation_quality(marks: int) -> Quality:
     return Quality.SUSPECT if marks & ~int(Mark.ESTIMATED_ZERO) else Quality.GOOD
 
 
-def rotation_reason(marks: int, exclusion_note: str = "") -> str:
-    """A rotation's marks in words."""
-    words = _REASONS | {Mark.EXCLUDED: f"excluded: {exclusion_note}".removesuffix(": ")}
-    return "; ".join(words[mark] for mark in Mark(marks))
+def rotation_reason(marks: int, exclusion_note: str = "") -> Reason:
+    """The reason that a rotation's marks give."""
+    reasons = {mark: _REASONS[mark]() for mark in Mark(marks)}
+    if exclusion_note and Mark.EXCLUDED in reasons:
+        reasons[Mark.EXCLUDED] = Code.EXCLUDED_WITH_NOTE(note=exclusion_note)
+    return sum(reasons.values(), NO_REASON)
 
 
 def profile_verdict(
     remarks: int, sensors: Sequence[str], marks: Iterable[int]
-) -> tuple[Quality, str]:
+) -> tuple[Quality, Reason]:
     """A profile's quality and reason, from its remarks and the marks of its sensors."""
     installed = [(n, m) for n, m in zip(sensors, marks, strict=True) if not m & Mark.NOT_INSTALLED]
     missing = [name for name, mark in installed if mark & UNUSABLE]
     timeless = ((name, mark & ~int(Mark.DOUBTFUL_TIME)) for name, mark in installed)
     suspect = [name for name, mark in timeless if rotation_quality(mark) is Quality.SUSPECT]
-    reasons = []
-    if any(mark & Mark.DOUBTFUL_TIME for _, mark in installed):
-        reasons.append(_REASONS[Mark.DOUBTFUL_TIME])
-    if remarks & Remark.TOO_FEW:
-        reasons.append(f"too few good sensors ({len(installed) - len(missing)} of {len(sensors)})")
-    if missing:
-        reasons.append(f"without {', '.join(missing)}")
-    if suspect:
-        reasons.append(f"suspect {', '.join(suspect)}")
-    if remarks & Remark.NO_ANCHOR:
-        reasons.append("no deflection: the anchor has no reading")
-    if remarks & Remark.DISAGREEMENT:
-        reasons.append("the two analyses disagree")
-    if remarks & Remark.OPEN_CLOSURE:
-        reasons.append("the profile does not close on the crest survey")
-    quality = Quality.SUSPECT if reasons else Quality.GOOD
-    return Quality.MISSING if remarks & Remark.TOO_FEW else quality, "; ".join(reasons)
-
-
-def joined(*reasons: str) -> str:
-    """Reasons as one, leaving out the empty ones."""
-    return "; ".join(filter(None, reasons))
+    too_few = Code.TOO_FEW_SENSORS(
+        working=str(len(installed) - len(missing)), all=str(len(sensors))
+    )
+    reason = (
+        Code.DOUBTFUL_CLOCK().when(any(mark & Mark.DOUBTFUL_TIME for _, mark in installed))
+        + too_few.when(remarks & Remark.TOO_FEW)
+        + Code.WITHOUT_SENSORS(sensors=", ".join(missing)).when(missing)
+        + Code.SUSPECT_SENSORS(sensors=", ".join(suspect)).when(suspect)
+        + Code.NO_ANCHOR().when(remarks & Remark.NO_ANCHOR)
+        + Code.DISAGREEMENT().when(remarks & Remark.DISAGREEMENT)
+        + Code.OPEN_CLOSURE().when(remarks & Remark.OPEN_CLOSURE)
+    )
+    quality = Quality.SUSPECT if reason else Quality.GOOD
+    return Quality.MISSING if remarks & Remark.TOO_FEW else quality, reason

@@ -1,139 +1,25 @@
 """Reads stored results, each with its quality, its settings version and whether it is outdated."""
 
-import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from electrolevel import spans
-from electrolevel.analysis.arrays import BoolArray, FloatArray
+from electrolevel.analysis.arrays import BoolArray, IntArray
 from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
-from electrolevel.processing.openings import FIELDS
-from electrolevel.processing.profiles import MODEL, PROFILES
-from electrolevel.results.groups import Group, channels_of, groups_of
+from electrolevel.reasons import Code, Reason
+from electrolevel.results.columns import Block, Facts
+from electrolevel.results.groups import METHOD, Group, channels_of, groups_of
 from electrolevel.results.progress import Progress
-from electrolevel.results.quality_flags import CRACKED, OVERSTRESSED, joined, profile_verdict
-from electrolevel.scans import Quality
+from electrolevel.results.records import MODEL, Fit, FitBlock, Profile, ProfileBlock
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.notes import INCOMPLETE
-from electrolevel.storage.result_store import StoredBlock
 from electrolevel.times import duration_us
 
-NO_HISTORY = (
-    "the site's history is missing, and a new baseline would hide the deflection. "
-    "Results wait for `electrolevel restore FILE`, or `restore --nothing` to do without it."
-)
-
-
-def figure(value: float, digits: int = 12) -> float | None:
-    """A result to some significant digits, or None if there is none."""
-    return float(f"{value:.{digits}g}") + 0.0 if math.isfinite(value) else None
-
-
-@dataclass(frozen=True, slots=True)
-class OpeningState:
-    """One opening at one time."""
-
-    name: str
-    x_m: float
-    moment_knm: float | None
-    shear_kn: float | None
-    hole_stress_kpa: float | None
-    edge_stress_kpa: float | None
-    stress_sd_kpa: float | None
-    tensile_strength_kpa: float
-    stress_ratio: float | None
-    """The larger stress over the strength."""
-    quality: Quality
-    reason: str
-
-
-@dataclass(frozen=True, slots=True)
-class Profile:
-    """One section at one time: a record of `profiles` or of `model`."""
-
-    section: str
-    record: np.void
-    facts: Mapping[str, Any]
-    settings_version: int
-    outdated: bool
-
-    @property
-    def time_us(self) -> int:
-        return int(self.record["time_us"])
-
-    @property
-    def verdict(self) -> tuple[Quality, str]:
-        """Its quality and the reason, leaving aside cracking, which is said point by point."""
-        marks = self.record["marks"].tobytes()
-        return _verdict(int(self.record["remarks"]), tuple(self.facts["sensors"]), marks)
-
-    @property
-    def whole_verdict(self) -> tuple[Quality, str]:
-        """A profile's quality and reason, counting a crack anywhere along it."""
-        quality, reason = self.verdict
-        cracked = self.record["peak_ratio"] > 1
-        return (Quality.SUSPECT, joined(reason, CRACKED)) if cracked else (quality, reason)
-
-    def along(self, field: str, scale_by: str = "") -> FloatArray:
-        """A field at the stations, times a property of the slab; NaN without a slab."""
-        scale = self.facts.get(scale_by, np.nan) if scale_by else 1.0
-        return np.asarray(self.record[field] * np.asarray(scale), dtype=np.float64)
-
-    @property
-    def largest_deflection(self) -> tuple[float, float, float]:
-        """In mm, wherever it lies between the sensors; its deviation in mm; its place."""
-        x_m = float(self.record["peak_deflection_x_m"])
-        sd_m = float(np.interp(x_m, self.facts["stations_m"], self.along("sequential_sd_m")))
-        return 1000 * float(self.record["peak_deflection_m"]), 1000 * sd_m, x_m
-
-    @property
-    def moments_knm(self) -> FloatArray:
-        return self.along("curvature_per_m", "stiffness_knm2")
-
-    @property
-    def moment_ratios(self) -> FloatArray:
-        return np.asarray(np.abs(self.moments_knm) / self.facts.get("cracking_knm", np.nan))
-
-    @property
-    def openings(self) -> list[OpeningState]:
-        """The state of each opening."""
-        found = []
-        for at, name in enumerate(self.facts.get("openings", ())):
-            values = [float(self.record[field][at]) for field in FIELDS]
-            strength = self.facts["tensile_strength_kpa"]
-            ratio, (quality, reason) = max(values[2:4]) / strength, self.verdict
-            if ratio > 1:
-                quality, reason = Quality.SUSPECT, joined(reason, OVERSTRESSED)
-            moment, shear, hole, edge, sd = (figure(value, 6) for value in values)
-            x_m, share = self.facts["openings_m"][at], figure(ratio, 6)
-            found.append(
-                OpeningState(
-                    name,
-                    x_m,
-                    moment,
-                    shear,
-                    hole,
-                    edge,
-                    sd,
-                    round(strength, 6),
-                    share,
-                    quality,
-                    reason,
-                )
-            )
-        return found
-
-
-@lru_cache(maxsize=256)
-def _verdict(remarks: int, sensors: tuple[str, ...], marks: bytes) -> tuple[Quality, str]:
-    return profile_verdict(remarks, sensors, np.frombuffer(marks, "<u2").tolist())
+_Block = TypeVar("_Block", bound=Block)
 
 
 class GroupResults:
@@ -190,7 +76,7 @@ class GroupResults:
     def is_settled(self, product: str) -> bool:
         """Whether a product has been computed, all of it, with the site file as it is now."""
         progress = self.progress
-        begun = progress.arrival is not None and not (self.settings_changed or progress.problem)
+        begun = progress.arrival is not None and not (self.settings_changed or progress.obstacle)
         return begun and not self.pending(product)
 
     def last_scan_times(self, span: Span) -> dict[str, int]:
@@ -202,66 +88,74 @@ class GroupResults:
         known = {device: [at for at in times if at is not None] for device, times in found.items()}
         return {device: max(times) for device, times in known.items() if times}
 
-    def notice(self) -> str:
-        """What a reader must be told about these results, if anything."""
+    @property
+    def problem(self) -> Reason:
+        """Why no results can be made at present, if that is so."""
         if self.lacks_history:
-            state = NO_HISTORY
-        elif self.progress.failure:
-            state = f"processing failed: {self.progress.failure}"
-        elif self.progress.problem:
-            state = self.progress.problem
-        elif self.settings_changed:
-            state = (
-                "the site file has changed since its results were made. Run `electrolevel process`."
+            return Code.NO_HISTORY()
+        failure = self.progress.failure
+        return Code.PROCESSING_FAILED(error=failure) if failure else self.progress.obstacle
+
+    def notice(self) -> Reason:
+        """What a reader must be told about these results, if anything."""
+        if problem := self.problem:
+            return problem
+        if self.settings_changed:
+            return (
+                Code.SETTINGS_CHANGED() if self.progress.method == METHOD else Code.OLDER_RELEASE()
             )
-        elif self.is_reprocessing():
-            state = "reprocessing is unfinished, so old and new results are mixed. See `outdated`."
-        elif self.progress.model_pending or self.has_unprocessed_scans():
-            state = "some scans are not processed yet. Run `electrolevel process`."
-        else:
-            return ""
-        return f"{self.group.title}: {state}"
+        if self.is_reprocessing():
+            return Code.REPROCESSING()
+        waiting = self.progress.model_pending or self.has_unprocessed_scans()
+        return Code.UNPROCESSED_SCANS().when(waiting)
+
+    def titled_notice(self) -> str:
+        """The notice as a line of English that names the group; empty if there is none."""
+        return f"{self.group.title}: {notice}" if (notice := self.notice()) else ""
 
     def blocks(
-        self, product: str, span: Span = ALWAYS, *, newest_first: bool = False
-    ) -> Iterator[tuple[StoredBlock, BoolArray]]:
-        """A product's blocks, each with which of its records are waiting to be recomputed."""
+        self, kind: type[_Block], span: Span = ALWAYS, *, newest_first: bool = False
+    ) -> Iterator[_Block]:
+        """One product's records in a span, a block at a time."""
         if self.series_id is None:
             return
-        for block in self._store.results.read(
-            self.series_id, product, span, newest_first=newest_first
-        ):
-            yield block, self._outdated(block.records, product)
+        read = self._store.results.read
+        for each in read(self.series_id, kind.product, span, newest_first=newest_first):
+            outdated = self._outdated(each.records["time_us"], kind.product)
+            yield kind(each.records, Facts.of(each.facts), each.settings_version, outdated)
 
-    def profiles(
-        self, span: Span = ALWAYS, *, newest_first: bool = False, product: str = PROFILES
-    ) -> Iterator[Profile]:
-        """The profiles, or the fits of the slab model, in a span."""
-        for block, outdated in self.blocks(product, span, newest_first=newest_first):
-            for at in range(len(outdated))[:: -1 if newest_first else 1]:
-                yield Profile(
-                    self.group.name,
-                    block.records[at],
-                    block.facts,
-                    block.settings_version,
-                    bool(outdated[at]),
-                )
-
-    def envelopes(self, product: str, span: Span, fewest: int) -> list[StoredBlock]:
-        """A product in brief, if the span has at least `fewest` records."""
+    def envelopes(self, kind: type[_Block], span: Span, fewest: int) -> list[_Block]:
+        """A product's envelopes, if the span has at least `fewest` records."""
         if self.series_id is None:
             return []
-        return self._store.results.envelopes(self.series_id, product, span, fewest)
+        found = self._store.results.envelopes(self.series_id, kind.product, span, fewest)
+        return [kind(each.records, Facts.of(each.facts)) for each in found]
 
-    def newest(self, span: Span = ALWAYS, product: str = PROFILES) -> Profile | None:
-        """The last profile, or fit, in a span."""
-        return next(self.profiles(span, newest_first=True, product=product), None)
+    def profiles(self, span: Span = ALWAYS) -> Iterator[Profile]:
+        """The profiles in a span, oldest first."""
+        return (Profile(b, at) for b in self.blocks(ProfileBlock, span) for at in range(len(b)))
 
-    def _outdated(self, records: NDArray[np.void], product: str) -> BoolArray:
+    def fits(self, span: Span = ALWAYS) -> Iterator[Fit]:
+        """The fits of the slab model in a span, oldest first."""
+        return (Fit(b, at) for b in self.blocks(FitBlock, span) for at in range(len(b)))
+
+    def last_block(self, kind: type[_Block], span: Span = ALWAYS) -> _Block | None:
+        """The block that holds a product's last record in a span."""
+        return next(self.blocks(kind, span, newest_first=True), None)
+
+    def newest(self, span: Span = ALWAYS) -> Profile | None:
+        """The last profile in a span."""
+        return Profile(block, -1) if (block := self.last_block(ProfileBlock, span)) else None
+
+    def newest_fit(self, span: Span = ALWAYS) -> Fit | None:
+        """The last fit of the slab model in a span."""
+        return Fit(block, -1) if (block := self.last_block(FitBlock, span)) else None
+
+    def _outdated(self, times_us: IntArray, product: str) -> BoolArray:
         if self.settings_changed:
-            return np.full(len(records), True)
+            return np.full(len(times_us), True)
         edges = np.array(self.pending(product), dtype=np.int64).ravel()
-        return np.asarray(np.searchsorted(edges, records["time_us"], side="right") % 2 == 1)
+        return np.asarray(np.searchsorted(edges, times_us, side="right") % 2 == 1)
 
 
 def results_of(store: Store, site: Site, section: str | None = None) -> list[GroupResults]:

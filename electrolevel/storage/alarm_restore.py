@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from electrolevel.reasons import Code
 from electrolevel.storage.alarm_store import INCIDENTS, Alarm, AlarmWriter, Event
 from electrolevel.storage.notes import ALARM_WATCH, LAST_RESULTS
 from electrolevel.storage.store import Store
@@ -26,8 +27,8 @@ def restore_alarms(backup: Store, target: Store) -> None:
             if _is_exclusive(alarm) and (later := still_open.get(_subject(alarm))):
                 end_us = max(alarm.raised_us, later.raised_us)
                 alarm = replace(alarm, cleared_us=end_us, ending="withdrawn")
-                note = f"goes on as alarm {later.id}"
-                events.append(Event(end_us, "withdrawn", alarm.level, note=note))
+                cause = Code.CONTINUED(number=str(later.id))
+                events.append(Event.caused(end_us, "withdrawn", alarm, cause))
             if writer.claim(alarm):
                 writer.save(alarm, *events)
             else:

@@ -9,8 +9,10 @@ import orjson
 import sqlalchemy as sa
 
 from electrolevel.errors import InputError
+from electrolevel.reasons import NO_REASON, Reason, from_text
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage.database import insert_new
+from electrolevel.storage.documents import from_json, parse_json
 from electrolevel.storage.layouts import insert_for_id
 from electrolevel.storage.notes import ALARM_WATCH
 from electrolevel.storage.outbox import Message, Outbox, queue_message
@@ -40,7 +42,7 @@ class Alarm:
     """At its last change of level."""
     limit: float | None = None
     peak: float | None = None
-    detail: str = ""
+    detail: Reason = NO_REASON
     """Why the value is in doubt; of a maintenance alarm, what is wrong."""
     lost_sensors: tuple[str, ...] = ()
     """Sensors that showed the crossing and no longer work, without which it cannot clear."""
@@ -84,6 +86,13 @@ class Event:
     value: float | None = None
     by: str = ""
     note: str = ""
+    cause: Reason = NO_REASON
+    """What the note says, if the program wrote it."""
+
+    @classmethod
+    def caused(cls, time_us: int, what: str, alarm: Alarm, cause: Reason) -> Self:
+        """An event that the program explains. It keeps the peak that the alarm had."""
+        return cls(time_us, what, alarm.level, alarm.peak, "", str(cause), cause)
 
 
 class AlarmStore(Outbox):
@@ -175,7 +184,8 @@ class AlarmWriter:
     def add_events(self, alarm: Alarm, events: Sequence[Event]) -> None:
         """Add lines to an alarm's history."""
         if events:
-            rows = [asdict(event) | self._site | {"alarm_id": alarm.id} for event in events]
+            own = self._site | {"alarm_id": alarm.id}
+            rows = [asdict(event) | own | {"cause": _codes(event.cause)} for event in events]
             self.connection.execute(alarm_events.insert(), rows)
 
     def save(self, alarm: Alarm, *events: Event) -> Alarm:
@@ -218,9 +228,20 @@ def signed_note(by: str, note: str) -> tuple[str, str]:
 
 
 def _events(connection: sa.Connection, site_id: int, alarm_id: int) -> list[Event]:
-    columns = [alarm_events.c[n] for n in ("time_us", "what", "level", "value", "by", "note")]
+    columns = [
+        alarm_events.c[n] for n in ("time_us", "what", "level", "value", "by", "note", "cause")
+    ]
     query = sa.select(*columns).filter_by(site_id=site_id, alarm_id=alarm_id)
-    return [Event(*row) for row in connection.execute(query.order_by(alarm_events.c.id))]
+    rows = connection.execute(query.order_by(alarm_events.c.id))
+    return [replace(Event(*row), cause=_reason(row.cause)) for row in rows]
+
+
+def _codes(reason: Reason) -> str:
+    return orjson.dumps(reason.parts).decode()
+
+
+def _reason(codes: str) -> Reason:
+    return from_json(Reason, {"parts": parse_json(codes)}) or NO_REASON
 
 
 def _alarms_of(site_id: int) -> sa.Select[Any]:
@@ -231,12 +252,13 @@ def _alarms_of(site_id: int) -> sa.Select[Any]:
 def _row(alarm: Alarm) -> dict[str, Any]:
     row = asdict(alarm) | {name: orjson.dumps(getattr(alarm, name)).decode() for name in _LISTS}
     del row["id"]
-    return row
+    return row | {"detail": str(alarm.detail), "detail_codes": _codes(alarm.detail)}
 
 
 def _alarm(row: sa.Row[Any]) -> Alarm:
     values: dict[str, Any] = row._asdict()
     values |= {name: tuple(orjson.loads(values[name])) for name in _LISTS}
+    values["detail"] = _reason(values.pop("detail_codes")) or from_text(values["detail"])
     return Alarm(**values)
 
 

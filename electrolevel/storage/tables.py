@@ -152,7 +152,7 @@ def _of_a_site(name: str, texts: str, *others: sa.Column[Any] | sa.Index) -> sa.
 alarms = _of_a_site(
     "alarms",
     "kind rule quantity subject level levels_reached detail acknowledged_by note "
-    "ending lost_sensors basis",
+    "ending lost_sensors basis detail_codes",
     _required("retrospective", sa.Boolean),
     _required("raised_us", sa.BigInteger),
     *(sa.Column(name, sa.Double) for name in ("value", "limit", "peak")),
@@ -163,7 +163,7 @@ alarms = _of_a_site(
 
 alarm_events = _of_a_site(
     "alarm_events",
-    "what level by note",
+    "what level by note cause",
     _required("time_us", sa.BigInteger),
     _required("alarm_id", sa.Integer, "alarms"),
     sa.Column("value", sa.Double),

@@ -13,10 +13,14 @@ from electrolevel.alarms.closing import close_alarm
 from electrolevel.results.curves import curves_of
 from electrolevel.results.groups import stations_of
 from electrolevel.results.history import MOST_POINTS, Trace, section_history, sensor_history
-from electrolevel.results.overview import plain_alarm, plain_event
-from electrolevel.results.queries import GroupResults, Profile, figure
+from electrolevel.results.plain import plain
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    Profile,
+    figure,
+)
 from electrolevel.times import format_time
-from electrolevel.web.condition import limit_states, sensor_states, verdict_of
+from electrolevel.web.condition import limit_states, verdict_of
 from electrolevel.web.downloads import From
 from electrolevel.web.page_context import PageContext, open_context
 
@@ -50,16 +54,20 @@ def sites(request: Request) -> Response:
 def status(request: Request, site: str = "") -> Response:
     """What `electrolevel status --json` gives, and the verdict."""
     with open_context(request, site) as context:
-        return as_json(
-            asdict(context.overview) | {"verdict": verdict_of(context, limit_states(context))}
-        )
+        verdict = verdict_of(context, limit_states(context))
+        return as_json(plain(context.overview, context.site.zone) | {"verdict": verdict})
 
 
 @router.get("/sensors")
 def sensors(request: Request, site: str = "") -> Response:
     """Each sensor's newest rotation."""
     with open_context(request, site) as context:
-        return as_json([state for each in context.groups for state in sensor_states(context, each)])
+        return as_json(
+            plain(
+                [s for each in context.groups for s in context.sensor_states(each)],
+                context.site.zone,
+            )
+        )
 
 
 @router.get("/profile")
@@ -75,7 +83,7 @@ def profile(
         return as_json(
             {
                 "section": section,
-                "notice": results.notice(),
+                "notice": results.titled_notice(),
                 **_about(found, context.site.zone),
                 "reference": base and _about(base, context.site.zone),
                 **asdict(curves),
@@ -95,8 +103,8 @@ def _about(found: Profile, zone: tzinfo) -> dict[str, Any]:
     return {
         "time": format_time(found.time_us, zone),
         "quality": quality,
-        "reason": reason,
-        "level_m": figure(found.record["level_m"], 7),
+        "reason": str(reason),
+        "level_m": figure(found.level_m, 7),
         "settings_version": found.settings_version,
         "outdated": found.outdated,
     }
@@ -119,9 +127,8 @@ def history_of_section(
             stations = stations_of(context.site.sections[section])
             x_m = float(stations[np.argmin(np.abs(stations - x_m))])
         found = section_history(results, context.span(first, to), x_m, points)
-        names = ("deflection_mm", "moment_ratio", "level_m")
-        traces = {name: _trace(getattr(found, name), context.site.zone) for name in names}
-        return as_json({"section": section, "x_m": x_m, "notice": results.notice()} | traces)
+        traces = {q.name: _trace(each, context.site.zone) for q, each in found.traces.items()}
+        return as_json({"section": section, "x_m": x_m, "notice": results.titled_notice()} | traces)
 
 
 @router.get("/sensor-history")
@@ -139,7 +146,12 @@ def history_of_sensor(
         traces = sensor_history(results, sensor, context.span(first, to), points)
         raw, rotation = (_trace(each, context.site.zone) for each in traces)
         return as_json(
-            {"sensor": sensor, "notice": results.notice(), "raw": raw, "rotation_mrad": rotation}
+            {
+                "sensor": sensor,
+                "notice": results.titled_notice(),
+                "raw": raw,
+                "rotation_mrad": rotation,
+            }
         )
 
 
@@ -156,7 +168,7 @@ def _trace(trace: Trace, zone: tzinfo) -> dict[str, Any]:
 def open_alarms(request: Request, site: str = "") -> Response:
     """The open alarms."""
     with open_context(request, site) as context:
-        return as_json([plain_alarm(each, context.site.zone) for each in context.alarms])
+        return as_json(plain(context.alarms, context.site.zone))
 
 
 @router.get("/alarm-history")
@@ -170,7 +182,7 @@ def alarm_history(
     """The alarms that were open at some time in a period, newest first."""
     with open_context(request, site) as context:
         found = context.store.alarms.history(context.span(first, to), most)
-        return as_json([plain_alarm(each, context.site.zone) for each in found])
+        return as_json(plain(found, context.site.zone))
 
 
 @router.get("/alarms/{number}")
@@ -178,8 +190,8 @@ def alarm(request: Request, number: int, site: str = "") -> Response:
     """One alarm, with its events."""
     with open_context(request, site) as context:
         found, zone = context.alarm(number), context.site.zone
-        events = [plain_event(event, zone) for event in context.store.alarms.events(number)]
-        return as_json(plain_alarm(found, zone) | {"events": events})
+        events = plain(context.store.alarms.events(number), zone)
+        return as_json(plain(found, zone) | {"events": events})
 
 
 @router.post("/alarms/{number}/acknowledge")

@@ -4,51 +4,30 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
-from electrolevel.alarms.maintenance import sensors_left_behind
 from electrolevel.alarms.shifts import is_redefined
-from electrolevel.alarms.signals import product_of, signals, watched
+from electrolevel.alarms.signals import signals, source_of, watched
 from electrolevel.alarms.wording import headline
 from electrolevel.config.alarms import MAINTENANCE, Rule
 from electrolevel.config.device import FileDevice
 from electrolevel.errors import DamagedResults
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import LastResults, Provenance
-from electrolevel.results.quality_flags import Mark, rotation_quality, rotation_reason
-from electrolevel.results.queries import GroupResults, figure
+from electrolevel.results.quantities import (
+    DEFLECTION,
+)
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    AnyBlock,
+)
 from electrolevel.scans import Quality
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.storage.notes import LAST_RESULTS
-from electrolevel.times import SECOND_US, format_time
+from electrolevel.times import SECOND_US
 from electrolevel.web.page_context import PageContext
 
 # Alarms are evaluated just after processing, and at least once a minute.
 _EVALUATION_OVERDUE_US = 180 * SECOND_US
 _ALARMS_THAT_LEAVE_DOUBT = (*INCIDENTS, "watcher", "clock")
-
-
-@dataclass(frozen=True)
-class SensorState:
-    """A sensor's newest rotation in one group."""
-
-    name: str
-    section: str | None
-    x_m: float | None
-    device: str
-    channel: str
-    time: str | None
-    stale: bool
-    rotation_mrad: float | None
-    quality: Quality
-    reason: str
-
-    @property
-    def health(self) -> str:
-        """`good`, `suspect`, `failed`, `stale`, or `idle` for one that is not yet in use."""
-        if self.time is None or self.reason == rotation_reason(Mark.NOT_INSTALLED):
-            return "idle"
-        if self.quality in (Quality.BAD, Quality.MISSING):
-            return "failed"
-        return "stale" if self.stale else str(self.quality)
 
 
 @dataclass(frozen=True)
@@ -78,35 +57,6 @@ class Verdict:
     remarks: list[str]
 
 
-def sensor_states(context: PageContext, results: GroupResults) -> list[SensorState]:
-    """The sensors of a group."""
-    group, newest = results.group, context.newest_rotations(results)
-    silent = {device.name for device in context.overview.devices if device.stale}
-    behind = group.section is not None and any(
-        each.stale for each in context.overview.sections if each.name == group.name
-    )
-    left_behind = sensors_left_behind(results, newest, context.overview.devices, context.now_us)
-    states = []
-    for sensor in group.sensors:
-        last, stage = newest.get(sensor.name), sensor.stage_at(context.now_us)
-        marks = last.marks if last else int(Mark.ABSENT)
-        states.append(
-            SensorState(
-                sensor.name,
-                group.name if group.section else None,
-                group.section.sensors[sensor.name] if group.section else None,
-                stage.device,
-                stage.channel,
-                format_time(last.time_us, context.site.zone) if last else None,
-                behind or stage.device in silent or sensor.name in left_behind,
-                figure(1000 * last.rotation_rad, 7) if last else None,
-                rotation_quality(marks),
-                rotation_reason(marks),
-            )
-        )
-    return states
-
-
 def limit_states(context: PageContext) -> list[LimitState]:
     """Every rule in every group that it covers, whether or not an alarm has been raised yet."""
     found = []
@@ -128,26 +78,22 @@ def _newest_values(
         in_service = {s.name for s in results.group.sensors if s.is_in_service(context.now_us)}
         return {
             each.name: abs(each.rotation_mrad)
-            if each.rotation_mrad is not None and each.health in ("good", "suspect")
+            if each.rotation_mrad is not None
+            and each.quality in (Quality.GOOD, Quality.SUSPECT)
+            and not each.stale
             else math.nan
-            for each in sensor_states(context, results)
+            for each in context.sensor_states(results)
             if each.name in subjects and each.name in in_service
         }
     values = dict.fromkeys(subjects, math.nan)
     with suppress(DamagedResults):
-        if last := results.newest(until_now(context.now_us), product_of(rule)):
-            found = signals(rule, results, (last.time_us, last.time_us + 1))
+        last = results.last_block(source_of(rule), until_now(context.now_us))
+        if isinstance(last, AnyBlock):
+            found = signals(rule, results, (int(last.time_us[-1]), int(last.time_us[-1]) + 1))
             values |= {
                 each.subject: float(each.values[-1]) for each in found if each.subject in values
             }
     return values
-
-
-def levels_of(context: PageContext, quantity: str, subject: str) -> list[tuple[str, float]]:
-    """The named limits on one quantity of a section or a sensor."""
-    rules = [rule for rule in context.site.alarms.rules.values() if rule.quantity == quantity]
-    covering = [r for r in rules if any(subject in its for _, its in watched(r, context.groups))]
-    return list(dict.fromkeys(level for rule in covering for level in rule.levels))
 
 
 def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
@@ -162,15 +108,12 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
         doubts.append(say("Stale results: {names}.", names=among(stale)))
     if silent := [each.name for each in context.overview.devices if each.stale]:
         doubts.append(say("No recent scan from: {names}.", names=among(silent)))
-    if void := [each.name for each in sections if each.max_deflection_mm is None]:
+    if void := [each.name for each in sections if each.value(DEFLECTION) is None]:
         doubts.append(say("No deflection for: {names}.", names=among(void)))
     waiting = [
         each.group.name
         for each in context.groups
-        if each.settings_changed
-        or each.progress.problem
-        or each.progress.failure
-        or _left_unprocessed(context, each)
+        if each.settings_changed or each.problem or _left_unprocessed(context, each)
     ]
     if waiting := waiting + [each.name for each in sections if each.outdated]:
         doubts.append(say("Results are not up to date: {names}.", names=among(waiting)))
@@ -180,10 +123,10 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
     if unchecked := _unevaluated(context):
         doubts.append(say("Alarms are not up to date: {names}.", names=among(unchecked)))
     in_doubt = [alarm for alarm in context.alarms if alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT]
-    doubts += dict.fromkeys(f"{headline(alarm, say.language)}." for alarm in in_doubt)
+    doubts += dict.fromkeys(f"{headline(alarm, say)}." for alarm in in_doubt)
     if count := sum(alarm.kind != MAINTENANCE for alarm in context.alarms):
-        many = say("{n} structural alarms are open", n=count)
-        return Verdict("alarm", say("1 structural alarm is open") if count == 1 else many, doubts)
+        opened = say.plural("{n} structural alarm is open", "{n} structural alarms are open", count)
+        return Verdict("alarm", opened, doubts)
     if beyond := [each.subject for each in limits if each.crossed]:
         remark = say("No alarm has been raised yet for: {names}.", names=among(beyond))
         return Verdict("beyond", say("A value is beyond its limit"), [remark, *doubts])
@@ -220,13 +163,8 @@ def _left_unprocessed(context: PageContext, results: GroupResults) -> bool:
 
 def notice_of(context: PageContext, results: GroupResults) -> str:
     """What a reader must know of a group's results, leaving out the usual wait for a turn."""
-    unusual = (
-        results.progress.problem
-        or results.progress.failure
-        or results.lacks_history
-        or results.is_reprocessing()
-    )
+    unusual = results.problem or results.is_reprocessing()
     if not (unusual or results.settings_changed or _left_unprocessed(context, results)):
         return ""
-    text = context.say.reason(results.notice().removeprefix(f"{results.group.title}: "))
+    text = context.say.reason(results.notice())
     return text[:1].upper() + text[1:]

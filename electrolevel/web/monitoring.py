@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import datetime
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CollectorRegistry, generate_latest
@@ -11,12 +10,22 @@ from prometheus_client.registry import Collector
 
 from electrolevel.errors import StorageError
 from electrolevel.results.overview import Overview
+from electrolevel.results.quantities import (
+    Output,
+    shown_in,
+)
 from electrolevel.scans import Quality
 from electrolevel.web.api import as_json
 from electrolevel.web.page_context import PageContext, open_context
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+_OF_PROFILES = {
+    f"section_{name}": (quantity, scale)
+    for quantity in shown_in(Output.METRICS)
+    for name, scale in [quantity.metric or (quantity.name, 1)]
+}
 METRICS = {
+    **{name: f"{each.label} at the newest profile" for name, (each, _) in _OF_PROFILES.items()},
     "site_readable": "1 if the site's settings and data can be read",
     "alarms_open": "Open alarms",
     "notifications_unsent": "Notifications in the outbox",
@@ -28,12 +37,9 @@ METRICS = {
     "section_last_result_timestamp_seconds": "The time of the newest profile",
     "section_stale": "1 if the newest profile is stale",
     "section_good": "1 if the newest profile is good and not outdated",
-    "section_deflection_meters": "Largest deflection",
-    "section_deflection_sd_meters": "Its standard deviation",
-    "section_moment_ratio": "Largest moment over the cracking moment",
+    "section_deflection_sd_meters": "The standard deviation of the largest deflection",
     "section_departure_meters": "Largest departure from the slab model",
     "section_support_ratio": "Least support over the expected one",
-    "section_level_meters": "Reservoir level at the newest profile",
     "opening_stress_ratio": "Stress over tensile strength",
     "daemon_running": "1 if the daemon has lately said that it runs",
     "daemon_clock_doubtful": "1 if the logger doubts its clock",
@@ -114,13 +120,13 @@ class _Gathered(Collector):
 
 
 def _samples(now: Overview, late: set[str]) -> Iterator[_Sample]:
-    kinds = Counter(alarm["kind"] for alarm in now.alarms)
+    kinds = Counter(alarm.kind for alarm in now.alarms)
     for kind in ("structural", "maintenance"):
         yield "alarms_open", {"kind": kind}, kinds[kind]
     yield "notifications_unsent", {}, now.unsent_notifications
     for device in now.devices:
         own = {"device": device.name}
-        yield "device_last_scan_timestamp_seconds", own, _seconds(device.last_scan)
+        yield "device_last_scan_timestamp_seconds", own, _seconds(device.last_scan_us)
         yield "device_stale", own, device.stale
         yield "device_channels", own, device.channels
         yield "device_good_channels", own, device.good
@@ -128,16 +134,16 @@ def _samples(now: Overview, late: set[str]) -> Iterator[_Sample]:
             yield "device_errors_total", own | {"kind": fault}, count
     for section in now.sections:
         own = {"section": section.name}
-        yield "section_last_result_timestamp_seconds", own, _seconds(section.time)
+        yield "section_last_result_timestamp_seconds", own, _seconds(section.time_us)
         yield "section_stale", own, section.stale
         yield "section_good", own, section.quality is Quality.GOOD and not section.outdated
         if section.name in late:
             # Prometheus stamps what it scrapes with the present time.
             continue
-        yield "section_deflection_meters", own, _metres(section.max_deflection_mm)
+        for name, (quantity, scale) in _OF_PROFILES.items():
+            value = section.value(quantity)
+            yield name, own, None if value is None else value * scale
         yield "section_deflection_sd_meters", own, _metres(section.max_deflection_sd_mm)
-        yield "section_moment_ratio", own, section.max_moment_ratio
-        yield "section_level_meters", own, section.level_m
         if section.model:
             yield "section_departure_meters", own, _metres(section.model.departure_mm)
             yield "section_support_ratio", own, section.model.weakest_support_ratio
@@ -151,8 +157,8 @@ def _samples(now: Overview, late: set[str]) -> Iterator[_Sample]:
         yield "daemon_backlog_scans", {}, daemon.backlog_scans
 
 
-def _seconds(time: str | None) -> float | None:
-    return None if time is None else datetime.fromisoformat(time).timestamp()
+def _seconds(time_us: int | None) -> float | None:
+    return None if time_us is None else time_us / 1e6
 
 
 def _metres(millimetres: float | None) -> float | None:

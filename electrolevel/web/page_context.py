@@ -4,23 +4,25 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import datetime
 from functools import cached_property
 from urllib.parse import urlencode
 
 from fastapi import HTTPException, Request
 
+from electrolevel.charts.chart import ChartContext
 from electrolevel.config import Site, SiteFile
 from electrolevel.errors import InputError
 from electrolevel.language import Language, Words
-from electrolevel.results.newest_rotations import NewestRotation, newest_rotations
 from electrolevel.results.overview import Overview, overview_of, until_now
-from electrolevel.results.queries import GroupResults, Profile, results_of
+from electrolevel.results.queries import GroupResults, results_of
+from electrolevel.results.records import (
+    Profile,
+)
+from electrolevel.results.sensor_states import SensorState, sensor_states
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.times import EARLIEST, LATEST, parse_time, to_us
-from electrolevel.web.portuguese import PORTUGUESE
 from electrolevel.web.sites import Sites
 
 
@@ -30,7 +32,7 @@ def words_for(request: Request, default: Language | None = None) -> Words:
     default = default or getattr(request.state, "language", None)
     browser: Language = "pt-BR" if request.headers.get("accept-language", "")[:2] == "pt" else "en"
     chosen = languages.get(request.query_params.get("lang", ""), default or browser)
-    return Words("en" if request.scope["path"].startswith("/api/") else chosen, PORTUGUESE)
+    return Words("en" if request.scope["path"].startswith("/api/") else chosen)
 
 
 def link(request: Request, page: str, **query: object) -> str:
@@ -58,7 +60,7 @@ class PageContext:
     store: Store
     say: Words
     now_us: int
-    _rotations: dict[str, dict[str, NewestRotation]] = field(default_factory=dict)
+    _sensor_states: dict[str, list[SensorState]] = field(default_factory=dict)
 
     @property
     def site(self) -> Site:
@@ -86,14 +88,16 @@ class PageContext:
     def sections(self) -> dict[str, GroupResults]:
         return {each.group.name: each for each in self.groups if each.group.section}
 
-    def newest_rotations(self, results: GroupResults) -> dict[str, NewestRotation]:
-        """The newest rotation of each sensor of a group."""
-        key = results.group.title
-        if key not in self._rotations:
-            self._rotations[key] = newest_rotations(
-                self.store.scans, results, until_now(self.now_us)
-            )
-        return self._rotations[key]
+    @cached_property
+    def charts(self) -> ChartContext:
+        return ChartContext(self.site, self.groups, self.say, lambda n: self.link("sensor", name=n))
+
+    def sensor_states(self, results: GroupResults) -> list[SensorState]:
+        """The sensors of a group."""
+        known, key = self._sensor_states, results.group.title
+        if key not in known:
+            known[key] = sensor_states(self.store.scans, results, self.overview, self.now_us)
+        return known[key]
 
     def section(self, name: str) -> GroupResults:
         """A section's results."""
@@ -141,24 +145,20 @@ class PageContext:
         """The address of another page of this site."""
         return link(self.request, page, **query)
 
-    def when(self, moment: int | str | None) -> str:
-        """A time, in microseconds or ISO 8601, on the site's clock."""
-        return "–" if moment is None else self.say.time(self._us(moment), self.site.zone)
+    def when(self, moment: int | None) -> str:
+        """A time on the site's clock."""
+        return "–" if moment is None else self.say.time(moment, self.site.zone)
 
-    def age(self, moment: int | str) -> str:
+    def age(self, moment: int) -> str:
         """How long ago a time was."""
-        minutes = (self.now_us - self._us(moment)) / 60e6
+        minutes = (self.now_us - moment) / 60e6
         if minutes < 1:
             return self.say("in the future") if minutes < -1 else self.say("just now")
         if minutes < 120:
             return self.say("{n} min ago", n=int(minutes))
         if minutes < 48 * 60:
             return self.say("{n} h ago", n=int(minutes / 60))
-        return self.say("{n} days ago", n=int(minutes / 1440))
-
-    @staticmethod
-    def _us(moment: int | str) -> int:
-        return to_us(datetime.fromisoformat(moment)) if isinstance(moment, str) else moment
+        return self.say.plural("{n} day ago", "{n} days ago", int(minutes / 1440))
 
 
 @contextmanager

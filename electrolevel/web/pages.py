@@ -6,23 +6,31 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BeforeValidator, FiniteFloat
 
 from electrolevel.alarms.subjects import is_about
+from electrolevel.charts import profiles, slab_model
+from electrolevel.charts.chart import PALETTE, Chart
+from electrolevel.charts.face_map import face_map, health_names
+from electrolevel.charts.history import largest_deflections, quantity_chart, section_charts
+from electrolevel.charts.profiles import ShownProfile
 from electrolevel.errors import InputError, StorageError
-from electrolevel.processing.profiles import MODEL
 from electrolevel.results.curves import curves_of
 from electrolevel.results.groups import stations_of
 from electrolevel.results.history import section_history
 from electrolevel.results.model_state import model_state
-from electrolevel.results.queries import GroupResults, Profile
+from electrolevel.results.quantities import (
+    LEVEL,
+)
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import (
+    Fit,
+    Profile,
+)
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.times import DAY_US, EARLIEST, from_us
-from electrolevel.web import history_plots, profile_plots
-from electrolevel.web.condition import Verdict, limit_states, notice_of, sensor_states, verdict_of
+from electrolevel.web.condition import Verdict, limit_states, notice_of, verdict_of
 from electrolevel.web.downloads import From, can_export
-from electrolevel.web.face_map import face_map, health_names
 from electrolevel.web.page_context import PageContext, open_context, words_for
-from electrolevel.web.plots import DATES, Plot
-from electrolevel.web.profile_plots import Dated
 from electrolevel.web.rendering import render, site_page
+from electrolevel.web.sensor_charts import changes_of, channel_chart, sensor_charts
 
 MOST_ALARMS = 200
 _OVERVIEW_POINTS = 400
@@ -39,8 +47,8 @@ def overview(request: Request, site: str = "", first: From = "", to: str = "") -
         return _chooser(request)
     with open_context(request, site) as context:
         limits, span = limit_states(context), context.span(first, to)
-        sensors = [state for each in context.groups for state in sensor_states(context, each)]
-        levelled = [each for each in context.overview.sections if each.level_m is not None]
+        sensors = [state for each in context.groups for state in context.sensor_states(each)]
+        levelled = [each for each in context.overview.sections if each.value(LEVEL) is not None]
         gauged = min(levelled, key=lambda each: each.stale, default=None)
         plots = []
         if context.sections:
@@ -48,11 +56,14 @@ def overview(request: Request, site: str = "", first: From = "", to: str = "") -
                 name: section_history(results, span, most=_OVERVIEW_POINTS)
                 for name, results in context.sections.items()
             }
-            plots.append(face_map(context, sensors, gauged.level_m if gauged else None))
-            plots.append(history_plots.largest_deflections(context, histories))
+            newest = {name: context.profile(results) for name, results in context.sections.items()}
+            plots.append(
+                face_map(context.charts, newest, sensors, gauged.value(LEVEL) if gauged else None)
+            )
+            plots.append(largest_deflections(context.charts, histories))
             if context.site.reservoir:
-                own = histories[gauged.name] if gauged else next(iter(histories.values()))
-                plots.append(history_plots.level_plot(context, own))
+                name = gauged.name if gauged else next(iter(histories))
+                plots.append(quantity_chart(context.charts, name, histories[name], LEVEL))
         return site_page(
             context,
             "overview",
@@ -88,7 +99,7 @@ def section(
     name: str,
     site: str = "",
     at: str = "",
-    compare: Annotated[list[str], Query(max_length=2 * len(DATES))] = [],  # noqa: B006
+    compare: Annotated[list[str], Query(max_length=2 * len(PALETTE))] = [],  # noqa: B006
     reference: str = "",
     first: From = "",
     to: str = "",
@@ -98,8 +109,8 @@ def section(
     with open_context(request, site) as context:
         say, results, span = context.say, context.section(name), context.span(first, to)
         settings, compare = context.site.sections[name], list(dict.fromkeys(filter(None, compare)))
-        if len(compare) >= len(DATES):
-            raise InputError(say("At most {n} dates can be overlaid.", n=len(DATES) - 1))
+        if len(compare) >= len(PALETTE):
+            raise InputError(say("At most {n} dates can be overlaid.", n=len(PALETTE) - 1))
         warnings = [notice_of(context, results)]
         found = {text: context.profile(results, text) for text in (at, *compare, reference)}
         warnings += [
@@ -110,30 +121,36 @@ def section(
         base = found[reference] if reference else None
         shown = [profile for text in (at, *compare) if (profile := found[text])]
         dates = [
-            Dated(
+            ShownProfile(
                 context.when(each.time_us), colour, each, curves_of(results, each, base), not base
             )
-            for each, colour in zip({p.time_us: p for p in shown}.values(), DATES, strict=False)
+            for each, colour in zip({p.time_us: p for p in shown}.values(), PALETTE, strict=False)
         ]
         fits = [(fit, each.colour) for each in dates if (fit := _fit(results, each.profile))]
         fit = _fit(results, dates[0].profile) if dates else None
-        plots: list[Plot] = []
+        plots, charts = list[Chart](), context.charts
         if dates:
             since = context.when(base.time_us) if base else None
-            plots.append(profile_plots.deflection_plot(context, dates, fit, since))
-            plots.append(profile_plots.rotation_plot(context, dates, since))
-            plots += [profile_plots.moment_plot(context, dates)] if settings.slab else []
-            plots.append(profile_plots.cross_section(context, settings, dates, since))
-            plots += profile_plots.model_plots(context, fits) if fits else []
+            plots.append(profiles.deflection_chart(charts, name, dates, fit, since))
+            plots.append(profiles.rotation_chart(charts, dates, since))
+            plots += [profiles.moment_chart(charts, name, dates)] if settings.slab else []
+            plots.append(profiles.cross_section_chart(charts, name, dates, since))
+        if fits:
+            plots += (
+                slab_model.support_chart(charts, fits),
+                slab_model.support_ratio_chart(charts, fits),
+            )
+            plots.append(slab_model.departure_chart(charts, name, fits))
         stations = stations_of(settings).tolist()
         station = None if x_m is None else min(stations, key=lambda each: abs(each - x_m))
         history = section_history(results, span, station)
-        plots += history_plots.section_plots(context, name, history, station)
+        through_time = section_charts(charts, name, history, station)
         newest_us = dates[0].profile.time_us if dates else context.now_us
         return site_page(
             context,
             "section",
-            plots,
+            plots + through_time,
+            through_time=[chart.key for chart in through_time],
             name=name,
             settings=settings,
             state=next(each for each in context.overview.sections if each.name == name),
@@ -141,25 +158,23 @@ def section(
             dates=dates,
             base=base,
             compare=compare,
-            room=len(compare) < len(DATES) - 1,
+            room=len(compare) < len(PALETTE) - 1,
             earlier=_periods(context, newest_us),
             periods=_periods(context),
-            model=model_state(fit, context.site.zone) if settings.model else None,
+            model=model_state(fit) if settings.model else None,
             exportable=can_export(context, results.group.channels, span),
             stations=stations,
             station=station,
-            sensors=sensor_states(context, results),
-            health=health_names(context),
+            sensors=context.sensor_states(results),
+            health=health_names(context.say),
             alarms=[each for each in context.alarms if is_about(each, results.group)],
         )
 
 
-def _fit(results: GroupResults, profile: Profile) -> Profile | None:
+def _fit(results: GroupResults, profile: Profile) -> Fit | None:
     section = results.group.section
     return (
-        results.newest((EARLIEST, profile.time_us + 1), MODEL)
-        if section and section.model
-        else None
+        results.newest_fit((EARLIEST, profile.time_us + 1)) if section and section.model else None
     )
 
 
@@ -184,11 +199,11 @@ def sensor(request: Request, name: str, site: str = "", first: From = "", to: st
         return site_page(
             context,
             "sensor",
-            history_plots.sensor_plots(context, results, name, context.span(first, to)),
-            state=next(each for each in sensor_states(context, results) if each.name == name),
-            health=health_names(context),
+            sensor_charts(context, results, name, context.span(first, to)),
+            state=next(each for each in context.sensor_states(results) if each.name == name),
+            health=health_names(context.say),
             notice=notice_of(context, results),
-            changes=history_plots.changes_of(context, results, name),
+            changes=changes_of(context, results, name),
             periods=_periods(context),
             alarms=[a for a in context.alarms if a.quantity in of_sensors and a.subject == name],
         )
@@ -202,7 +217,7 @@ def channel(
     with open_context(request, site) as context:
         if name not in context.site.device_of:
             raise HTTPException(404, context.say('There is no channel "{name}".', name=name))
-        plot = history_plots.raw_plot(context, name, context.span(first, to))
+        plot = channel_chart(context, name, context.span(first, to))
         device = next(d for d in context.overview.devices if d.name == context.site.device_of[name])
         return site_page(
             context, "channel", [plot], name=name, device=device, periods=_periods(context)
@@ -217,8 +232,8 @@ def instruments(request: Request, site: str = "") -> Response:
         return site_page(
             context,
             "instruments",
-            sensors=[state for each in context.groups for state in sensor_states(context, each)],
-            health=health_names(context),
+            sensors=[state for each in context.groups for state in context.sensor_states(each)],
+            health=health_names(context.say),
             channels=[name for name in context.site.device_of if name not in used],
         )
 

@@ -12,11 +12,15 @@ from markupsafe import Markup
 
 from electrolevel import __version__
 from electrolevel.alarms import wording
+from electrolevel.charts.chart import Chart
 from electrolevel.language import Words
+from electrolevel.results.quantities import (
+    QUANTITIES,
+)
 from electrolevel.web.assets import address_of, map_style_id
 from electrolevel.web.downloads import small_csv
 from electrolevel.web.page_context import PageContext, amended, link
-from electrolevel.web.plots import Plot
+from electrolevel.web.plotly_charts import chart_table, plotly_figure
 
 
 def _embedded(data: object) -> Markup:
@@ -37,8 +41,10 @@ _TEMPLATES.filters["embedded"] = _embedded
 _TEMPLATES.globals |= {
     "asset": address_of,
     "map_style_id": map_style_id,
+    "plotly_figure": plotly_figure,
     "release": __version__,
     "wording": wording,
+    "quantities": QUANTITIES,
 }
 
 
@@ -61,7 +67,7 @@ def render(
 
 
 def site_page(
-    context: PageContext, page: str, plots: Sequence[Plot] = (), /, **values: Any
+    context: PageContext, page: str, plots: Sequence[Chart] = (), /, **values: Any
 ) -> Response:
     """A page of a site; or, if its address asks for that, the table of one of its plots."""
     by_key = {plot.key: plot for plot in plots}
@@ -69,7 +75,9 @@ def site_page(
         if key not in by_key:
             raise HTTPException(404)
         words = [context.site.site.name, context.request.query_params.get("name", ""), key]
-        return small_csv(by_key[key].table(context.say), words, context.say.language != "en")
+        return small_csv(
+            chart_table(by_key[key], context.say), words, context.say.decimal_mark == ","
+        )
     return render(context.request, context.say, page, context=context, plots=by_key, **values)
 
 

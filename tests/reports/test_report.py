@@ -5,10 +5,10 @@ from string import Formatter
 
 import numpy as np
 import pytest
+from electrolevel.reports.portuguese import PORTUGUESE
 
 from electrolevel import reports
 from electrolevel.reports.document import PdfDocument
-from electrolevel.reports.portuguese import PORTUGUESE
 from electrolevel.storage.alarm_store import Alarm
 from tests.alarms.rig import move, watched_site
 from tests.command import electrolevel

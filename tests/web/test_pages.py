@@ -5,8 +5,8 @@ import string
 
 import numpy as np
 import pytest
-
 from electrolevel.web.portuguese import PORTUGUESE
+
 from tests.sites import TrialSite
 from tests.web.serving import figures, links, served, tilting_site
 from tests.web.wording import sentences

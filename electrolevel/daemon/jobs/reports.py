@@ -135,7 +135,7 @@ def _is_ready(store: Store, site: Site, span: Span) -> bool:
     """Whether the site had begun by a period's end, and processing has done all it can for it."""
     with store.snapshot():
         return store.scans.extent(None, (EARLIEST, span[1])) is not None and all(
-            results.progress.problem or is_processed(store, results, span)
+            results.progress.obstacle or is_processed(store, results, span)
             for results in results_of(store, site)
         )
 

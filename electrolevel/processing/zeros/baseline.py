@@ -7,6 +7,7 @@ import numpy as np
 
 from electrolevel.config.sensors import Window
 from electrolevel.processing.zeros.search import ReadingSearch
+from electrolevel.reasons import Code, Reason
 from electrolevel.results.groups import Group, span_of_window
 from electrolevel.results.quality_flags import UNFIT_FOR_ZERO
 from electrolevel.spans import ALWAYS, Span
@@ -18,8 +19,9 @@ _SCANS_TO_CHOOSE_FROM = 200
 class NoBaseline(Exception):
     """There is nothing to measure from. Unless `is_mistake`, it only needs more readings."""
 
-    def __init__(self, message: str, *, is_mistake: bool) -> None:
-        super().__init__(message)
+    def __init__(self, reason: Reason, *, is_mistake: bool) -> None:
+        super().__init__(str(reason))
+        self.reason = reason
         self.is_mistake = is_mistake
 
 
@@ -65,23 +67,16 @@ def _first_fit_time(search: ReadingSearch, group: Group, span: Span) -> int | No
 def _explain(
     search: ReadingSearch, group: Group, allowed: Span, window: Window | None, zone: tzinfo
 ) -> NoBaseline:
-    if window is None and search.reset_clock:
-        message = (
-            "the only good readings have dates from a reset clock, and cannot be the baseline."
-        )
-        return NoBaseline(message, is_mistake=False)
     if window is None:
-        return NoBaseline("no sensor has had a good reading yet.", is_mistake=False)
-    period = f"from {format_time(allowed[0], zone)} to {format_time(allowed[1] - 1, zone)[:19]}"
-    message = f"the baseline has no good readings {period}."
+        code = Code.ONLY_RESET_CLOCK if search.reset_clock else Code.NO_GOOD_READING
+        return NoBaseline(code(), is_mistake=False)
+    period = {"start": format_time(allowed[0], zone), "end": format_time(allowed[1] - 1, zone)[:19]}
     later = _first_fit_time(search, group, (allowed[1], LATEST))
     if later is not None:
-        mend = (
-            f"The next are at {format_time(later, zone)}. Move the baseline, or import its scans."
-        )
-        return NoBaseline(f"{message} {mend}", is_mistake=True)
+        reason = Code.BASELINE_TOO_EARLY(**period, next=format_time(later, zone))
+        return NoBaseline(reason, is_mistake=True)
     extent = search.scans.extent(group.channels)
     if extent is None:
-        return NoBaseline("there are no scans yet.", is_mistake=False)
-    mend = f"The last scan is at {format_time(extent[1] - 1, zone)}. Move the baseline, or wait."
-    return NoBaseline(f"{message} {mend}", is_mistake=True)
+        return NoBaseline(Code.NO_SCANS(), is_mistake=False)
+    reason = Code.BASELINE_TOO_LATE(**period, last=format_time(extent[1] - 1, zone))
+    return NoBaseline(reason, is_mistake=True)

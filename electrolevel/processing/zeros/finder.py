@@ -12,6 +12,7 @@ from electrolevel.processing.zeros.baseline import NoBaseline, find_baseline
 from electrolevel.processing.zeros.chains import ZeroResolver
 from electrolevel.processing.zeros.reset_clock import YEAR_US
 from electrolevel.processing.zeros.search import ReadingSearch
+from electrolevel.reasons import Code
 from electrolevel.results.zeros import UNSET, Zeros
 from electrolevel.spans import Span
 from electrolevel.times import DAY_US, LATEST, format_time
@@ -31,7 +32,9 @@ def find_zeros(search: ReadingSearch, zone: tzinfo) -> Zeros:
             baseline = find_baseline(search, own, sensor.baseline, zone)
         except NoBaseline as problem:
             if problem.is_mistake:
-                raise NoBaseline(f"{sensor.name}: {problem}", is_mistake=True) from None
+                raise NoBaseline(
+                    Code.OF_SENSOR(name=sensor.name) + problem.reason, is_mistake=True
+                ) from None
             sensors.append([UNSET] * len(sensor.stages))
         else:
             sensors += ZeroResolver(search, own).resolve(baseline)
@@ -87,9 +90,6 @@ def _anchors(search: ReadingSearch, baseline: Span, zone: tzinfo) -> dict[str, f
     for end, name in group.section.anchors.gauges.items():
         found[end] = value_at_baseline(search.scans, group, name, baseline)
         if np.isnan(found[end]):
-            raise NoBaseline(
-                f'the anchor "{name}" has no reading at the baseline, '
-                f'{format_time(baseline[0], zone)}. Import one, or give its "baseline_value".',
-                is_mistake=True,
-            )
+            reason = Code.ANCHOR_WITHOUT_BASELINE(name=name, time=format_time(baseline[0], zone))
+            raise NoBaseline(reason, is_mistake=True)
     return found

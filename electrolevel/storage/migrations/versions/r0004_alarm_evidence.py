@@ -10,7 +10,8 @@ down_revision = "0003"
 
 _THREE_DAYS_US = 3 * 86_400 * 10**6
 
-# Until now `notified_us` was set when a message was queued, whether or not it ever left.
+# Until now `notified_us` was set when a message was queued, whether or not it ever left. It is
+# kept only for alarms of which no message still waits.
 _SEPARATE_QUEUED_FROM_DELIVERED = (
     "UPDATE alarms SET announced_us = notified_us",
     """
@@ -18,7 +19,6 @@ _SEPARATE_QUEUED_FROM_DELIVERED = (
         SELECT 1 FROM outbox
         WHERE outbox.site_id = alarms.site_id
           AND outbox.about = CAST(alarms.id AS TEXT)
-          AND outbox.queued_us = alarms.announced_us
     )
     """,
 )
@@ -26,7 +26,8 @@ _MARK_ENDINGS = (
     "UPDATE alarms SET ending = 'cleared' WHERE cleared_us IS NOT NULL",
     """
     UPDATE alarms SET ending = 'withdrawn' WHERE id IN (
-        SELECT alarm_id FROM alarm_events WHERE what = 'cleared' AND note = 'no longer watched'
+        SELECT alarm_id FROM alarm_events
+        WHERE what = 'cleared' AND (note = 'no longer watched' OR note LIKE 'goes on as alarm %')
     )
     """,
 )
@@ -62,7 +63,8 @@ def _convert_cursors() -> None:
 
 
 def upgrade() -> None:
-    _add_texts("alarms", ending="", lost_sensors="[]", basis="")
+    _add_texts("alarms", ending="", lost_sensors="[]", basis="", detail_codes="[]")
+    _add_texts("alarm_events", cause="[]")
     for name in ("recorded_us", "announced_us", "closed_after_us"):
         op.add_column("alarms", sa.Column(name, sa.BigInteger))
     op.add_column(

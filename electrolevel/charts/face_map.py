@@ -1,19 +1,37 @@
 """The face seen from upstream, coloured by deflection, with its sensors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.web.condition import SensorState
-from electrolevel.web.page_context import PageContext
-from electrolevel.web.plots import GREY, INK, RED, WATER, Plot, Series, Style, line, plain
+from electrolevel.charts.chart import (
+    GREY,
+    INK,
+    RED,
+    WATER,
+    Chart,
+    ChartContext,
+    ColourGrid,
+    Marker,
+    Series,
+    Stroke,
+    Symbol,
+)
+from electrolevel.language import Words
+from electrolevel.results.quantities import (
+    DEFLECTION,
+)
+from electrolevel.results.records import (
+    Profile,
+)
+from electrolevel.results.sensor_states import SensorState
 
 _COLUMNS, _ROWS = 90, 60
 _INTO = ["#f4f7ee", "#c5e5cf", "#7cc4c4", "#3f8fba", "#34509b", "#2a1d63"]
 _OUT_OF = "#b35f1b"
-_SYMBOLS = {
+_SYMBOLS: dict[str, tuple[Symbol, str, int]] = {
     "good": ("circle", "#ffffff", 7),
     "suspect": ("triangle-up", "#ffb020", 12),
     "failed": ("x", RED, 13),
@@ -38,9 +56,8 @@ class _Strip:
         return self.bottom + (self.top - self.bottom) * x_m / self.length_m
 
 
-def health_names(context: PageContext) -> dict[str, str]:
+def health_names(say: Words) -> dict[str, str]:
     """Each state of a sensor, in words."""
-    say = context.say
     return {
         "good": say("working"),
         "suspect": say("suspect"),
@@ -50,12 +67,17 @@ def health_names(context: PageContext) -> dict[str, str]:
     }
 
 
-def face_map(context: PageContext, sensors: Sequence[SensorState], level_m: float | None) -> Plot:
+def face_map(
+    context: ChartContext,
+    profiles: Mapping[str, Profile | None],
+    sensors: Sequence[SensorState],
+    level_m: float | None,
+) -> Chart:
     """Between sections the colour is interpolated, and beyond the outer ones there is none."""
     say, sections = context.say, context.site.sections.values()
     placed = len({each.chainage_m for each in sections} - {None}) == len(sections)
     elevations = all(each.model for each in sections)
-    strips = _strips(context, placed, elevations)
+    strips = _strips(context, profiles, placed, elevations)
     places = [strip.across for strip in strips]
     margin = 0.2 * (float(np.diff(places).min()) if len(places) > 1 else 1.0)
     edges = [places[0] - margin, *places, places[-1] + margin]
@@ -64,47 +86,38 @@ def face_map(context: PageContext, sensors: Sequence[SensorState], level_m: floa
     low, high = min(bottoms), max(tops)
     pad = 0.04 * (high - low)
     # The colours are a grid, whose ragged edge these cover.
-    blank = {"mode": "none", "fill": "toself", "fillcolor": "#ffffff"}
     around = [*edges, edges[-1], edges[0]]
+    outline = [*edges, *edges[::-1], edges[0]], [*bottoms, *tops[::-1], bottoms[0]]
     series = [
-        Series("", around, [*bottoms, low - pad, low - pad], blank, drawing=True),
-        Series("", around, [*tops, high + pad, high + pad], blank, drawing=True),
-        Series(
-            "",
-            [*edges, *edges[::-1], edges[0]],
-            [*bottoms, *tops[::-1], bottoms[0]],
-            line(GREY, 1.3),
-            drawing=True,
-        ),
+        Series("", around, [*bottoms, low - pad, low - pad], "#ffffff", None),
+        Series("", around, [*tops, high + pad, high + pad], "#ffffff", None),
+        Series("", *outline, GREY, Stroke(1.3)),
     ]
     if elevations and level_m is not None:
         name = f"{say('Reservoir')} {say.number(level_m, 2)} m"
         ends = [edges[0] - margin / 2, edges[-1] + margin / 2]
-        series.append(Series(name, ends, [level_m, level_m], line(WATER, 2, "dash")))
+        series.append(Series(name, ends, [level_m, level_m], WATER, Stroke(2, "dash")))
     series += _sensors(context, {strip.name: strip for strip in strips}, sensors)
-    labels = [
-        {"x": strip.across, "y": high + pad, "text": plain(strip.name), "showarrow": False}
-        | {"yanchor": "bottom", "font": {"size": 14, "weight": 700, "color": INK}}
-        for strip in strips
-    ]
-    bare = {"showgrid": False, "zeroline": False}
-    return Plot(
+    return Chart(
         "face",
         say("The face, by deflection"),
         say("Chainage (m)") if placed else say("Sections, evenly spaced"),
         say("Elevation (m)") if elevations else say("Along the face from the crest (m)"),
         series,
         say("Deflection is measured only along the sections; between them it is interpolated."),
-        layout={"annotations": labels, "xaxis": bare | {"showticklabels": placed}, "yaxis": bare},
-        under=_colours(context, strips, edges, (low, high)),
+        grid=_colours(context, strips, edges, (low, high)),
+        captions=[(strip.name, strip.across, high + pad) for strip in strips],
+        x_ticks=placed,
     )
 
 
-def _strips(context: PageContext, placed: bool, elevations: bool) -> list[_Strip]:
+def _strips(
+    context: ChartContext, profiles: Mapping[str, Profile | None], placed: bool, elevations: bool
+) -> list[_Strip]:
     strips = []
     for number, (name, section) in enumerate(context.site.sections.items(), 1):
-        profile, model = context.profile(context.section(name)), section.model
-        stations = np.array(profile.facts["stations_m"] if profile else [0.0, 1.0])
+        profile, model = profiles[name], section.model
+        stations = np.array(profile.facts.stations_m if profile else [0.0, 1.0])
         ends = -section.length_m, 0.0
         if elevations and model:
             ends = model.plinth_elevation_m, model.crest_elevation_m
@@ -115,15 +128,15 @@ def _strips(context: PageContext, placed: bool, elevations: bool) -> list[_Strip
                 *ends,
                 section.length_m,
                 stations / stations[-1],
-                1000 * profile.along("sequential_m") if profile else stations * np.nan,
+                1000 * profile.sequential_m if profile else stations * np.nan,
             )
         )
     return sorted(strips, key=lambda strip: strip.across)
 
 
 def _colours(
-    context: PageContext, strips: list[_Strip], edges: list[float], heights: tuple[float, float]
-) -> list[Style]:
+    context: ChartContext, strips: list[_Strip], edges: list[float], heights: tuple[float, float]
+) -> ColourGrid | None:
     def middles(start: float, stop: float, count: int) -> FloatArray:
         return np.asarray(start + (np.arange(count) + 0.5) * (stop - start) / count, dtype=float)
 
@@ -141,39 +154,22 @@ def _colours(
     # Beside a section that has no profile, each neighbour's colour reaches only a little way.
     grid /= np.where(known > 0.8, known, np.nan)
     if not np.isfinite(grid).any():
-        return []
+        return None
     most, least = max(float(np.nanmax(grid)), 1.0), min(float(np.nanmin(grid)), 0.0)
     most = max(most, -least)
     zero = -least / (most - least)
-    scale = [[zero + (1 - zero) * at / (len(_INTO) - 1), c] for at, c in enumerate(_INTO)]
-    scale[-1][0] = 1
-    outward = _OUT_OF if zero > 0.05 else _INTO[0]
-    return [
-        {
-            "type": "heatmap",
-            "x": across,
-            "y": up,
-            "z": grid.round(2),
-            "zsmooth": "best",
-            "zmin": least,
-            "zmax": most,
-            "colorscale": ([[0, outward]] if zero else []) + scale,
-            "hoverinfo": "skip",
-            "colorbar": {
-                "title": {"text": context.say("Deflection (mm)"), "side": "right"},
-                "thickness": 12,
-                "outlinewidth": 0,
-                "xpad": 0,
-            },
-        }
-    ]
+    scale = list(zip(np.linspace(zero, 1, len(_INTO)).tolist(), _INTO, strict=True))
+    outward = [(0.0, _OUT_OF if zero > 0.05 else _INTO[0])] if zero else []
+    return ColourGrid(
+        context.axis_title(DEFLECTION), across, up, grid, least, most, outward + scale
+    )
 
 
 def _sensors(
-    context: PageContext, strips: dict[str, _Strip], sensors: Sequence[SensorState]
+    context: ChartContext, strips: dict[str, _Strip], sensors: Sequence[SensorState]
 ) -> list[Series]:
     say, series = context.say, []
-    for health, words in health_names(context).items():
+    for health, words in health_names(say).items():
         x, y, labels, links = [], [], [], []
         for sensor in sensors:
             if sensor.health == health and sensor.section and sensor.x_m is not None:
@@ -182,11 +178,9 @@ def _sensors(
                 x.append(strip.across)
                 y.append(strip.up(sensor.x_m))
                 labels.append(f"{sensor.name}: {say.number(float(moved), 1)} mm ({words})")
-                links.append(context.link("sensor", name=sensor.name))
+                links.append(context.sensor_link(sensor.name))
         symbol, colour, size = _SYMBOLS[health]
-        edge = {"width": 1, "color": "#ffffff" if health == "failed" else INK}
-        marker = {"symbol": symbol, "color": colour, "size": size, "line": edge}
+        marker = Marker(size, symbol, outline="#ffffff" if health == "failed" else INK)
         if x:
-            style = {"mode": "markers", "marker": marker}
-            series.append(Series(f"{words} ({len(x)})", x, y, style, labels, links))
+            series.append(Series(f"{words} ({len(x)})", x, y, colour, None, marker, labels, links))
     return series

@@ -1,0 +1,1 @@
+"""What is drawn: series, bands and limits. The dashboard and the report each render these."""

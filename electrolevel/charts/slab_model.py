@@ -1,0 +1,93 @@
+"""Charts of the slab model: the rockfill's support, the departure from it, and the forecast."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from electrolevel.analysis.arrays import FloatArray
+from electrolevel.charts.chart import (
+    AMBER,
+    BLUE,
+    GREY,
+    Chart,
+    ChartContext,
+    Marker,
+    Series,
+    Stroke,
+    band,
+)
+from electrolevel.charts.profiles import along_section
+from electrolevel.results.quantities import DEFLECTION, DEPARTURE
+from electrolevel.results.records import Fit
+
+ColouredFits = Sequence[tuple[Fit, str]]
+
+_EXPECTED = GREY, Stroke(1.6, "dash")
+# A wider band says only that the support is unknown, and would flatten the chart.
+_LARGEST_LOG_SD = 2.5
+
+
+def _support_series(
+    context: ChartContext, fit: Fit, colour: str, unit: FloatArray | float
+) -> Series:
+    values = fit.fine_support_kn_m3 / unit
+    low, high = np.exp(band(np.log(values), np.minimum(fit.fine_log_sd, _LARGEST_LOG_SD)))
+    return Series(context.when(fit.time_us), fit.facts.nodes_m, values, colour, band=(low, high))
+
+
+def support_chart(context: ChartContext, fits: ColouredFits) -> Chart:
+    """The fitted support, and the expected one."""
+    say, first = context.say, fits[0][0]
+    series = [_support_series(context, fit, colour, 1000) for fit, colour in fits]
+    series.append(
+        Series(say("Expected"), first.facts.nodes_m, first.fine_expected_kn_m3 / 1000, *_EXPECTED)
+    )
+    chart = along_section(
+        context, "support", say("Rockfill support"), say("Support (MN/m³)"), series
+    )
+    chart.y_scale = "log"
+    return chart
+
+
+def support_ratio_chart(context: ChartContext, fits: ColouredFits) -> Chart:
+    """The fitted support over the expected one."""
+    say, length_m = context.say, fits[0][0].facts.stations_m[-1]
+    series = [
+        _support_series(context, fit, colour, fit.fine_expected_kn_m3) for fit, colour in fits
+    ]
+    series.append(Series("", [0, length_m], [1, 1], GREY, Stroke(1)))
+    title = say("Support over the expected")
+    chart = along_section(context, "support-ratio", title, say("Fitted / expected"), series)
+    chart.note = say("A local dip below 1 is a zone that has lost support.")
+    return chart
+
+
+def departure_chart(context: ChartContext, section: str, fits: ColouredFits) -> Chart:
+    """The measured deflection less the expected one."""
+    say, series = context.say, []
+    for fit, colour in fits:
+        apart_mm = 1000 * (fit.measured_m - fit.expected_m)
+        series.append(Series(context.when(fit.time_us), fit.facts.stations_m, apart_mm, colour))
+    y_title = say("Measured less expected (mm)")
+    chart = along_section(context, "departure", say(DEPARTURE.label), y_title, series)
+    chart.limits = context.levels(DEPARTURE, section)
+    return chart
+
+
+def forecast_chart(context: ChartContext, fit: Fit) -> Chart:
+    """The measured, expected and forecast deflection."""
+    say, x_m, forecast_mm = context.say, fit.facts.stations_m, 1000 * fit.forecast_m
+    series = [
+        Series(say("Measured"), x_m, 1000 * fit.measured_m, BLUE, None, Marker()),
+        Series(say("Expected"), x_m, 1000 * fit.expected_m, *_EXPECTED),
+        Series(
+            say("Forecast"),
+            x_m,
+            forecast_mm,
+            AMBER,
+            band=band(forecast_mm, 1000 * fit.forecast_sd_m),
+        ),
+    ]
+    return along_section(
+        context, "forecast", say("Forecast"), context.axis_title(DEFLECTION), series
+    )

@@ -1,0 +1,181 @@
+"""Why a result is doubtful or an alarm was raised, as codes with parameters.
+
+A reason becomes text only when it is shown, in the reader's language.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from functools import lru_cache
+
+Parameters = tuple[tuple[str, str | float], ...]
+
+
+def N_(english: str) -> str:
+    """Mark a text for the catalogues, where it is translated later and not here."""
+    return english
+
+
+@dataclass(frozen=True, slots=True)
+class Reason:
+    """Any number of codes, each by its name and with its parameters. `str` gives it in English."""
+
+    parts: tuple[tuple[str, Parameters], ...] = ()
+
+    def __add__(self, other: "Reason") -> "Reason":
+        return Reason(self.parts + other.parts)
+
+    def __bool__(self) -> bool:
+        return bool(self.parts)
+
+    def __str__(self) -> str:
+        return _in_english(self)
+
+    def when(self, holds: object) -> "Reason":
+        """This reason if something holds, and otherwise none."""
+        return self if holds else NO_REASON
+
+    def text(self, fill: Callable[..., str]) -> str:
+        """In words. `fill` takes a code's English wording and its parameters."""
+        return "; ".join(fill(Code[name].value, **dict(values)) for name, values in self.parts)
+
+
+NO_REASON = Reason()
+
+
+@lru_cache(maxsize=256)
+def _in_english(reason: Reason) -> str:
+    return reason.text(str.format)
+
+
+class Code(Enum):
+    """Each code with its English wording. Alarms store the names, so keep those."""
+
+    def __call__(self, **parameters: str | float) -> Reason:
+        """The reason that this code gives with these parameters."""
+        return Reason(((self.name, tuple(parameters.items())),))
+
+    # Text from elsewhere, such as a driver's flag or a detail that an older release stored.
+    TEXT = "{text}"
+
+    # Of a rotation.
+    NO_SCAN = N_("no scan")
+    NOT_INSTALLED = N_("not yet installed")
+    NO_READING = N_("no reading")
+    BAD_READING = N_("bad reading")
+    EXCLUDED = N_("excluded")
+    EXCLUDED_WITH_NOTE = N_("excluded: {note}")
+    OUT_OF_RANGE = N_("outside the valid range")
+    NO_ZERO = N_("no baseline reading")
+    SUSPECT_READING = N_("suspect reading")
+    NOT_LINEAR = N_("outside the linear range")
+    SPIKE = N_("spike or step")
+    TOO_FAST = N_("changing too fast")
+    FLAT_LINE = N_("flat line")
+    NO_TEMPERATURE = N_("not corrected for temperature")
+    UNKNOWN_MOVEMENT = N_("movement during a gap is unknown")
+    ESTIMATED_ZERO = N_("zero estimated from neighbours")
+    DOUBTFUL_CLOCK = N_("the clock is doubtful")
+
+    # Of a profile or an opening.
+    NO_RESULT = N_("no result yet")
+    TOO_FEW_SENSORS = N_("too few good sensors ({working} of {all})")
+    WITHOUT_SENSORS = N_("without {sensors}")
+    SUSPECT_SENSORS = N_("suspect {sensors}")
+    NO_ANCHOR = N_("no deflection: the anchor has no reading")
+    DISAGREEMENT = N_("the two analyses disagree")
+    OPEN_CLOSURE = N_("the profile does not close on the crest survey")
+    CRACKED = N_("cracked: the moment is an overestimate")
+    OVERSTRESSED = N_("above the tensile strength: the stress is an overestimate")
+
+    # Of a fit of the slab model.
+    NO_FIT = N_("no fit yet")
+    NO_PROFILE = N_("no profile to fit")
+    NO_PROFILE_WITH_LEVEL = N_("no profile with a reservoir level")
+    NO_LEVEL = N_("no reservoir level")
+    NO_BASELINE_LEVEL = N_('no reservoir level at the baseline: give its gauge a "baseline_value"')
+    TOO_LITTLE_MOVEMENT = N_("the water has not yet moved the slab enough to tell the support")
+    NO_REFERENCE_FIT = N_("no expected profile: nothing could be fitted at the reference time")
+    POOR_FIT = N_("a beam on springs does not fit these rotations")
+    ABOVE_WATER = N_(
+        "above the water line: the support is unknown, and the forecast rests on its trend"
+    )
+    MODEL_LIMITS = N_(
+        "The model is elastic: it knows no creep. "
+        "Above the water line the support is only its trend carried on."
+    )
+
+    # Of a group's results as a whole.
+    NO_HISTORY = N_(
+        "the site's history is missing, and a new baseline would hide the deflection. "
+        "Results wait for `electrolevel restore FILE`, or `restore --nothing` to do without it."
+    )
+    SETTINGS_CHANGED = N_(
+        "the site file has changed since its results were made. Run `electrolevel process`."
+    )
+    REPROCESSING = N_(
+        "reprocessing is unfinished, so old and new results are mixed. See `outdated`."
+    )
+    OLDER_RELEASE = N_("its results were made by an older release. Run `electrolevel process`.")
+    UNPROCESSED_SCANS = N_("some scans are not processed yet. Run `electrolevel process`.")
+    PROCESSING_FAILED = N_("processing failed: {error}")
+    DAMAGED_RESULTS = N_("stored results are damaged. Run `electrolevel process --all`.")
+    NO_SCANS = N_("there are no scans yet.")
+    NO_GOOD_READING = N_("no sensor has had a good reading yet.")
+    ONLY_RESET_CLOCK = N_(
+        "the only good readings have dates from a reset clock, and cannot be the baseline."
+    )
+    BASELINE_TOO_EARLY = N_(
+        "the baseline has no good readings from {start} to {end}. The next are at {next}. "
+        "Move the baseline, or import its scans."
+    )
+    BASELINE_TOO_LATE = N_(
+        "the baseline has no good readings from {start} to {end}. The last scan is at {last}. "
+        "Move the baseline, or wait."
+    )
+    ANCHOR_WITHOUT_BASELINE = N_(
+        'the anchor "{name}" has no reading at the baseline, {time}. '
+        'Import one, or give its "baseline_value".'
+    )
+    OF_SENSOR = N_("sensor {name}")
+
+    # Of an alarm.
+    LOST_SENSORS = N_("it cannot clear, having lost {sensors}")
+    NO_LONGER_WATCHED = N_("no longer watched")
+    CONTINUED = N_("goes on as alarm {number}")
+    LATER_SCANS = N_("later scans changed the results that showed it")
+    CLOCK_PUT_BACK = N_("the clock was put back, and its results lie in the future")
+    OTHER_SETTINGS = N_("the results were computed again with other settings")
+    SITE_FILE_EDITED = N_("the site file changed ({edits})")
+    SITE_RENAMED = N_('the site was renamed. To keep its history, add id: "{old}" under "site"')
+    NEW_CALCULATION = N_("a new release, or a value from the environment, changed the calculation")
+    BASELINE_MOVED = N_("the baseline moved from {old} to {new}")
+    DATABASE_REPLACED = N_("the database was replaced by a backup")
+    STATED_CHANGE = N_("a change or an exclusion in the site file took effect at {time}")
+    CROSSING_GONE = N_(
+        "alarm {number}, with a peak of {peak:.4g}{unit}, is no longer in the results"
+    )
+    ZERO_CHANGED = N_("scans came late that changed a zero")
+    LARGEST_DEFLECTION_SHIFTED = N_(
+        "the largest deflection went from {before:z.1f} mm to {after:z.1f} mm"
+    )
+    LARGEST_DEFLECTION_GONE = N_("the largest deflection went from {before:z.1f} mm to no value")
+    DEFLECTION_SHIFTED = N_(
+        "the deflection at {place} m went from {before:z.1f} mm to {after:z.1f} mm"
+    )
+    MOMENT_RATIO_SHIFTED = N_("the cracking ratio went from {before:.2f} to {after:.2f}")
+    STRESS_RATIO_SHIFTED = N_("the stress ratio at {place} went from {before:.2f} to {after:.2f}")
+    DEPARTURE_SHIFTED = N_(
+        "the departure from the model went from {before:z.1f} mm to {after:z.1f} mm"
+    )
+    UNDATED_CROSSING = N_(
+        "a result dated {time} has {value:.4g}{unit}, against the limit of {limit:.4g}{unit} "
+        "in rule {rule}"
+    )
+    MORE_CROSSINGS = N_("other crossings that came and went, none of them worse: {count}")
+    WAITING_SINCE = N_("waiting since {time}")
+
+
+def from_text(text: str) -> Reason:
+    """A reason that has only words; none if there are no words."""
+    return Code.TEXT(text=text).when(text)

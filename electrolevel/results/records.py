@@ -1,0 +1,255 @@
+"""The three stored products: rotations, profiles, and fits of the slab model.
+
+Each declares its columns once. In a block a column is an array with a row for each time, and in a
+single record it is a number, or an array along the section. Changing a declaration makes stored
+results outdated, so that they are computed again.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import lru_cache
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from electrolevel.analysis.arrays import FloatArray, IntArray
+from electrolevel.reasons import NO_REASON, Code, Reason
+from electrolevel.results.columns import Block, Facts, Records, column
+from electrolevel.results.quality_flags import Flags, profile_verdict
+from electrolevel.scans import Quality
+
+ROTATIONS, PROFILES, MODEL = "rotations", "profiles", "model"
+POOR_FIT = 3.0
+"""The misfit beyond which a fit is suspect."""
+
+_Number = TypeVar("_Number", float, FloatArray)
+_Whole = TypeVar("_Whole", int, IntArray)
+
+
+def figure(value: float, digits: int = 12) -> float | None:
+    """A result to some significant digits, or None if there is none."""
+    return float(f"{value:.{digits}g}") + 0.0 if math.isfinite(value) else None
+
+
+class RotationBlock(Block):
+    """Each sensor's rotation since the baseline, at its own scan times."""
+
+    product = ROTATIONS
+    time_us: IntArray = column("<i8")
+    rotation_rad: FloatArray = column("<f8", "sensors", plotted=True)
+    raw: FloatArray = column("<f4", "sensors", plotted=True)
+    """A copy of the reading, for plots."""
+    sd_rad: FloatArray = column("<f4", "sensors")
+    marks: Flags = column("<u2", "sensors", plotted=True)
+
+
+class ProfileColumns(Records, Generic[_Number, _Whole]):
+    """Both analyses of a section."""
+
+    product = PROFILES
+    time_us: _Whole = column("<i8")
+    level_m: _Number = column("<f8", plotted=True)
+    incremental_m: FloatArray = column("<f8", "stations_m")
+    sequential_m: FloatArray = column("<f8", "stations_m", plotted=True)
+    curvature_per_m: FloatArray = column("<f8", "stations_m")
+    incremental_sd_m: FloatArray = column("<f4", "stations_m")
+    sequential_sd_m: FloatArray = column("<f4", "stations_m")
+    curvature_sd_per_m: FloatArray = column("<f4", "stations_m")
+    peak_deflection_m: _Number = column("<f4", plotted=True)
+    peak_deflection_x_m: _Number = column("<f4")
+    peak_ratio: _Number = column("<f4", plotted=True)
+    peak_ratio_x_m: _Number = column("<f4")
+    peak_moment_knm: _Number = column("<f4")
+    disagreement_m: _Number = column("<f4")
+    incremental_closure_m: _Number = column("<f4")
+    sequential_closure_m: _Number = column("<f4")
+    opening_knm: FloatArray = column("<f4", "openings")
+    opening_kn: FloatArray = column("<f4", "openings")
+    hole_kpa: FloatArray = column("<f4", "openings")
+    edge_kpa: FloatArray = column("<f4", "openings")
+    opening_sd_kpa: FloatArray = column("<f4", "openings")
+    rotation_rad: FloatArray = column("<f4", "sensors")
+    marks: Flags = column("<u2", "sensors", plotted=True)
+    remarks: _Whole = column("<u2", plotted=True)
+
+    @property
+    def opening_stress_kpa(self) -> FloatArray:
+        """The larger of the stresses at each opening's hole and at the face beside it."""
+        return np.maximum(self.hole_kpa, self.edge_kpa)
+
+
+class FitColumns(Records, Generic[_Number, _Whole]):
+    """The slab model: the rockfill's support, the expected profile and a forecast."""
+
+    product = MODEL
+    time_us: _Whole = column("<i8")
+    level_m: _Number = column("<f8")
+    measured_m: FloatArray = column("<f4", "stations_m")
+    expected_m: FloatArray = column("<f4", "stations_m")
+    expected_knm: FloatArray = column("<f4", "stations_m")
+    support_kn_m3: FloatArray = column("<f4", "stations_m")
+    support_log_sd: FloatArray = column("<f4", "stations_m")
+    support_ratio: FloatArray = column("<f4", "stations_m")
+    forecast_m: FloatArray = column("<f4", "stations_m")
+    forecast_sd_m: FloatArray = column("<f4", "stations_m")
+    forecast_knm: FloatArray = column("<f4", "stations_m")
+    fine_support_kn_m3: FloatArray = column("<f4", "nodes_m")
+    fine_log_sd: FloatArray = column("<f4", "nodes_m")
+    fine_expected_kn_m3: FloatArray = column("<f4", "nodes_m")
+    water_line_m: _Number = column("<f4")
+    misfit: _Number = column("<f4")
+    departure_m: _Number = column("<f4")
+    departure_x_m: _Number = column("<f4")
+    weakest_ratio: _Number = column("<f4")
+    weakest_x_m: _Number = column("<f4")
+    forecast_peak_m: _Number = column("<f4")
+    forecast_peak_sd_m: _Number = column("<f4")
+    forecast_ratio: _Number = column("<f4")
+    forecast_ratio_x_m: _Number = column("<f4")
+    residual_rad: FloatArray = column("<f4", "sensors")
+    marks: Flags = column("<u2", "sensors")
+    remarks: _Whole = column("<u2")
+    lack: _Whole = column("<u2")
+    """A `MissingInput`."""
+
+
+class MissingInput(IntEnum):
+    """What kept a fit, or its expected profile, from being made. These numbers are stored."""
+
+    NOTHING = 0
+    PROFILE = 1
+    LEVEL = 2
+    BASELINE_LEVEL = 3
+    MOVEMENT = 4
+    REFERENCE = 5
+
+
+_MISSING_INPUT_REASONS = {
+    MissingInput.NOTHING: NO_REASON,
+    MissingInput.PROFILE: Code.NO_PROFILE(),
+    MissingInput.LEVEL: Code.NO_LEVEL(),
+    MissingInput.BASELINE_LEVEL: Code.NO_BASELINE_LEVEL(),
+    MissingInput.MOVEMENT: Code.TOO_LITTLE_MOVEMENT(),
+    MissingInput.REFERENCE: Code.NO_REFERENCE_FIT(),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class OpeningState:
+    """One opening at one time."""
+
+    name: str
+    x_m: float
+    moment_knm: float | None
+    shear_kn: float | None
+    hole_stress_kpa: float | None
+    edge_stress_kpa: float | None
+    stress_sd_kpa: float | None
+    tensile_strength_kpa: float
+    stress_ratio: float | None
+    """The larger stress over the strength."""
+    quality: Quality
+    reason: Reason
+
+
+class _OneRecord(Records):
+    def __init__(self, block: Block, row: int) -> None:
+        # A copy, or the record would keep its whole block in memory.
+        data = block.data[row : row + 1 or None].copy()[0]
+        super().__init__(data, block.facts, block.settings_version)
+        self.outdated = bool(block.outdated[row])
+
+
+class Profile(ProfileColumns[float, int], _OneRecord):
+    """One section at one time."""
+
+    @property
+    def verdict(self) -> tuple[Quality, Reason]:
+        """Its quality and the reason, leaving aside cracking, which is said point by point."""
+        return _verdict(self.remarks, tuple(self.facts.sensors), self.marks.tobytes())
+
+    @property
+    def whole_verdict(self) -> tuple[Quality, Reason]:
+        """Its quality and reason, counting a crack anywhere along it."""
+        quality, reason = self.verdict
+        return (
+            (Quality.SUSPECT, reason + Code.CRACKED()) if self.peak_ratio > 1 else (quality, reason)
+        )
+
+    @property
+    def largest_deflection(self) -> tuple[float, float, float]:
+        """In mm, wherever it lies between the sensors; its deviation in mm; its place."""
+        x_m = self.peak_deflection_x_m
+        sd_m = float(np.interp(x_m, self.facts.stations_m, self.sequential_sd_m))
+        return 1000 * self.peak_deflection_m, 1000 * sd_m, x_m
+
+    @property
+    def moments_knm(self) -> FloatArray:
+        """At the stations; NaN without a slab."""
+        return np.asarray(self.curvature_per_m * np.array(self.facts.stiffness_knm2 or np.nan))
+
+    @property
+    def moments_sd_knm(self) -> FloatArray:
+        """The standard deviations of those moments."""
+        return np.asarray(self.curvature_sd_per_m * np.array(self.facts.stiffness_knm2 or np.nan))
+
+    @property
+    def moment_ratios(self) -> FloatArray:
+        """The size of each moment over the cracking moment there."""
+        return np.asarray(np.abs(self.moments_knm) / np.array(self.facts.cracking_knm or np.nan))
+
+    @property
+    def openings(self) -> list[OpeningState]:
+        """The state of each opening."""
+        found, strength = [], self.facts.tensile_strength_kpa
+        columns = self.opening_knm, self.opening_kn, self.hole_kpa, self.edge_kpa
+        for at, name in enumerate(self.facts.openings):
+            ratio, (quality, reason) = self.opening_stress_kpa[at] / strength, self.verdict
+            if ratio > 1:
+                quality, reason = Quality.SUSPECT, reason + Code.OVERSTRESSED()
+            moment, shear, hole, edge = (figure(each[at], 6) for each in columns)
+            stresses = hole, edge, figure(self.opening_sd_kpa[at], 6), round(strength, 6)
+            x_m, share = self.facts.openings_m[at], figure(ratio, 6)
+            found.append(OpeningState(name, x_m, moment, shear, *stresses, share, quality, reason))
+        return found
+
+
+class Fit(FitColumns[float, int], _OneRecord):
+    """One fit of a section's slab model."""
+
+    @property
+    def verdict(self) -> tuple[Quality, Reason]:
+        """Its quality and the reason: those of its profile, and of the fitting."""
+        quality, reason = _verdict(self.remarks, tuple(self.facts.sensors), self.marks.tobytes())
+        missing, poor = MissingInput(self.lack), Code.POOR_FIT().when(self.misfit > POOR_FIT)
+        if missing not in (MissingInput.NOTHING, MissingInput.REFERENCE):
+            quality = Quality.MISSING
+        elif missing or poor:
+            quality = Quality.SUSPECT
+        return quality, _MISSING_INPUT_REASONS[missing] + poor + reason
+
+
+class ProfileBlock(ProfileColumns[FloatArray, IntArray], Block):
+    """A section's profiles at consecutive times."""
+
+
+class FitBlock(FitColumns[FloatArray, IntArray], Block):
+    """Consecutive fits of a section's slab model."""
+
+
+AnyBlock = RotationBlock | ProfileBlock | FitBlock
+
+
+def layout() -> list[Any]:
+    """Every stored column, as part of the fingerprint of a group's settings."""
+    kinds = RotationBlock, ProfileBlock, FitBlock
+    columns = [
+        (each.name, each.dtype, each.per, each.plotted) for k in kinds for each in k.columns()
+    ]
+    return [columns, list(Facts.__dataclass_fields__)]
+
+
+@lru_cache(maxsize=256)
+def _verdict(remarks: int, sensors: tuple[str, ...], marks: bytes) -> tuple[Quality, Reason]:
+    return profile_verdict(remarks, sensors, np.frombuffer(marks, "<u2").tolist())

@@ -1,0 +1,98 @@
+"""How each sensor stands now. Alarms, the dashboard and the API all judge a sensor here."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from electrolevel.reasons import Code, Reason
+from electrolevel.results.newest_rotations import AT_FAULT, NewestRotation, newest_rotations
+from electrolevel.results.overview import DeviceState, Overview, until_now
+from electrolevel.results.quality_flags import Mark, rotation_quality, rotation_reason
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import figure
+from electrolevel.scans import Quality
+from electrolevel.storage.scan_store import ScanStore
+from electrolevel.times import SECOND_US
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why a sensor that is meant to work does not."""
+
+    reason: Reason
+    since_us: int | None = None
+
+
+@dataclass(frozen=True)
+class SensorState:
+    """A sensor's newest rotation in one group."""
+
+    name: str
+    section: str | None
+    x_m: float | None
+    device: str
+    channel: str
+    time_us: int | None
+    stale: bool
+    rotation_mrad: float | None
+    quality: Quality
+    reason: Reason
+    fault: Fault | None
+
+    @property
+    def health(self) -> str:
+        """`good`, `suspect`, `failed`, `stale`, or `idle` for one that is not yet in use."""
+        if self.time_us is None or self.reason == Code.NOT_INSTALLED():
+            return "idle"
+        if self.fault or self.quality in (Quality.BAD, Quality.MISSING):
+            return "failed"
+        return "stale" if self.stale else str(self.quality)
+
+
+def sensor_states(
+    scans: ScanStore, results: GroupResults, overview: Overview, now_us: int
+) -> list[SensorState]:
+    """The sensors of a group."""
+    group, newest = results.group, newest_rotations(scans, results, until_now(now_us))
+    stale_devices = {device.name for device in overview.devices if device.stale}
+    behind = group.section and any(s.stale for s in overview.sections if s.name == group.name)
+    left_out = _left_out_of_scans(results, newest, overview.devices, now_us)
+    states = []
+    for sensor in group.sensors:
+        last, stage = newest.get(sensor.name), sensor.stage_at(now_us)
+        marks = last.marks if last else int(Mark.ABSENT)
+        fault = Fault(Code.NO_SCAN()) if sensor.name in left_out else None
+        if last and marks & AT_FAULT:
+            fault = Fault(rotation_reason(marks), last.at_fault_since_us)
+        states.append(
+            SensorState(
+                sensor.name,
+                group.name if group.section else None,
+                group.section.sensors[sensor.name] if group.section else None,
+                stage.device,
+                stage.channel,
+                last.time_us if last else None,
+                bool(behind) or stage.device in stale_devices or sensor.name in left_out,
+                figure(1000 * last.rotation_rad, 7) if last else None,
+                rotation_quality(marks),
+                rotation_reason(marks),
+                fault if sensor.is_in_service(now_us) else None,
+            )
+        )
+    return states
+
+
+def _left_out_of_scans(
+    results: GroupResults,
+    newest: dict[str, NewestRotation],
+    devices: Sequence[DeviceState],
+    now_us: int,
+) -> set[str]:
+    """The sensors that have been missing from their device's scans for longer than is stale."""
+    found = set()
+    for device in devices:
+        own = [s.name for s in results.group.sensors if s.stage_at(now_us).device == device.name]
+        times_us = {name: newest[name].time_us if name in newest else -math.inf for name in own}
+        oldest_us = max(times_us.values(), default=0) - (device.stale_after_s or 0) * SECOND_US
+        found |= {name for name, time_us in times_us.items() if time_us < oldest_us}
+    return found

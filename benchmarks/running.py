@@ -8,8 +8,8 @@ import time
 import httpx
 
 from benchmarks.measuring import cost_of, memory_mb
+from electrolevel.simulation.folder import open_scene
 from electrolevel.simulation.instruments import Instruments
-from electrolevel.simulation.scene import open_scene
 from tests.command import COMMAND, started
 from tests.postgres import free_port
 from tests.web.serving import served

@@ -29,7 +29,9 @@ def stalls():
 def steady_buses(stalls, monkeypatch):
     """Times the drivers, and the simulated replies, by a clock that leaves out stalls."""
     # A measurement keeps the real clock, since the bus waits for it in one piece of real time.
-    names = [f"electrolevel.simulation.instruments.{name}" for name in ("server", "rack")]
+    names = [
+        f"electrolevel.simulation.instruments.{name}" for name in ("server", "site_instruments")
+    ]
     names += [each.name for each in pkgutil.walk_packages(drivers.__path__, f"{drivers.__name__}.")]
     for module in map(importlib.import_module, names):
         if hasattr(module, "monotonic"):

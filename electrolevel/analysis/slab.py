@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.incremental import incremental_matrix
-from electrolevel.analysis.support import SupportSearch
+from electrolevel.analysis.support_search import SupportSearch
 from electrolevel.analysis.wavelet.springs import BeamOnSprings
 
 WATER_KN_M3 = 9.81

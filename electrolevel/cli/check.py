@@ -18,7 +18,7 @@ _FULLEST_BUS = 0.9
 def check(config: Config = DEFAULT_SITE) -> None:
     """Validate the site file, and compare it with the stored history. Changes nothing."""
     from electrolevel.config import load_site
-    from electrolevel.config.advice import advice_on
+    from electrolevel.config.site_warnings import advice_on
 
     site_file = load_site(config)
     site = site_file.site
@@ -53,7 +53,7 @@ def check(config: Config = DEFAULT_SITE) -> None:
 
 
 def _check_history(site_file: SiteFile) -> None:
-    from electrolevel.storage.continuity import breaks_with_history
+    from electrolevel.storage.history_checks import breaks_with_history
 
     try:
         for place, message in breaks_with_history(site_file.site):

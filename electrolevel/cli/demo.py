@@ -15,7 +15,7 @@ from electrolevel.cli.terminal import log_as_daemon, print_message, progress_bar
 
 if TYPE_CHECKING:
     from electrolevel.config import SiteFile
-    from electrolevel.simulation.scene import Scene
+    from electrolevel.simulation.folder import Scene
     from electrolevel.storage import Store
 
 
@@ -26,7 +26,7 @@ def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
     """Log a simulated dam: two years of history, then live polling."""
     from electrolevel.daemon.service import Daemon
     from electrolevel.processing.processor import Controls, Processor
-    from electrolevel.simulation.scene import open_scene
+    from electrolevel.simulation.folder import open_scene
     from electrolevel.storage import open_store
 
     for_s = seconds_of(duration)

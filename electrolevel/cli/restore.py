@@ -30,7 +30,7 @@ def restore(
     from electrolevel.alarms.delivery import Courier
     from electrolevel.alarms.watch import evaluate
     from electrolevel.config import load_site
-    from electrolevel.daemon.instance import sole_daemon
+    from electrolevel.daemon.instance_lock import sole_daemon
     from electrolevel.processing.processor import Controls, Processor
     from electrolevel.storage import open_store
     from electrolevel.storage import restore as restoring

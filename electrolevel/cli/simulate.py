@@ -34,8 +34,8 @@ def simulate(
 ) -> None:
     """Serve a simulated dam's instruments, for another command or program to poll."""
     from electrolevel.cli.terminal import print_table
+    from electrolevel.simulation.folder import open_scene
     from electrolevel.simulation.instruments import random_faults
-    from electrolevel.simulation.scene import open_scene
 
     for_s = seconds_of(duration)
     scene = open_scene(folder)

@@ -24,7 +24,7 @@ def solve(
     plot: Plot = None,
 ) -> None:
     """Solve a beam, a column, a bar or an oscillator by the Wavelet-Galerkin method."""
-    from electrolevel.config.problem import solve_file
+    from electrolevel.config.problem_file import solve_file
 
     solved = solve_file(path)
     results = asdict(solved.solution)

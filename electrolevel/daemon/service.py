@@ -10,7 +10,7 @@ from time import monotonic
 
 from electrolevel.config import SiteFile
 from electrolevel.daemon.daemon import Parts
-from electrolevel.daemon.instance import sole_daemon
+from electrolevel.daemon.instance_lock import sole_daemon
 from electrolevel.daemon.jobs.processing import Listener
 from electrolevel.daemon.memory import share_one_heap
 from electrolevel.daemon.systemd import notify

@@ -11,7 +11,7 @@ from electrolevel.config.drivers import sharing_a_port
 from electrolevel.config.ports import WiredDevice
 from electrolevel.drivers.link import Link, Trace
 from electrolevel.drivers.reader import INTERRUPTED, NO_REPLY, Reader, Steps
-from electrolevel.drivers.readers import readers_for
+from electrolevel.drivers.reader_factory import readers_for
 from electrolevel.drivers.sampling import median_of
 from electrolevel.drivers.timing import sample_s
 from electrolevel.scans import Flag, Reading, Scan

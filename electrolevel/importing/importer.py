@@ -14,7 +14,7 @@ from electrolevel.importing.parsing.scan_builder import Offer, Offers
 from electrolevel.importing.summary import Summary
 from electrolevel.scans import Scan
 from electrolevel.storage import Store, open_store
-from electrolevel.storage.intake import Outcome, Receipt
+from electrolevel.storage.scan_writer import Outcome, Receipt
 
 READINGS_IN_A_BATCH = 50_000
 _READINGS_WORTH_A_SCAN = 25

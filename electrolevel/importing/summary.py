@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from electrolevel.storage.intake import Outcome
+from electrolevel.storage.scan_writer import Outcome
 from electrolevel.times import EARLIEST, LATEST, format_time
 
 MOST_SHOWN = 10

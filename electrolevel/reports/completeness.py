@@ -11,7 +11,7 @@ import numpy as np
 from electrolevel import spans
 from electrolevel.analysis.arrays import IntArray
 from electrolevel.config import Site
-from electrolevel.config.stored import parse_stored
+from electrolevel.config.stored_site import parse_stored
 from electrolevel.errors import InputError
 from electrolevel.processing.rotations import ROTATIONS
 from electrolevel.results.quality_flags import Mark, rotation_quality

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from electrolevel.config import SiteFile
-from electrolevel.config.stored import parse_stored
+from electrolevel.config.stored_site import parse_stored
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.storage import Store
 from electrolevel.storage.store import open_database, site_names

@@ -12,8 +12,8 @@ from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage import encoding
 from electrolevel.storage.exchanges import START, Exchange, ServerHistory, extended, parsed
-from electrolevel.storage.intake import Conflict, Intake, without_duplicates
 from electrolevel.storage.notes import HEALTH, IDENTITY_CONFLICT, RENAMED_FROM
+from electrolevel.storage.scan_writer import Conflict, Intake, without_duplicates
 from electrolevel.storage.settings_store import SettingsVersion
 from electrolevel.storage.store import Store
 from electrolevel.storage.tables import conflicts, devices, scans, sites

@@ -17,8 +17,8 @@ from electrolevel.storage.alarm_restore import restore_alarms
 from electrolevel.storage.backup import damage_in
 from electrolevel.storage.database import Database
 from electrolevel.storage.forwarding import parcel_after
-from electrolevel.storage.intake import Conflict, Intake, without_duplicates
 from electrolevel.storage.notes import RESTORING
+from electrolevel.storage.scan_writer import Conflict, Intake, without_duplicates
 from electrolevel.storage.store import Store, site_names
 from electrolevel.storage.tables import scans
 

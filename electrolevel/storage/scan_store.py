@@ -15,9 +15,9 @@ from electrolevel.scans import Scan
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import encoding
 from electrolevel.storage.database import Database
-from electrolevel.storage.intake import Conflict, Intake, Receipt
 from electrolevel.storage.layouts import Layout, Layouts
 from electrolevel.storage.readings import Readings, tabulate
+from electrolevel.storage.scan_writer import Conflict, Intake, Receipt
 from electrolevel.storage.tables import conflicts, devices, scans, sites
 
 READINGS_PER_CHUNK = 100_000

@@ -9,7 +9,7 @@ from electrolevel.alarms import delivery, recipients
 from electrolevel.alarms.delivery import Courier, send
 from electrolevel.alarms.routing import messages_for
 from electrolevel.config.alarms import Route
-from electrolevel.config.stored import parse_stored
+from electrolevel.config.stored_site import parse_stored
 from electrolevel.errors import StorageError
 from electrolevel.storage import outbox
 from electrolevel.storage.alarm_store import Alarm

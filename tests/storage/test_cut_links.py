@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage import database, migrations, open_store
-from electrolevel.storage.intake import Intake
+from electrolevel.storage.scan_writer import Intake
 
 SHORT_S = 1.0
 SYNC_MESSAGE = b"S\0\0\0\4"

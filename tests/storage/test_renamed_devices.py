@@ -4,7 +4,7 @@ import pytest
 
 from electrolevel.scans import CLOCK_DOUBTFUL, Scan
 from electrolevel.spans import ALWAYS
-from electrolevel.storage import Conflict, forwarding, intake, open_store
+from electrolevel.storage import Conflict, forwarding, open_store, scan_writer
 from electrolevel.storage.restore import restore, salvage
 from tests.storage.test_scans import SILENT, scan
 
@@ -45,7 +45,7 @@ def test_another_device_meets_the_stored_readings(store, in_one_batch):
 def add_duplicates(store, monkeypatch):
     """Store as earlier releases did. At times 1 and 2, results use the value that came last."""
     with monkeypatch.context() as patch:
-        patch.setattr(intake, "_sharing_devices", lambda *_: set())
+        patch.setattr(scan_writer, "_sharing_devices", lambda *_: set())
         for each in (
             scan(0, "old", a=0.0),
             scan(1, "new", a=9.0, b=2.0),
@@ -83,7 +83,7 @@ def test_server_that_uses_the_other_duplicate_follows_the_logger(
     both = [scan(1, "old", a=1.0), scan(1, "new", a=9.0)]
     with open_store(postgres.new_database(), "Dam") as server:
         with monkeypatch.context() as patch:
-            patch.setattr(intake, "_sharing_devices", lambda *_: set())
+            patch.setattr(scan_writer, "_sharing_devices", lambda *_: set())
             store.scans.add(both)
             server.scans.add(both[::-1][: 1 + server_has_both])
         while forwarding.forward(store, server):

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from electrolevel.simulation.scene import open_scene
+from electrolevel.simulation.folder import open_scene
 from tests.command import started
 from tests.daemon.rig import wait_for
 from tests.programs import program
@@ -32,7 +32,7 @@ def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     with pytest.MonkeyPatch.context() as patch:
         # Another test's demo could take the usual port first.
-        patch.setattr("electrolevel.simulation.scene._USUAL_PORT", free_port())
+        patch.setattr("electrolevel.simulation.folder._USUAL_PORT", free_port())
 
         open_scene(folder)
     with started("demo", folder) as process:

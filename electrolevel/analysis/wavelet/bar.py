@@ -7,6 +7,7 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS, named_basis
+from electrolevel.analysis.wavelet.errors import Refusal
 from electrolevel.analysis.wavelet.levels import Accuracy, refined, relative_gap
 from electrolevel.analysis.wavelet.members import (
     Pairs,
@@ -16,7 +17,6 @@ from electrolevel.analysis.wavelet.members import (
     function_of,
     joints_of,
 )
-from electrolevel.analysis.wavelet.refusal import Refusal
 from electrolevel.analysis.wavelet.spans import Equations, Spans
 from electrolevel.analysis.wavelet.statics import require_sign, resultants
 

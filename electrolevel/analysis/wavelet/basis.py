@@ -7,8 +7,8 @@ import numpy as np
 import pywt
 
 from electrolevel.analysis.arrays import FloatArray
+from electrolevel.analysis.wavelet.errors import Refusal
 from electrolevel.analysis.wavelet.refinable import Refinable, cell_products
-from electrolevel.analysis.wavelet.refusal import Refusal
 
 NAMES = (*(f"DB{n}" for n in range(2, 21, 2)), *(f"IN{n}" for n in range(2, 11, 2)))
 DEFAULT_BASIS = "IN8"

@@ -8,6 +8,7 @@ from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS
 from electrolevel.analysis.wavelet.bending import Bending
 from electrolevel.analysis.wavelet.buckling import solve_buckling
+from electrolevel.analysis.wavelet.errors import Refusal
 from electrolevel.analysis.wavelet.levels import (
     Accuracy,
     RoundOff,
@@ -25,7 +26,6 @@ from electrolevel.analysis.wavelet.members import (
     function_of,
     joints_of,
 )
-from electrolevel.analysis.wavelet.refusal import Refusal
 from electrolevel.analysis.wavelet.statics import resultants, total
 
 # Nearer to the critical load than this, the deflection hangs on that load's last digits.

@@ -2,8 +2,8 @@
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import named_basis
+from electrolevel.analysis.wavelet.errors import Refusal
 from electrolevel.analysis.wavelet.members import HELD, End, Varying, function_of
-from electrolevel.analysis.wavelet.refusal import Refusal
 from electrolevel.analysis.wavelet.spans import Equations, Spans
 from electrolevel.analysis.wavelet.statics import require_sign
 

@@ -10,9 +10,9 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS
 from electrolevel.analysis.wavelet.bending import Bending
+from electrolevel.analysis.wavelet.errors import Refusal
 from electrolevel.analysis.wavelet.levels import Accuracy, RoundOff, refined
 from electrolevel.analysis.wavelet.members import End, Stations, Varying, function_of, joints_of
-from electrolevel.analysis.wavelet.refusal import Refusal
 from electrolevel.analysis.wavelet.spans import Equations, Term
 
 MOST_MODES = 20

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.analysis.wavelet.refusal import Refusal
+from electrolevel.analysis.wavelet.errors import Refusal
 
 FINEST_LEVEL = 15
 """The cells of all spans together are at most 2 to this power."""

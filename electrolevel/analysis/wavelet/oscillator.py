@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS, Basis, named_basis
+from electrolevel.analysis.wavelet.errors import Refusal
 from electrolevel.analysis.wavelet.interval import Interval, Matrix
 from electrolevel.analysis.wavelet.levels import (
     FINEST_LEVEL,
@@ -20,7 +21,6 @@ from electrolevel.analysis.wavelet.levels import (
     relative_gap,
 )
 from electrolevel.analysis.wavelet.members import function_of
-from electrolevel.analysis.wavelet.refusal import Refusal
 
 Boundary = Literal["proper", "fictitious"]
 

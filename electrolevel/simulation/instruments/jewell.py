@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 
 from electrolevel.config.jewell import JewellDevice
-from electrolevel.simulation.instruments.dialect import Dialect, Heard, Read
 from electrolevel.simulation.instruments.faults import Fault, Refuse, Trouble
+from electrolevel.simulation.instruments.responder import Dialect, Heard, Read
 from electrolevel.simulation.instruments.text import with_checksum
 
 _POLL = b"*9900XY\r\n"

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from time import monotonic
 
 from electrolevel.config.modbus import ModbusDevice
-from electrolevel.simulation.instruments.dialect import Dialect, Heard, Read
 from electrolevel.simulation.instruments.faults import Fault, Refuse, Trouble
 from electrolevel.simulation.instruments.registers import Registers
+from electrolevel.simulation.instruments.responder import Dialect, Heard, Read
 
 _WRITE = 6
 _TABLES = {3: "holding", 4: "input"}

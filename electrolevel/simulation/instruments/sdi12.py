@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from time import monotonic
 
 from electrolevel.config.sdi12 import Sdi12Device
-from electrolevel.simulation.instruments.dialect import Dialect, Heard, Read
 from electrolevel.simulation.instruments.faults import Fault, Refuse, Trouble
 from electrolevel.simulation.instruments.modbus import crc16
+from electrolevel.simulation.instruments.responder import Dialect, Heard, Read
 
 _COMMAND = re.compile(rb"[0-9A-Za-z](?:I|MC?[1-9]?|D\d)?!")
 _VALUES_PER_REPLY = 3

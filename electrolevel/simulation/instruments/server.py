@@ -15,9 +15,9 @@ from pathlib import Path
 from time import monotonic
 
 from electrolevel.config.ports import WiredDevice
-from electrolevel.simulation.instruments.dialect import Dialect, Heard
 from electrolevel.simulation.instruments.endpoints import Terminal, listen
 from electrolevel.simulation.instruments.faults import Fault, Late, Trouble
+from electrolevel.simulation.instruments.responder import Dialect, Heard
 
 _log = logging.getLogger(__name__)
 

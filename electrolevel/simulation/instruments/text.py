@@ -8,8 +8,8 @@ from typing import Any
 
 from electrolevel.config.serial_text import TextDevice
 from electrolevel.errors import InputError
-from electrolevel.simulation.instruments.dialect import Dialect, Heard, Read
 from electrolevel.simulation.instruments.faults import Fault, Refuse, Trouble
+from electrolevel.simulation.instruments.responder import Dialect, Heard, Read
 
 Reply = Callable[[Mapping[str, float]], bytes]
 """Makes a text device's whole reply, terminator included, from its values."""

@@ -14,10 +14,10 @@ from electrolevel.config.ports import WiredDevice
 from electrolevel.config.sdi12 import Sdi12Device
 from electrolevel.config.serial_text import TextDevice
 from electrolevel.errors import InputError
-from electrolevel.simulation.instruments.dialect import Dialect, Heard, Read
 from electrolevel.simulation.instruments.faults import Fault, Trouble
 from electrolevel.simulation.instruments.jewell import JewellDialect
 from electrolevel.simulation.instruments.modbus import ModbusDialect
+from electrolevel.simulation.instruments.responder import Dialect, Heard, Read
 from electrolevel.simulation.instruments.sdi12 import Sdi12Dialect
 from electrolevel.simulation.instruments.server import Server
 from electrolevel.simulation.instruments.text import Reply, TextDialect

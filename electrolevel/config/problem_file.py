@@ -20,9 +20,9 @@ from electrolevel.analysis.wavelet.bar import BarEnd, BarSolution, solve_bar
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS, named_basis
 from electrolevel.analysis.wavelet.beam import BeamSolution, solve_beam
 from electrolevel.analysis.wavelet.buckling import MOST_MODES, BucklingSolution, solve_buckling
+from electrolevel.analysis.wavelet.errors import Refusal
 from electrolevel.analysis.wavelet.members import End, Pairs, Table
 from electrolevel.analysis.wavelet.oscillator import Boundary, OscillatorSolution, solve_oscillator
-from electrolevel.analysis.wavelet.refusal import Refusal
 from electrolevel.config.document import parse_document, read_text
 from electrolevel.config.fields import Context, Mistakes, Settings
 from electrolevel.config.validation import mistakes_in, validate

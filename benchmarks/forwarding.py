@@ -7,8 +7,8 @@ from multiprocessing import get_context
 import numpy as np
 
 from electrolevel.config import parse_site
-from electrolevel.daemon.jobs.forwarding import Forwarder
-from electrolevel.daemon.local_store import Keeper, LazyStore
+from electrolevel.daemon.jobs.forwarding import ForwardingJob
+from electrolevel.daemon.local_store import LazyStore, LocalStore
 from electrolevel.scans import Scan
 from electrolevel.storage import open_store
 from tests.postgres import Postgres
@@ -30,13 +30,13 @@ def run_sites(folder, url, numbers):
         text = (
             f"site: {{name: s{number}}}\ndevices: {{logger: {{driver: file, channels: {{c0: }}}}}}"
         )
-        keeper = Keeper(parse_site(text, folder / str(number) / "site.yaml").site)
-        forwarder = Forwarder(
-            keeper, LazyStore(lambda: open_store(url, f"s{number}", migrate=False))
+        local_store = LocalStore(parse_site(text, folder / str(number) / "site.yaml").site)
+        forwarder = ForwardingJob(
+            local_store, LazyStore(lambda: open_store(url, f"s{number}", migrate=False))
         )
 
         def forward(turn):
-            keeper.add([scan_of(number, turn)])
+            local_store.add([scan_of(number, turn)])
             while forwarder.send():
                 pass
 

@@ -24,7 +24,7 @@ _TIMES_PER_TRANSACTION = 200
 
 def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
     """Log a simulated dam: two years of history, then live polling."""
-    from electrolevel.daemon.service import Daemon
+    from electrolevel.daemon.service import DaemonProcess
     from electrolevel.processing.processor import Controls, Processor
     from electrolevel.simulation.folder import open_scene
     from electrolevel.storage import open_store
@@ -42,7 +42,7 @@ def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
             f"\nLive over Modbus and serial; Ctrl-C stops. Try `electrolevel status {option}`."
         )
         with log_as_daemon():
-            Daemon(site_file, _show).run(for_s)
+            DaemonProcess(site_file, _show).run(for_s)
     with open_store(site.database, site.id) as store:
         _show(site_file, store, live=False)
 

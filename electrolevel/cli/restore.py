@@ -30,7 +30,7 @@ def restore(
     from electrolevel.alarms.delivery import Courier
     from electrolevel.alarms.watch import evaluate
     from electrolevel.config import load_site
-    from electrolevel.daemon.instance_lock import sole_daemon
+    from electrolevel.daemon.instance_lock import daemon_lock
     from electrolevel.processing.processor import Controls, Processor
     from electrolevel.storage import open_store
     from electrolevel.storage import restore as restoring
@@ -53,7 +53,7 @@ def restore(
         )
         present = site.database_file if site.database_file and site.database_file.exists() else None
         if present and (replace or restoring.is_damaged(present)):
-            stack.enter_context(sole_daemon(site))
+            stack.enter_context(daemon_lock(site))
             aside = restoring.set_aside(present, "replaced" if replace else "damaged")
             print_message(f"The {'present' if replace else 'damaged'} database is kept as {aside}.")
         store = stack.enter_context(open_store(site.database, site.id, site.backup_folder))

@@ -25,9 +25,9 @@ def run(
 ) -> None:
     """Poll, store and process on the site's schedule, until stopped."""
     from electrolevel.config import load_site
-    from electrolevel.daemon.service import Daemon
+    from electrolevel.daemon.service import DaemonProcess
 
     for_s = seconds_of(duration)
     site_file = load_site(config)
     with log_as_daemon(verbose):
-        Daemon(site_file).run(for_s)
+        DaemonProcess(site_file).run(for_s)

@@ -10,10 +10,10 @@ def trust_clock(config: Config = DEFAULT_SITE) -> None:
     """Tell the daemon that this machine's clock is right, when it doubts it."""
     from electrolevel.config import load_site
     from electrolevel.daemon.clock import now_us
-    from electrolevel.daemon.local_store import Keeper
+    from electrolevel.daemon.local_store import LocalStore
     from electrolevel.storage.notes import CLOCK_TRUSTED
 
     site, now = load_site(config).site, now_us()
-    with closing(Keeper(site)) as keeper:
-        keeper().notes.put(CLOCK_TRUSTED, now)
+    with closing(LocalStore(site)) as local_store:
+        local_store().notes.put(CLOCK_TRUSTED, now)
     print(f"The clock, at {format_time(now, site.zone)}, is trusted from now on.")

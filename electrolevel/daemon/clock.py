@@ -42,32 +42,32 @@ class Clock:
     A time server, or a person with `trust-clock`, ends the doubt.
     """
 
-    def __init__(self, kept: Mapping[str, Any] | None = None) -> None:
-        kept = kept or {}
+    def __init__(self, saved_state: Mapping[str, Any] | None = None) -> None:
+        saved_state = saved_state or {}
         self._lock = threading.Lock()
-        self._trusted_us: int = kept.get("trusted_us", _NOT_BEFORE_US)
-        self._leapt: bool = kept.get("leapt", False)
-        self._vouched_us: int | None = kept.get("vouched_us")
-        self._overlap_us: int = kept.get("overlap_us", 0)
+        self._trusted_us: int = saved_state.get("trusted_us", _NOT_BEFORE_US)
+        self._jumped: bool = saved_state.get("leapt", False)
+        self._confirmed_us: int | None = saved_state.get("vouched_us")
+        self._overlap_us: int = saved_state.get("overlap_us", 0)
         self._drift_us = self._drift()
         self._shift_us = random.randrange(1, 1000)
         self.steps = 0
         self.doubtful = False
 
-    def kept(self) -> dict[str, Any]:
+    def saved_state(self) -> dict[str, Any]:
         """What the next daemon needs to know."""
         return {
             "trusted_us": self._trusted_us,
-            "leapt": self._leapt,
-            "vouched_us": self._vouched_us,
+            "leapt": self._jumped,
+            "vouched_us": self._confirmed_us,
             "overlap_us": self._overlap_us,
         }
 
-    def vouch(self, at_us: int | None) -> None:
+    def confirm(self, at_us: int | None) -> None:
         """Take a person's word for the clock, unless this is the word that was taken before."""
         with self._lock:
-            if at_us is not None and at_us != self._vouched_us:
-                self._vouched_us = at_us
+            if at_us is not None and at_us != self._confirmed_us:
+                self._confirmed_us = at_us
                 self._trust(now_us())
 
     def read(self) -> int:
@@ -78,10 +78,10 @@ class Clock:
             if abs(step) >= _SMALLEST_STEP_US:
                 self.steps += 1
                 self._shift_us = self._shift_us % 999 + 1
-                self._leapt |= step > _ABSURD_STEP_US and not self.doubtful
+                self._jumped |= step > _ABSURD_STEP_US and not self.doubtful
                 _log.warning("the clock stepped %+.0f s, to %s", step / SECOND_US, format_time(now))
-            self._leapt &= now > self._trusted_us + _ABSURD_STEP_US
-            doubtful = self._leapt or now < self._trusted_us - _SMALLEST_STEP_US
+            self._jumped &= now > self._trusted_us + _ABSURD_STEP_US
+            doubtful = self._jumped or now < self._trusted_us - _SMALLEST_STEP_US
             self._note_overlap(now)
             if doubtful and now >= _NOT_BEFORE_US and is_synchronised():
                 self._trust(now)
@@ -109,7 +109,7 @@ class Clock:
 
     def _trust(self, now: int) -> None:
         self._note_overlap(now)
-        self._trusted_us, self._leapt = now, False
+        self._trusted_us, self._jumped = now, False
 
     @staticmethod
     def _drift() -> int:

@@ -9,19 +9,19 @@ from time import monotonic
 
 from electrolevel.config import Site, SiteFile
 from electrolevel.daemon.clock import Clock, now_us
-from electrolevel.daemon.jobs.acquisition import Acquisition
-from electrolevel.daemon.jobs.alarms import Alarming
+from electrolevel.daemon.jobs.acquisition import AcquisitionJob
+from electrolevel.daemon.jobs.alarms import AlarmJob
 from electrolevel.daemon.jobs.backups import back_up_if_due
-from electrolevel.daemon.jobs.dashboard import Serving
-from electrolevel.daemon.jobs.following import Following
-from electrolevel.daemon.jobs.forwarding import Forwarder
+from electrolevel.daemon.jobs.dashboard import DashboardJob
+from electrolevel.daemon.jobs.following import FollowingJob
+from electrolevel.daemon.jobs.forwarding import ForwardingJob
 from electrolevel.daemon.jobs.health import disk_state
-from electrolevel.daemon.jobs.processing import Analyst, Listener, load_successor
-from electrolevel.daemon.jobs.reports import ScheduledReports
-from electrolevel.daemon.jobs.storing import Recorder
-from electrolevel.daemon.local_store import Keeper, LazyStore
+from electrolevel.daemon.jobs.processing import Listener, ProcessingJob, reload_site_file
+from electrolevel.daemon.jobs.reports import ReportJob
+from electrolevel.daemon.jobs.storing import StoringJob
+from electrolevel.daemon.local_store import LazyStore, LocalStore
 from electrolevel.daemon.memory import release_free_memory
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError, InputError, StorageError
 from electrolevel.scans import Scan
@@ -40,44 +40,48 @@ _FINISH_WORK_S = 10.0
 _LONGEST_WAIT_FOR_SCANS = timedelta(minutes=2)
 
 
-class Parts:
+class Daemon:
     """The running daemon."""
 
     def __init__(self, site_file: SiteFile, on_results: Listener | None) -> None:
         self._site_file = site_file
         site = site_file.site
-        self._complaints = Complaints(_log)
-        self._keeper = Keeper(site)
+        self._fault_log = ThrottledLog(_log)
+        self._local_store = LocalStore(site)
         self._clock = Clock(self._last_clock())
         self._steps_seen = 0
         self._started_us = now_us()
         self._recorded: SiteFile | None = None
         self._mended: str | None = None
-        self._main: LazyStore = self._keeper
-        self._forwarder: Forwarder | None = None
-        if self._keeper.is_spool:
-            self._main = LazyStore(lambda: open_server(site))
-            self._forwarder = Forwarder(self._keeper, self._main)
-        self._recorder = Recorder(self._keeper.add)
-        self._analyst = Analyst(site_file, self._main, on_results)
-        self._acquisition = Acquisition(self._clock, self._deliver)
+        self._site_store: LazyStore = self._local_store
+        self._forwarding_job: ForwardingJob | None = None
+        if self._local_store.is_spool:
+            self._site_store = LazyStore(lambda: open_server(site))
+            self._forwarding_job = ForwardingJob(self._local_store, self._site_store)
+        self._storing_job = StoringJob(self._local_store.add)
+        self._processing_job = ProcessingJob(site_file, self._site_store, on_results)
+        self._acquisition = AcquisitionJob(self._clock, self._deliver)
         self._storing = Worker("storing", self._store)
         self._forwarding = Worker("forwarding", self._forward)
         self._processing = Worker("processing", self._process)
-        self._reporting = Worker("health", self._report_health)
-        self._backing_up = Worker("backup", self._back_up)
-        self._mending = Worker("mending", self._mend)
-        jobs = [self._storing, self._processing, self._reporting]
-        if self._keeper.is_spool:
+        self._health = Worker("health", self._report_health)
+        self._backup = Worker("backup", self._back_up)
+        self._recovery = Worker("mending", self._mend)
+        jobs = [self._storing, self._processing, self._health]
+        if self._local_store.is_spool:
             jobs.append(self._forwarding)
-        self._alarming = Alarming(
-            self._analyst, self._main, self._acquisition.cycles, jobs, self._keeper.path.parent
+        self._alarm_job = AlarmJob(
+            self._processing_job,
+            self._site_store,
+            self._acquisition.cycles,
+            jobs,
+            self._local_store.path.parent,
         )
-        self._following = Following(self._keeper, self._forwarding.wake)
-        self._reports = ScheduledReports(
-            lambda: self._analyst.site_file, self._main, self._reports_must_wait
+        self._following_job = FollowingJob(self._local_store, self._forwarding.wake)
+        self._report_job = ReportJob(
+            lambda: self._processing_job.site_file, self._site_store, self._reports_must_wait
         )
-        self._serving = Serving(lambda: self._analyst.site_file, self._main)
+        self._dashboard_job = DashboardJob(lambda: self._processing_job.site_file, self._site_store)
         self._timetable = Timetable()
         self._schedule(None)
 
@@ -89,36 +93,38 @@ class Parts:
         # A database from a newer release stops the daemon here. One that is only out of order
         # does not: scans wait in the buffer.
         try:
-            kept: dict[str, object] | None = (self._keeper().notes.get(HEALTH) or {}).get("clock")
+            saved_state: dict[str, object] | None = (
+                self._local_store().notes.get(HEALTH) or {}
+            ).get("clock")
         except StorageError as error:
             _log.error("%s", error)
             return None
-        return kept
+        return saved_state
 
     def _schedule(self, before: Site | None) -> None:
         site, timetable = self._site, Timetable()
-        if not self._keeper.is_spool and site.forward_to != (before and before.forward_to):
-            if self._forwarder:
-                self._forwarder.target.close()
-            self._forwarder = None
+        if not self._local_store.is_spool and site.forward_to != (before and before.forward_to):
+            if self._forwarding_job:
+                self._forwarding_job.target.close()
+            self._forwarding_job = None
             if site.forward_to:
                 central = LazyStore(lambda: open_server(site))
-                self._forwarder = Forwarder(self._keeper, central)
-        self._acquisition.follow(site, timetable)
-        self._following.follow(site, timetable)
-        self._alarming.schedule(timetable)
-        self._reports.schedule(timetable)
-        self._serving.follow(site.web, timetable)
+                self._forwarding_job = ForwardingJob(self._local_store, central)
+        self._acquisition.apply_settings(site, timetable)
+        self._following_job.apply_settings(site, timetable)
+        self._alarm_job.schedule(timetable)
+        self._report_job.schedule(timetable)
+        self._dashboard_job.apply_settings(site.web, timetable)
         timetable.add(self._storing, _RETRY)
         timetable.add(self._processing, site.schedule.process)
-        timetable.add(self._reporting, min(_MINUTE, max(_RETRY, site.schedule.poll)))
-        if self._forwarder:
+        timetable.add(self._health, min(_MINUTE, max(_RETRY, site.schedule.poll)))
+        if self._forwarding_job:
             timetable.add(self._forwarding, min(_MINUTE / 6, max(_RETRY, site.schedule.poll)))
         if site.backup:
-            timetable.add(self._backing_up, site.backup.every, _HOUR)
+            timetable.add(self._backup, site.backup.every, _HOUR)
         self._timetable, old = timetable, self._timetable
         old.stop()
-        for worker in (self._storing, self._reporting, self._processing, self._backing_up):
+        for worker in (self._storing, self._health, self._processing, self._backup):
             worker.wake()
         _log.info("%s: polling every %s", site.site.name, format_duration(site.schedule.poll))
 
@@ -128,86 +134,90 @@ class Parts:
         if self._clock.steps != self._steps_seen:
             self._steps_seen = self._clock.steps
             self._timetable.realign()
-            self._reporting.wake()
+            self._health.wake()
 
     def reload(self) -> None:
         """Take up the site file as it is now, unless it is wrong."""
         before = self._site
         try:
-            self._site_file = load_successor(self._site_file)
+            self._site_file = reload_site_file(self._site_file)
         except InputError as error:
             _log.error("not reloaded; the old settings stay in use: %s", error)
             return
-        self._analyst.site_file = self._site_file
+        self._processing_job.site_file = self._site_file
         _log.info("reloaded %s", self._site_file.path)
         self._schedule(before)
 
     def stop(self) -> None:
         """Stop polling, store every scan, and bring the newest results up to date."""
         self._timetable.stop()
-        self._reports.stop()
-        self._analyst.hurry = True
+        self._report_job.stop()
+        self._processing_job.stop_early = True
         others = (
             self._processing,
             self._forwarding,
-            self._reporting,
-            self._backing_up,
-            self._mending,
+            self._health,
+            self._backup,
+            self._recovery,
         )
-        for worker in (*others, *self._alarming.workers):
+        for worker in (*others, *self._alarm_job.workers):
             worker.stop()
         errors = self._acquisition.stop()
-        self._following.stop()
+        self._following_job.stop()
         self._storing.stop()
         try:
-            self._recorder.flush()
+            self._storing_job.flush()
         except StorageError as error:
-            self._recorder.report_losses()
+            self._storing_job.report_losses()
             raise StorageError(
-                f"{len(self._recorder)} scans could not be stored: {error}"
+                f"{len(self._storing_job)} scans could not be stored: {error}"
             ) from None
         finally:
-            self._serving.stop()
+            self._dashboard_job.stop()
         # The rest may wait on a server, so it gets a thread and a deadline.
         deadline = monotonic() + _FINISH_WORK_S
         finished = threading.Event()
 
         def finish() -> None:
             with suppress(ElectrolevelError, OSError):
-                self._reporting.join(deadline)
+                self._health.join(deadline)
                 self._report_health(errors)
-                if self._forwarder and self._forwarding.join(deadline):
-                    self._forwarder.send(now=True)
+                if self._forwarding_job and self._forwarding.join(deadline):
+                    self._forwarding_job.send(now=True)
             with suppress(ElectrolevelError, OSError):
                 if self._processing.join(deadline):
-                    self._analyst.process()
+                    self._processing_job.process()
             with suppress(ElectrolevelError, OSError):
-                if self._alarming.evaluating.join(deadline):
-                    self._alarming.evaluate()
+                if self._alarm_job.evaluating.join(deadline):
+                    self._alarm_job.evaluate()
             with suppress(ElectrolevelError, OSError):
-                if self._alarming.delivering.join(deadline):
-                    self._alarming.deliver()
+                if self._alarm_job.delivering.join(deadline):
+                    self._alarm_job.deliver()
             finished.set()
 
         threading.Thread(target=finish, name="finishing", daemon=True).start()
         finished.wait(_FINISH_WORK_S)
-        for store in (self._keeper, self._main, self._forwarder and self._forwarder.target):
+        for store in (
+            self._local_store,
+            self._site_store,
+            self._forwarding_job and self._forwarding_job.target,
+        ):
             if store:
                 store.close()
         _log.info("stopped")
 
     def _deliver(self, scan: Scan) -> None:
-        self._recorder.put(scan)
+        self._storing_job.put(scan)
         self._storing.wake()
 
     def _store(self) -> None:
-        had_scans = len(self._recorder) > 0
+        had_scans = len(self._storing_job) > 0
         if had_scans:
             # The scans of one slot come close together, and can share a commit.
             time.sleep(_GATHER_S)
-        self._recorder.flush()
+        self._storing_job.flush()
         if (site_file := self._site_file) is not self._recorded:
-            self._keeper().settings.record(site_file.stored_text)
+            self._local_store().settings.record(site_file.stored_text)
             self._recorded = site_file
         if had_scans:
             self._forwarding.wake()
@@ -215,61 +225,61 @@ class Parts:
     def _process(self) -> None:
         try:
             self._wait_for_scans()
-            if self._analyst.process(self._processing.note_progress):
+            if self._processing_job.process(self._processing.note_progress):
                 self._processing.wake()
         finally:
-            self._alarming.evaluating.wake()
-        if blocked := self._analyst.blocked:
+            self._alarm_job.evaluating.wake()
+        if blocked := self._processing_job.blocked:
             raise ElectrolevelError(f"another program holds the lock of {', '.join(blocked)}")
 
     def _wait_for_scans(self) -> None:
         """Polls share processing's slot. Without this, their alarms would come a turn late."""
         now = self._clock.read()
-        patience = min(self._site.schedule.process / 2, _LONGEST_WAIT_FOR_SCANS)
-        deadline = monotonic() + patience.total_seconds()
-        while not self._analyst.hurry and monotonic() < deadline:
-            stored = self._acquisition.has_polled(now) and not self._recorder.holds(now)
-            if stored and not self._keeper.has_spooled_scans():
+        longest_wait = min(self._site.schedule.process / 2, _LONGEST_WAIT_FOR_SCANS)
+        deadline = monotonic() + longest_wait.total_seconds()
+        while not self._processing_job.stop_early and monotonic() < deadline:
+            stored = self._acquisition.has_polled(now) and not self._storing_job.holds(now)
+            if stored and not self._local_store.has_spooled_scans():
                 return
             self._processing.note_progress()
             time.sleep(_GATHER_S)
 
     def _forward(self) -> bool:
-        forwarder = self._forwarder
+        forwarder = self._forwarding_job
         return forwarder is not None and forwarder.send()
 
     def _reports_must_wait(self) -> bool:
-        return self._clock.doubtful or self._keeper.has_spooled_scans()
+        return self._clock.doubtful or self._local_store.has_spooled_scans()
 
     def _back_up(self) -> None:
         if self._site.backup:
-            back_up_if_due(self._main(), self._site)
+            back_up_if_due(self._site_store(), self._site)
 
     def _mend(self) -> None:
-        damaged = self._keeper().notes.get(INCOMPLETE)
+        damaged = self._local_store().notes.get(INCOMPLETE)
         if damaged != self._mended:
-            self._keeper.mend()
+            self._local_store.mend()
             self._mended = damaged
 
     def _report_health(self, last_errors: dict[str, dict[str, int]] | None = None) -> None:
         release_free_memory()
-        disk = disk_state(self._keeper.path.parent)
+        disk = disk_state(self._local_store.path.parent)
         if disk["disk_low"]:
-            self._complaints.make("disk", f"only {disk['disk_free_mb']} MB is free")
+            self._fault_log.report("disk", f"only {disk['disk_free_mb']} MB is free")
         else:
-            self._complaints.withdraw("disk")
-        store = self._keeper()
+            self._fault_log.clear("disk")
+        store = self._local_store()
         if store.notes.get(INCOMPLETE):
-            self._mending.wake()
-        self._clock.vouch(store.notes.get(CLOCK_TRUSTED))
+            self._recovery.wake()
+        self._clock.confirm(store.notes.get(CLOCK_TRUSTED))
         health = disk | {
             "running": last_errors is None,
             "started_us": self._started_us,
             "updated_us": self._clock.read(),
-            "clock": self._clock.kept(),
+            "clock": self._clock.saved_state(),
             "clock_doubtful": self._clock.doubtful,
-            "buffered_scans": len(self._recorder),
-            "backlog_scans": forwarding.backlog(store) if self._forwarder else None,
+            "buffered_scans": len(self._storing_job),
+            "backlog_scans": forwarding.backlog(store) if self._forwarding_job else None,
             "errors": self._acquisition.errors() if last_errors is None else last_errors,
         }
         store.notes.put(HEALTH, health)

@@ -12,7 +12,7 @@ from electrolevel.text import file_name_for
 
 
 @contextmanager
-def sole_daemon(site: Site) -> Iterator[None]:
+def daemon_lock(site: Site) -> Iterator[None]:
     """Hold the site's lock, which ends with the process however that dies."""
     site.state.mkdir(parents=True, exist_ok=True)
     path = site.state / f"daemon-{file_name_for(site.id)}.lock"

@@ -41,7 +41,7 @@ class LazyStore:
             store.close()
 
 
-class Keeper(LazyStore):
+class LocalStore(LazyStore):
     """The SQLite file that scans go to first: the database itself, or a spool for PostgreSQL."""
 
     def __init__(self, site: Site) -> None:

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from time import monotonic
 
 from electrolevel.config import SiteFile
-from electrolevel.daemon.daemon import Parts
-from electrolevel.daemon.instance_lock import sole_daemon
+from electrolevel.daemon.daemon import Daemon
+from electrolevel.daemon.instance_lock import daemon_lock
 from electrolevel.daemon.jobs.processing import Listener
 from electrolevel.daemon.memory import share_one_heap
 from electrolevel.daemon.systemd import notify
@@ -18,7 +18,7 @@ from electrolevel.daemon.systemd import notify
 _TICK_S = 0.1
 
 
-class Daemon:
+class DaemonProcess:
     """One site's daemon."""
 
     def __init__(self, site_file: SiteFile, on_results: Listener | None = None) -> None:
@@ -37,22 +37,22 @@ class Daemon:
     def run(self, for_s: float | None = None) -> None:
         """Work until stopped, by `stop`, SIGTERM or SIGINT, or for a time."""
         share_one_heap()
-        with self._signals(), sole_daemon(self._site_file.site):
-            parts = Parts(self._site_file, self._on_results)
+        with self._signals(), daemon_lock(self._site_file.site):
+            daemon = Daemon(self._site_file, self._on_results)
             try:
                 notify("READY=1")
                 end = monotonic() + (math.inf if for_s is None else for_s)
                 while not self._stopping and monotonic() < end:
                     time.sleep(_TICK_S)
-                    parts.watch_clock()
+                    daemon.watch_clock()
                     if self._reloading:
                         self._reloading = False
                         notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
-                        parts.reload()
+                        daemon.reload()
                         notify("READY=1")
             finally:
                 notify("STOPPING=1")
-                parts.stop()
+                daemon.stop()
 
     @contextmanager
     def _signals(self) -> Iterator[None]:

@@ -31,28 +31,28 @@ class Supervisor:
         self._cause = ""
         self._retried = monotonic()
         self._last_fault = self._ended = -math.inf
-        self._relapsed = False
+        self._recurred = False
 
     def all_working(self, since: float) -> bool:
         """Whether no job has failed its last run, or stood still since a monotonic time."""
         return not any(job.failure or (job.active_at or math.inf) < since for job in self._jobs)
 
-    def cause(self, patience_s: float) -> str:
+    def cause(self, grace_s: float) -> str:
         """Why limits are not being checked, once a fault has lasted; empty if they are."""
         now, faults = monotonic(), self._faults()
-        due = [text for since, text in faults if now - since >= patience_s]
+        due = [text for since, text in faults if now - since >= grace_s]
         # SQLite reports some writes to a full disk as plain I/O errors.
         full = [text for _, text in faults if _FULL_DISK_WORDS.search(text)]
         if full or (faults and is_disk_full(self._folder)):
             due = [f"the disk is full; {(full or [faults[0][1]])[0]}"]
         if due:
             if not self._cause:
-                self._relapsed = now - self._ended < patience_s
+                self._recurred = now - self._ended < grace_s
             self._cause = due[0]
         if faults:
             self._last_fault = now
         # A fault that has come back must stay away longer, or a nearly full disk would flood.
-        elif self._cause and now - self._last_fault >= patience_s * self._relapsed:
+        elif self._cause and now - self._last_fault >= grace_s * self._recurred:
             self._cause, self._ended = "", now
         return self._cause
 

@@ -14,11 +14,11 @@ class _Fault:
     next_line: float = 0.0
     pause_s: float = _FIRST_PAUSE_S
     unlogged: int = 0
-    standing: bool = False
+    logged_as_open: bool = False
     """Whether the log's last word is that the fault is there."""
 
 
-class Complaints:
+class ThrottledLog:
     """Keeps a fault that repeats, or comes and goes, from flooding the log."""
 
     def __init__(self, log: logging.Logger) -> None:
@@ -26,7 +26,7 @@ class Complaints:
         self._faults: dict[str, _Fault] = {}
         self._lock = threading.Lock()
 
-    def make(self, subject: str, message: str, *, trace: bool = False) -> None:
+    def report(self, subject: str, message: str, *, trace: bool = False) -> None:
         """Note that the subject is at fault."""
         now = monotonic()
         with self._lock:
@@ -34,18 +34,18 @@ class Complaints:
             if now < fault.next_line:
                 fault.unlogged += 1
                 return
-            if not fault.standing and not fault.unlogged:
+            if not fault.logged_as_open and not fault.unlogged:
                 fault.pause_s = _FIRST_PAUSE_S
             repeats = f" (and {fault.unlogged} times since the last line)" if fault.unlogged else ""
-            fault.next_line, fault.unlogged, fault.standing = now + fault.pause_s, 0, True
+            fault.next_line, fault.unlogged, fault.logged_as_open = now + fault.pause_s, 0, True
             fault.pause_s = min(4 * fault.pause_s, _LONGEST_PAUSE_S)
         self._log.warning("%s: %s%s", subject, message, repeats, exc_info=trace)
 
-    def withdraw(self, subject: str) -> None:
+    def clear(self, subject: str) -> None:
         """Note that the subject is in order."""
         with self._lock:
             fault = self._faults.get(subject)
-            if fault is None or not fault.standing:
+            if fault is None or not fault.logged_as_open:
                 return
-            fault.standing = False
+            fault.logged_as_open = False
         self._log.info("%s: in order again", subject)

@@ -10,7 +10,7 @@ from apscheduler.executors.debug import DebugExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.errors import ElectrolevelError
 from electrolevel.times import duration_us, from_us, to_us
 
@@ -28,7 +28,7 @@ class Worker:
         self._task = task
         self._woken = threading.Event()
         self._stopping = False
-        self._complaints = Complaints(_log)
+        self._fault_log = ThrottledLog(_log)
         self.failure: tuple[float, str] | None = None
         """If the last run failed: the monotonic time since which runs have failed, and why."""
         self.active_at: float | None = None
@@ -69,10 +69,10 @@ class Worker:
                 unexpected = not isinstance(error, ElectrolevelError | OSError)
                 reason = str(error) or repr(error)
                 self.failure = (self.failure[0] if self.failure else monotonic(), reason)
-                self._complaints.make(self.name, reason, trace=unexpected)
+                self._fault_log.report(self.name, reason, trace=unexpected)
             else:
                 self.failure = None
-                self._complaints.withdraw(self.name)
+                self._fault_log.clear(self.name)
             self.active_at = None
 
 

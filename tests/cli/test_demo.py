@@ -9,7 +9,7 @@ from shutil import copy, copytree, ignore_patterns
 
 import numpy as np
 
-from electrolevel.daemon.service import Daemon
+from electrolevel.daemon.service import DaemonProcess
 from tests.command import electrolevel, started
 from tests.daemon.rig import wait_for
 from tests.sites import numbers
@@ -29,8 +29,8 @@ def test_demo_polls_live_and_carries_on_when_run_again(tmp_path, monkeypatch, po
                 daemon.stop()
             running.result()
 
-    run = Daemon.run
-    monkeypatch.setattr(Daemon, "run", run_until_polled)
+    run = DaemonProcess.run
+    monkeypatch.setattr(DaemonProcess, "run", run_until_polled)
 
     def level_times():
         rows = electrolevel("export", "readings", "-c", tmp_path / "site.yaml").rows

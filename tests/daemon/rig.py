@@ -4,7 +4,7 @@ import contextlib
 import threading
 import time
 
-from electrolevel.daemon.service import Daemon
+from electrolevel.daemon.service import DaemonProcess
 from tests.sites import TrialSite
 
 SLOT_US = 200_000
@@ -42,7 +42,7 @@ def values_of(scans):
 @contextlib.contextmanager
 def running(site):
     """The site's daemon, in a thread."""
-    daemon, failures = Daemon(site.load()), []
+    daemon, failures = DaemonProcess(site.load()), []
 
     def run():
         try:

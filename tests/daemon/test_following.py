@@ -42,7 +42,7 @@ def test_read_that_hangs_holds_up_neither_polls_nor_the_stop(site, tmp_path, mon
     pipe, entered = tmp_path / "t.csv", threading.Event()
     os.mkfifo(pipe)
     monkeypatch.setattr(following, "open_regular", lambda path: entered.set() or path.open("rb"))
-    monkeypatch.setattr(following, "_FINISH_TURN_S", 0.1)
+    monkeypatch.setattr(following, "_STOP_WAIT_S", 0.1)
     with site.open() as store, running(site):
         wait_for(entered.is_set)
         before = len(scans_of(store, "S0"))

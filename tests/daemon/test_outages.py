@@ -122,7 +122,7 @@ def test_full_buffer_says_exactly_what_was_lost(monkeypatch, caplog):
         stored.extend(scans)
         return Receipt((Outcome.STORED,) * len(scans), ())
 
-    buffer = storing.Recorder(store)
+    buffer = storing.StoringJob(store)
     for second in range(5):
         buffer.put(Scan("logger", second * 10**6, ("a",), (1.0,)))
         with pytest.raises(StorageError):

@@ -11,7 +11,7 @@ import pytest
 from electrolevel.alarms.direct import DirectAlarm
 from electrolevel.daemon import supervisor
 from electrolevel.daemon.jobs import alarms
-from electrolevel.daemon.jobs.storing import Recorder
+from electrolevel.daemon.jobs.storing import StoringJob
 from electrolevel.processing.processor import Processor
 from electrolevel.storage.outbox import Message, Outbox
 from tests.alarms.receivers import Receivers
@@ -109,7 +109,7 @@ def test_full_disk_is_announced_at_once_and_the_outbox_still_goes(tmp_path, rece
 @pytest.mark.parametrize(
     ("owner", "name", "fault"),
     [
-        (Recorder, "flush", "throws"),
+        (StoringJob, "flush", "throws"),
         (Processor, "run", "throws"),
         (Processor, "run", "hangs"),
         (Processor, "run", "is locked"),

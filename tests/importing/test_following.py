@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from electrolevel.config import load_site
-from electrolevel.daemon.jobs.following import Follower
-from electrolevel.daemon.local_store import Keeper
+from electrolevel.daemon.jobs.following import FileFollower
+from electrolevel.daemon.local_store import LocalStore
 from electrolevel.importing.following.paths import locate
 from tests.importing.dam import Dam
 
@@ -30,21 +30,21 @@ class Followed(Dam):
         super().__init__(folder, device, zone)
         self.path = folder / "t.dat"
         self.site = load_site(self.config).site
-        self.keeper = Keeper(self.site)
+        self.local_store = LocalStore(self.site)
         self.restart()
 
     def restart(self):
-        self.follower = Follower(self.site, "logger", self.keeper)
+        self.follower = FileFollower(self.site, "logger", self.local_store)
 
     def append(self, content):
         with self.path.open("ab") as file:
             file.write(content if isinstance(content, bytes) else content.encode())
 
-    def turn(self, content=None):
+    def read_new_rows(self, content=None):
         if content is not None:
             self.append(content)
-        with closing(self.keeper):
-            self.follower.turn()
+        with closing(self.local_store):
+            self.follower.read_new_rows()
         return self.column("A")
 
 
@@ -54,10 +54,10 @@ def dam(tmp_path):
 
 
 def test_absent_file_and_bare_header_are_waited_for_quietly(dam, caplog):
-    assert dam.turn() == []
+    assert dam.read_new_rows() == []
     for line in ["", *HEADER.splitlines(keepends=True)]:
-        assert dam.turn(line) == []
-    assert dam.turn(rows(1)) == [1.25]
+        assert dam.read_new_rows(line) == []
+    assert dam.read_new_rows(rows(1)) == [1.25]
     assert not [each for each in caplog.records if each.levelno >= logging.WARNING]
 
 
@@ -69,15 +69,15 @@ def test_half_written_line_is_never_stored(dam, encoding):
     dam.append(whole[: len(start.encode(encoding))])
     for byte in whole[len(start.encode(encoding)) : -1]:
         dam.append(bytes([byte]))
-        dam.follower.turn()
-    assert dam.turn() == [1.5]
-    assert dam.turn(whole[-1:]) == [1.5, 22.75]
+        dam.follower.read_new_rows()
+    assert dam.read_new_rows() == [1.5]
+    assert dam.read_new_rows(whole[-1:]) == [1.5, 22.75]
 
 
 @pytest.mark.parametrize("aside", ["t.dat.backup", "t.dat.1", "march.old"])
 @pytest.mark.parametrize("copied", [False, True])
 def test_last_rows_of_a_rotated_file_survive_a_restart(dam, aside, copied):
-    dam.turn(HEADER + rows(1))
+    dam.read_new_rows(HEADER + rows(1))
     dam.append(rows(2))
     if copied:
         dam.write(dam.path.read_bytes(), aside)
@@ -85,23 +85,29 @@ def test_last_rows_of_a_rotated_file_survive_a_restart(dam, aside, copied):
     else:
         dam.path.rename(dam.folder / aside)
     dam.restart()
-    assert dam.turn(TOA5.format('"B","A"') + rows(3, 4, 5)) == [1.25, 2.25, -3.5, -4.5, -5.5]
+    assert dam.read_new_rows(TOA5.format('"B","A"') + rows(3, 4, 5)) == [
+        1.25,
+        2.25,
+        -3.5,
+        -4.5,
+        -5.5,
+    ]
 
 
 def test_file_that_came_and_went_between_turns_is_read(dam):
-    dam.turn(HEADER + rows(1))
+    dam.read_new_rows(HEADER + rows(1))
     dam.path.rename(dam.folder / "t.dat.backup")
     dam.write(HEADER + rows(2), "t.dat.1.backup")
-    assert dam.turn(HEADER + rows(3)) == [1.25, 2.25, 3.25]
+    assert dam.read_new_rows(HEADER + rows(3)) == [1.25, 2.25, 3.25]
 
 
 def test_renamed_file_is_followed_while_its_writer_holds_it(dam):
-    dam.turn(HEADER + rows(1))
+    dam.read_new_rows(HEADER + rows(1))
     with dam.path.open("ab", 0) as writer:
         dam.path.rename(dam.folder / "old")
-        dam.turn()
+        dam.read_new_rows()
         writer.write(rows(2).encode())
-    assert dam.turn() == [1.25, 2.25]
+    assert dam.read_new_rows() == [1.25, 2.25]
 
 
 def test_rotation_in_the_middle_of_a_turn_loses_nothing(dam, monkeypatch):
@@ -111,102 +117,102 @@ def test_rotation_in_the_middle_of_a_turn_loses_nothing(dam, monkeypatch):
         dam.append(HEADER + rows(3))
         return found
 
-    dam.turn(HEADER + rows(1))
+    dam.read_new_rows(HEADER + rows(1))
     with monkeypatch.context() as patch:
         patch.setattr("electrolevel.daemon.jobs.following.locate", locate_then_rotate)
-        dam.turn(rows(2))
-    assert dam.turn() == [1.25, 2.25, 3.25]
+        dam.read_new_rows(rows(2))
+    assert dam.read_new_rows() == [1.25, 2.25, 3.25]
 
 
 def test_header_changed_right_after_the_bookmark_is_taken_up(dam):
-    dam.turn("time,A,B\n2024-03-01 10:00,1,2\n")
-    assert dam.turn("time,B,A\n2024-03-01 11:00,3,4\n") == [1, 4]
+    dam.read_new_rows("time,A,B\n2024-03-01 10:00,1,2\n")
+    assert dam.read_new_rows("time,B,A\n2024-03-01 11:00,3,4\n") == [1, 4]
 
 
 def test_logger_that_ignores_summer_time_is_held_until_its_zone_is_given(tmp_path, caplog):
     dam = Followed(tmp_path, zone="Europe/Lisbon")
     dam.append("time,A\n")
     for hour in range(3):
-        assert dam.turn(f"2024-03-31 0{hour}:30,{hour}\n") == [0]
+        assert dam.read_new_rows(f"2024-03-31 0{hour}:30,{hour}\n") == [0]
     assert "keep one offset all year" in caplog.text
-    assert Followed(tmp_path, "timezone: UTC,", "Europe/Lisbon").turn() == [0, 1, 2]
+    assert Followed(tmp_path, "timezone: UTC,", "Europe/Lisbon").read_new_rows() == [0, 1, 2]
 
 
 def test_deleted_database_is_filled_again(dam):
-    dam.turn(HEADER + rows(1))
-    dam.keeper()
+    dam.read_new_rows(HEADER + rows(1))
+    dam.local_store()
     for path in dam.folder.glob("readings.db*"):
         path.unlink()
-    dam.turn(rows(2))
-    assert dam.turn() == [1.25, 2.25]
+    dam.read_new_rows(rows(2))
+    assert dam.read_new_rows() == [1.25, 2.25]
 
 
 def test_file_replaced_by_a_longer_one_is_read_from_the_top(dam):
-    dam.turn(HEADER + rows(1))
+    dam.read_new_rows(HEADER + rows(1))
     dam.write(HEADER + rows(2, 3, 4), "t.dat")
-    assert dam.turn() == [1.25, 2.25, 3.25, 4.25]
+    assert dam.read_new_rows() == [1.25, 2.25, 3.25, 4.25]
 
 
 def test_rewriting_in_the_middle_is_noticed(dam):
     text = HEADER + rows(*range(600))
-    dam.turn(text.replace(",300.25,", ",   NAN,"))
+    dam.read_new_rows(text.replace(",300.25,", ",   NAN,"))
     dam.write(text, "t.dat")
     os.utime(dam.path, (1, 1))
-    assert dam.turn()[300] == 300.25
+    assert dam.read_new_rows()[300] == 300.25
 
 
 def test_pattern_takes_each_new_file(tmp_path):
     dam = Followed(tmp_path / "[x]", path="day-*.dat")
     dam.write(HEADER + rows(1), "day-1.dat")
-    dam.turn(HEADER + rows(9))
+    dam.read_new_rows(HEADER + rows(9))
     dam.write(HEADER + rows(2), "day-2.dat")
-    assert dam.turn() == [1.25, 2.25]
+    assert dam.read_new_rows() == [1.25, 2.25]
 
 
 def test_turn_after_a_restart_reads_little_more_than_the_new_bytes(dam):
     start = datetime(2024, 1, 1)
     lines = [f"{start + timedelta(hours=n)},{n}.5,{'x' * 400}\n" for n in range(2001)]
-    dam.turn("time,A,note\n" + "".join(lines[:-1]))
+    dam.read_new_rows("time,A,note\n" + "".join(lines[:-1]))
     dam.restart()
     dam.append(lines[-1])
-    dam.keeper().notes.get("warm up")
+    dam.local_store().notes.get("warm up")
 
     def bytes_read():
         return int(Path("/proc/thread-self/io").read_text().split()[1])
 
     before = bytes_read()
-    dam.follower.turn()
+    dam.follower.read_new_rows()
     assert bytes_read() - before < dam.path.stat().st_size / 4
-    assert dam.turn()[-1] == 2000.5
+    assert dam.read_new_rows()[-1] == 2000.5
 
 
 def test_doubtful_rows_wait_and_then_a_short_tail_is_read_alike(dam, caplog):
-    assert dam.turn("data;A\n03/04/2024 10:00;1,234\n") == []
+    assert dam.read_new_rows("data;A\n03/04/2024 10:00;1,234\n") == []
     assert "dates: dmy" in caplog.text
-    assert dam.turn("13/04/2024 10:00;2\n") == []
-    assert dam.turn("14/04/2024 10:00;0,5\n") == [1.234, 2, 0.5]
+    assert dam.read_new_rows("13/04/2024 10:00;2\n") == []
+    assert dam.read_new_rows("14/04/2024 10:00;0,5\n") == [1.234, 2, 0.5]
     dam.restart()
-    assert dam.turn("01/05/2024 10:00;2,345\n")[-1] == 2.345
+    assert dam.read_new_rows("01/05/2024 10:00;2,345\n")[-1] == 2.345
     assert dam.times()[-1] == "2024-05-01T10:00:00"
 
 
 def test_keys_settle_what_the_file_cannot(tmp_path):
-    assert Followed(tmp_path).turn("data;A\n24/04/13 10:00;1\n") == []
+    assert Followed(tmp_path).read_new_rows("data;A\n24/04/13 10:00;1\n") == []
     dam = Followed(tmp_path, "dates: ymd, decimal: comma,")
-    assert dam.turn("24/04/13 11:00;1,234\n") == [1, 1.234]
+    assert dam.read_new_rows("24/04/13 11:00;1,234\n") == [1, 1.234]
     assert dam.times()[0] == "2024-04-13T10:00:00"
 
 
 def test_corrected_zone_does_not_store_old_rows_again(tmp_path):
-    Followed(tmp_path).turn(HEADER + rows(1))
-    assert Followed(tmp_path, 'timezone: "-03:00",').turn(rows(2)) == [1.25, 2.25]
+    Followed(tmp_path).read_new_rows(HEADER + rows(1))
+    assert Followed(tmp_path, 'timezone: "-03:00",').read_new_rows(rows(2)) == [1.25, 2.25]
 
 
 def test_bad_rows_are_told_with_their_lines_and_do_not_flood(dam, caplog):
-    dam.turn(HEADER + rows(1, 2, 3)[:-1])
+    dam.read_new_rows(HEADER + rows(1, 2, 3)[:-1])
     dam.restart()
     for minute in range(4, 9):
-        dam.turn("\n" * (minute == 4) + '"2024-02-31 10:00:00",0,1,2\r\n' + rows(minute))
+        dam.read_new_rows("\n" * (minute == 4) + '"2024-02-31 10:00:00",0,1,2\r\n' + rows(minute))
     (record,) = [each for each in caplog.records if each.levelno >= logging.WARNING]
     assert "t.dat:8: " in record.message
     assert len(dam.column("A")) == 8
@@ -216,20 +222,20 @@ def test_bookmark_stays_when_storing_fails(dam, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    dam.turn(HEADER + rows(1))
+    dam.read_new_rows(HEADER + rows(1))
     with monkeypatch.context() as patch:
-        patch.setattr(type(dam.keeper().scans), "add", full)
-        assert dam.turn(rows(2)) == [1.25]
-    assert dam.turn() == [1.25, 2.25]
+        patch.setattr(type(dam.local_store().scans), "add", full)
+        assert dam.read_new_rows(rows(2)) == [1.25]
+    assert dam.read_new_rows() == [1.25, 2.25]
 
 
 def test_mixed_array_is_followed_and_a_few_wider_rows_do_not_shift_it(tmp_path):
     dam = Followed(tmp_path, "array_id: 7,", channels="{A: {column: '5'}, B: {column: '6'}}")
     usual = "".join(f"7,2024,61,{hour}00,{hour}.5,2\n8,2024,61,{hour}00,9\n" for hour in range(6))
-    dam.turn(usual + "7,2024,61,600,6")
-    assert dam.turn(".5,2\n") == [0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5]
+    dam.read_new_rows(usual + "7,2024,61,600,6")
+    assert dam.read_new_rows(".5,2\n") == [0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5]
     wider = "".join(f"7,2024,61,{hour}00,99,1.5,2\n" for hour in (7, 8, 9))
-    assert dam.turn(wider + "7,2024,61,1000,10.5,2\n")[6:] == [6.5, 10.5]
+    assert dam.read_new_rows(wider + "7,2024,61,1000,10.5,2\n")[6:] == [6.5, 10.5]
 
 
 def made_up_file(chance):
@@ -273,8 +279,8 @@ def test_any_appends_and_restarts_store_what_one_import_does(tmp_path, seed):
         dam.append(content[start:end])
         if chance.random() < 0.3:
             dam.restart()
-        dam.follower.turn()
-    assert len(dam.turn()) == 30
+        dam.follower.read_new_rows()
+    assert len(dam.read_new_rows()) == 30
     assert dam.readings() == whole.readings()
     with dam.store() as store:
         assert store.scans.conflict_count() == 0

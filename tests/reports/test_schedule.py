@@ -55,7 +55,7 @@ def start_daemon_at(hours, site, monkeypatch, held=False):
     """Let a new scheduler do all that it will, and give the days that have a report."""
     monkeypatch.setattr(reports, "now_us", lambda: START + round(hours * HOUR))
     with site.open() as store:
-        scheduled = reports.ScheduledReports(site.load, lambda: store, lambda: held)
+        scheduled = reports.ReportJob(site.load, lambda: store, lambda: held)
         while scheduled.make_next():
             pass
         scheduled.stop()

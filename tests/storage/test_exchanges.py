@@ -9,7 +9,7 @@ import psycopg
 import pytest
 
 from electrolevel.daemon.jobs import forwarding as forwarding_job
-from electrolevel.daemon.local_store import Keeper, LazyStore
+from electrolevel.daemon.local_store import LazyStore, LocalStore
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage import exchanges, forwarding, open_store
@@ -280,8 +280,8 @@ def test_daemon_with_nothing_new_still_asks_the_server(tmp_path, server, monkeyp
     monkeypatch.setattr(forwarding_job, "_LONGEST_QUIET_S", 0)
     site, empty = TrialSite(tmp_path, [0, 10]), server.dump()
     site.add([0], [[0, 0]])
-    with closing(Keeper(site.load().site)) as keeper:
-        forwarder = forwarding_job.Forwarder(keeper, LazyStore(lambda: server.store))
+    with closing(LocalStore(site.load().site)) as local_store:
+        forwarder = forwarding_job.ForwardingJob(local_store, LazyStore(lambda: server.store))
         forwarder.send()
         server.put_back(empty)
         forwarder.send()

@@ -16,7 +16,7 @@ from electrolevel.times import duration_us
 _FINISH_POLL_S = 2.0
 
 
-class Acquisition:
+class AcquisitionJob:
     """Polls as the site file says. Buses whose settings a reload leaves alone are not disturbed."""
 
     def __init__(self, clock: Clock, deliver: Callable[[Scan], None]) -> None:
@@ -27,7 +27,7 @@ class Acquisition:
         # A site that only imports files has no bus whose cycles could feed the watchdog.
         self._idle = Worker("idle", lambda: self._watchdog.complete(None))
 
-    def follow(self, site: Site, timetable: Timetable) -> None:
+    def apply_settings(self, site: Site, timetable: Timetable) -> None:
         """Start, keep and stop buses to suit these settings, and put them on the timetable."""
         buses = build_buses(site.devices)
         wanted = [dict(bus.settings) for bus in buses]

@@ -12,9 +12,9 @@ from electrolevel.alarms.recipients import LONGEST_SEND_S
 from electrolevel.alarms.watch import evaluate
 from electrolevel.config import Site
 from electrolevel.daemon.clock import now_us
-from electrolevel.daemon.jobs.processing import Analyst
+from electrolevel.daemon.jobs.processing import ProcessingJob
 from electrolevel.daemon.supervisor import Supervisor, is_disk_full
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import StorageError
 from electrolevel.storage import Store
@@ -27,12 +27,12 @@ _MINUTE, _RETRY = timedelta(minutes=1), timedelta(seconds=2)
 _LONGEST_STEP_S = 10.0
 
 
-class Alarming:
+class AlarmJob:
     """Four workers, so that a mail server or a database that hangs holds up nothing else."""
 
     def __init__(
         self,
-        analyst: Analyst,
+        processing_job: ProcessingJob,
         store: Callable[[], Store],
         cycles: Callable[[], int],
         jobs: Iterable[Worker],
@@ -47,8 +47,13 @@ class Alarming:
             jobs: The other jobs without which limits are not checked.
             folder: Where scans are stored first.
         """
-        self._analyst, self._store, self._cycles, self._folder = analyst, store, cycles, folder
-        self._complaints = Complaints(_log)
+        self._processing_job, self._store, self._cycles, self._folder = (
+            processing_job,
+            store,
+            cycles,
+            folder,
+        )
+        self._fault_log = ThrottledLog(_log)
         self._started = self._last_beat_slot = monotonic()
         self._waiting = True
         self._evaluations = 0
@@ -58,8 +63,8 @@ class Alarming:
         self.evaluating = Worker("alarms", self.evaluate)
         self.delivering = Worker("notifications", self.deliver)
         self._supervising = Worker("supervision", self._supervise)
-        self._beating = Worker("heartbeat", self._beat)
-        self.workers = (self.evaluating, self.delivering, self._supervising, self._beating)
+        self._heartbeat = Worker("heartbeat", self._send_heartbeat)
+        self.workers = (self.evaluating, self.delivering, self._supervising, self._heartbeat)
         self._courier, self._direct = Courier(self.delivering.note_progress), DirectAlarm()
         limits_s = dict.fromkeys((*jobs, self.evaluating), _LONGEST_STEP_S)
         limits_s[self.delivering] = _LONGEST_STEP_S + LONGEST_SEND_S
@@ -67,7 +72,7 @@ class Alarming:
 
     @property
     def _site(self) -> Site:
-        return self._analyst.site_file.site
+        return self._processing_job.site_file.site
 
     @property
     def _beat_interval(self) -> timedelta:
@@ -79,7 +84,7 @@ class Alarming:
         timetable.add(self.evaluating, min(_MINUTE, max(_RETRY, self._site.schedule.process)))
         timetable.add(self.delivering, _RETRY)
         timetable.add(self._supervising, _RETRY)
-        timetable.add(self._beating, interval := self._beat_interval)
+        timetable.add(self._heartbeat, interval := self._beat_interval)
         self._beat_plan = (timetable, interval)
 
     def evaluate(self) -> None:
@@ -88,7 +93,7 @@ class Alarming:
             store = self._store()
             self._direct.record(store)
             up_s = monotonic() - self._started
-            self._analyst.catch_up(store)
+            self._processing_job.catch_up(store)
             self._all_evaluated = evaluate(store, self._site, now_us(), up_s)
             self._evaluations += 1
         finally:
@@ -118,9 +123,9 @@ class Alarming:
         self._follow_heartbeat()
         self._supervisor.retry_failed_jobs()
         if cause := self._supervisor.cause(site.alarms.maintenance_after.total_seconds()):
-            self._complaints.make("limits are not being checked", cause)
+            self._fault_log.report("limits are not being checked", cause)
         else:
-            self._complaints.withdraw("limits are not being checked")
+            self._fault_log.clear("limits are not being checked")
         self._log_routes("direct message to", self._direct.update(site, cause))
         if was_open and not cause:
             self.evaluating.wake()
@@ -128,24 +133,24 @@ class Alarming:
     def _follow_heartbeat(self) -> None:
         plan, interval = self._beat_plan, self._beat_interval
         if plan and plan[1] != interval:
-            plan[0].move(self._beating, interval)
+            plan[0].move(self._heartbeat, interval)
             self._beat_plan = (plan[0], interval)
 
     def _log_routes(self, subject: str, failing: Mapping[str, str]) -> None:
         for name in self._site.alarms.notify:
             if name in failing:
-                self._complaints.make(f"{subject} {name}", f"{failing[name]}; its messages wait")
+                self._fault_log.report(f"{subject} {name}", f"{failing[name]}; its messages wait")
             else:
-                self._complaints.withdraw(f"{subject} {name}")
+                self._fault_log.clear(f"{subject} {name}")
 
-    def _beat(self) -> None:
+    def _send_heartbeat(self) -> None:
         heartbeat, counts = self._site.alarms.heartbeat, (self._cycles(), self._evaluations)
         since, self._last_beat_slot = self._last_beat_slot, monotonic()
         if (
             heartbeat
             and all(now > then for now, then in zip(counts, self._at_last_beat, strict=True))
             and self._supervisor.all_working(since)
-            and self._analyst.healthy
+            and self._processing_job.healthy
             and self._all_evaluated
             and self._courier.working
             and not self._direct.is_open

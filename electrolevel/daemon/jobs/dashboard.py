@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 _RETRY = timedelta(seconds=5)
 
 
-class Serving:
+class DashboardJob:
     """Starts, moves and stops the server from a thread of its own, so that no poll waits for it."""
 
     def __init__(self, site_file: Callable[[], SiteFile], store: Callable[[], Store]) -> None:
@@ -31,11 +31,11 @@ class Serving:
         self._worker: Worker | None = None
         self._lock = threading.Lock()
 
-    def follow(self, web: Web | None, timetable: Timetable) -> None:
+    def apply_settings(self, web: Web | None, timetable: Timetable) -> None:
         """Serve with these settings. A port that is taken is tried again and again."""
         self._wanted = web
         if web and not self._worker:
-            self._worker = Worker("dashboard", self._tend)
+            self._worker = Worker("dashboard", self._sync_server)
         if self._worker:
             timetable.add(self._worker, _RETRY)
             self._worker.wake()
@@ -45,9 +45,9 @@ class Serving:
         self._wanted = None
         if self._worker:
             self._worker.stop()
-            self._tend()
+            self._sync_server()
 
-    def _tend(self) -> None:
+    def _sync_server(self) -> None:
         with self._lock:
             if self._server and (self._server.web != self._wanted or not self._server.running):
                 self._server.stop()

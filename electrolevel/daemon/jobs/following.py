@@ -11,8 +11,8 @@ from typing import Any, cast
 
 from electrolevel.config import Site
 from electrolevel.config.device import FileDevice
-from electrolevel.daemon.local_store import Keeper
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.local_store import LocalStore
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError, InputError
 from electrolevel.importing.following.paths import locate, open_regular, unchanged
@@ -22,8 +22,8 @@ from electrolevel.storage import Receipt, Store
 
 _log = logging.getLogger(__name__)
 
-_FINISH_TURN_S = 2.0
-_ONE_TURN_S = 60.0
+_STOP_WAIT_S = 2.0
+_SINGLE_READ_S = 60.0
 _OPTION = re.compile(
     r"(?<![^\s(])--(dates|decimal|encoding|time-column|timezone)\b"
     r"(=| (?=dmy|mdy|ymd|point|comma))?"
@@ -34,25 +34,29 @@ class _Stopped(ElectrolevelError):
     """Cuts a turn short. The next one starts from the same bookmark."""
 
 
-class _Intake:
+class _ImportTarget:
     """As much of a store as the importer uses, with the keeper's care for a damaged file."""
 
-    def __init__(self, keeper: Keeper, stored: Callable[[], None]) -> None:
+    def __init__(self, local_store: LocalStore, stored: Callable[[], None]) -> None:
         self.scans = self
-        self._keeper = keeper
+        self._local_store = local_store
         self._stored = stored
 
     def add(self, scans: Sequence[Scan], source: str) -> Receipt:
-        receipt = self._keeper.add(scans, source)
+        receipt = self._local_store.add(scans, source)
         self._stored()
         return receipt
 
 
-class Follower:
+class FileFollower:
     """Brings one device up to date with its files."""
 
     def __init__(
-        self, site: Site, name: str, keeper: Keeper, stored: Callable[[], None] = lambda: None
+        self,
+        site: Site,
+        name: str,
+        local_store: LocalStore,
+        stored: Callable[[], None] = lambda: None,
     ) -> None:
         device = followed(site)[name]
         assert device.path is not None
@@ -61,64 +65,68 @@ class Follower:
         self._name = name
         self._note = f"following {name}"
         self._pattern = device.path
-        self._keeper = keeper
-        self._intake = cast(Store, _Intake(keeper, stored))
+        self._local_store = local_store
+        self._target = cast(Store, _ImportTarget(local_store, stored))
         self._tail = Tail(site, name, device, self._check_stop)
-        self._complaints = Complaints(_log)
+        self._fault_log = ThrottledLog(_log)
         self._read: set[Path] = set()
         self._refused: dict[Path, tuple[Bookmark, str]] = {}
 
-    def turn(self) -> None:
+    def read_new_rows(self) -> None:
         """Store what is new in every file. One that cannot be read does not hold up the others."""
-        store = self._keeper()
+        store = self._local_store()
         note = store.notes.get(self._note) or {}
         same = note.get("path") == str(self._pattern)
-        kept = {Path(each.pop("file")): _bookmark(each) for each in note["files"]} if same else {}
-        marks = locate(self._pattern, kept)
+        saved = (
+            {Path(each.pop("file")): _bookmark_from(each) for each in note["files"]} if same else {}
+        )
+        bookmarks = locate(self._pattern, saved)
         # With no file at all the share may only be away, and the note stays as it is.
-        for path in marks:
-            marks[path] = self._read_on(path, marks[path])
+        for path in bookmarks:
+            bookmarks[path] = self._read_file(path, bookmarks[path])
             # A database that has replaced a damaged one lacks the rows before the bookmark.
-            if self.stopping or self._keeper() is not store:
+            if self.stopping or self._local_store() is not store:
                 return
-            if marks != kept:
-                files = [asdict(mark) | {"file": str(each)} for each, mark in marks.items()]
+            if bookmarks != saved:
+                files = [
+                    asdict(bookmark) | {"file": str(each)} for each, bookmark in bookmarks.items()
+                ]
                 store.notes.put(self._note, {"path": str(self._pattern), "files": files})
-                kept = dict(marks)
+                saved = dict(bookmarks)
 
-    def _read_on(self, path: Path, mark: Bookmark) -> Bookmark:
+    def _read_file(self, path: Path, bookmark: Bookmark) -> Bookmark:
         subject = f"{self._name} ({path.name})"
         try:
             # New settings may let rows be read that were waiting, so each file gets one look.
-            if path in self._read and unchanged(path, mark):
-                return mark
+            if path in self._read and unchanged(path, bookmark):
+                return bookmark
             if (refused := self._refused.get(path)) and unchanged(path, refused[0]):
-                self._complaints.make(subject, refused[1])
-                return mark
+                self._fault_log.report(subject, refused[1])
+                return bookmark
             now = path.stat()
             with open_regular(path) as file:
-                gain = self._tail.read_on(path, file, mark, self._intake)
+                gain = self._tail.read_on(path, file, bookmark, self._target)
         except (FileNotFoundError, _Stopped):
-            return mark
+            return bookmark
         except OSError as error:
-            self._complaints.make(subject, f"{path}: {error.strerror}. Its new rows wait.")
-            return mark
+            self._fault_log.report(subject, f"{path}: {error.strerror}. Its new rows wait.")
+            return bookmark
         except InputError as error:
             why = f"{_in_site_file_terms(str(error))} Its new rows wait."
             state = Bookmark(inode=now.st_ino, size=now.st_size, modified_ns=now.st_mtime_ns)
             self._refused[path] = state, why
-            self._complaints.make(subject, why)
-            return mark if mark.inode else Bookmark(inode=now.st_ino, size=-1)
+            self._fault_log.report(subject, why)
+            return bookmark if bookmark.inode else Bookmark(inode=now.st_ino, size=-1)
         self._read.add(path)
         self._refused.pop(path, None)
-        self._complaints.withdraw(subject)
-        self._report(path, gain, mark.told)
+        self._fault_log.clear(subject)
+        self._report(path, gain, bookmark.told)
         return gain.bookmark
 
     def _report(self, path: Path, gain: Gain, told: int) -> None:
         if gain.waiting and not (path == self._pattern or path.match(str(self._pattern))):
             left = f"{path}:{gain.waiting}: the file was set aside unfinished; the rest is left."
-            self._complaints.make(f"{self._name}: unfinished file", left)
+            self._fault_log.report(f"{self._name}: unfinished file", left)
         if gain.summary is None:
             return
         for kind, remarks in (
@@ -130,29 +138,29 @@ class Follower:
             if new:
                 more = remarks.count - len(remarks.first)
                 text = " ".join(new) + (f" And {more} more." if more else "")
-                self._complaints.make(f"{self._name}: {kind}", _in_site_file_terms(text))
+                self._fault_log.report(f"{self._name}: {kind}", _in_site_file_terms(text))
 
     def _check_stop(self, task: str, fraction: float) -> None:
         if self.stopping:
             raise _Stopped
 
 
-class Following:
+class FollowingJob:
     """Follows as the site file says. A reload leaves devices alone whose settings stay."""
 
-    def __init__(self, keeper: Keeper, stored: Callable[[], None]) -> None:
-        self._keeper = keeper
+    def __init__(self, local_store: LocalStore, stored: Callable[[], None]) -> None:
+        self._local_store = local_store
         self._stored = stored
-        self._running: dict[str, tuple[Follower, Worker]] = {}
+        self._running: dict[str, tuple[FileFollower, Worker]] = {}
 
-    def follow(self, site: Site, timetable: Timetable) -> None:
+    def apply_settings(self, site: Site, timetable: Timetable) -> None:
         """Start, keep and stop followers to suit these settings, and put them on the timetable."""
         wanted = {name: (device, site.zone) for name, device in followed(site).items()}
         self._stop([n for n, (each, _) in self._running.items() if each.settings != wanted.get(n)])
         for name in wanted:
             if name not in self._running:
-                follower = Follower(site, name, self._keeper, self._stored)
-                self._running[name] = follower, Worker(f"following {name}", follower.turn)
+                follower = FileFollower(site, name, self._local_store, self._stored)
+                self._running[name] = follower, Worker(f"following {name}", follower.read_new_rows)
             worker = self._running[name][1]
             timetable.add(worker, site.poll_interval(name))
             worker.wake()
@@ -166,7 +174,7 @@ class Following:
         for follower, worker in ending:
             follower.stopping = True
             worker.stop()
-        deadline = monotonic() + _FINISH_TURN_S
+        deadline = monotonic() + _STOP_WAIT_S
         for _, worker in ending:
             worker.join(deadline)
 
@@ -177,30 +185,30 @@ def followed(site: Site) -> dict[str, FileDevice]:
     return {name: each for name, each in devices if isinstance(each, FileDevice) and each.path}
 
 
-def follow_once(site: Site, keeper: Keeper) -> None:
+def follow_once(site: Site, local_store: LocalStore) -> None:
     """One turn for each followed device, which is given up if it takes over a minute."""
 
-    def turn(follower: Follower) -> None:
+    def read_new_rows(follower: FileFollower) -> None:
         try:
-            follower.turn()
+            follower.read_new_rows()
         except (ElectrolevelError, OSError) as error:
             _log.warning("%s", error)
 
     for name in followed(site):
-        follower = Follower(site, name, keeper)
-        thread = threading.Thread(target=turn, args=(follower,), daemon=True)
+        follower = FileFollower(site, name, local_store)
+        thread = threading.Thread(target=read_new_rows, args=(follower,), daemon=True)
         thread.start()
-        thread.join(_ONE_TURN_S)
+        thread.join(_SINGLE_READ_S)
         if thread.is_alive():
             follower.stopping = True
             _log.warning("%s: its files took too long. Use `import`, or run the daemon.", name)
-            thread.join(_FINISH_TURN_S)
+            thread.join(_STOP_WAIT_S)
 
 
-def _bookmark(kept: dict[str, Any]) -> Bookmark:
-    kept["earlier"] = tuple(map(tuple, kept["earlier"]))
-    kept["last"] = tuple(kept["last"])
-    return Bookmark(**kept)
+def _bookmark_from(saved: dict[str, Any]) -> Bookmark:
+    saved["earlier"] = tuple(map(tuple, saved["earlier"]))
+    saved["last"] = tuple(saved["last"])
+    return Bookmark(**saved)
 
 
 def _in_site_file_terms(message: str) -> str:

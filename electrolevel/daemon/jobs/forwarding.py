@@ -2,7 +2,7 @@
 
 from time import monotonic
 
-from electrolevel.daemon.local_store import Keeper, LazyStore
+from electrolevel.daemon.local_store import LazyStore, LocalStore
 from electrolevel.errors import ElectrolevelError
 from electrolevel.storage import forwarding
 from electrolevel.storage.notes import HEALTH
@@ -12,11 +12,11 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30.0
 _LONGEST_QUIET_S = 60.0
 
 
-class Forwarder:
+class ForwardingJob:
     """Sends scans on to PostgreSQL, and tries less often while it is away."""
 
-    def __init__(self, keeper: Keeper, target: LazyStore) -> None:
-        self._keeper = keeper
+    def __init__(self, local_store: LocalStore, target: LazyStore) -> None:
+        self._local_store = local_store
         self.target = target
         self._pause_s = _FIRST_PAUSE_S
         self._not_before = 0.0
@@ -28,23 +28,23 @@ class Forwarder:
         """Send a parcel, and tell whether there is more."""
         if self._error and monotonic() < self._not_before and not now:
             raise self._error.with_traceback(None)
-        local = self._keeper()
+        local = self._local_store()
         state = (local.scans.arrival(), local.settings.newest(), local.notes.get(HEALTH))
         if state == self._sent and monotonic() < self._quiet_until and not (self._error or now):
             return False
         try:
-            more = forwarding.forward(local, self.target(), spool=self._keeper.is_spool)
+            more = forwarding.forward(local, self.target(), spool=self._local_store.is_spool)
         except ElectrolevelError as error:
             # It may come back empty, or restored, so nothing that was known of it is kept.
             self.target.close()
-            self._error = ElectrolevelError(f"{error}. Scans wait in {self._keeper.path}.")
+            self._error = ElectrolevelError(f"{error}. Scans wait in {self._local_store.path}.")
             self._not_before = monotonic() + self._pause_s
             self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
             raise self._error from None
         self._error, self._pause_s = None, _FIRST_PAUSE_S
         self._sent = None if more else state
         self._quiet_until = monotonic() + _LONGEST_QUIET_S
-        if not more and not self._keeper.is_spool:
+        if not more and not self._local_store.is_spool:
             # A server takes 100 connections by default, so a fleet must not hold one for each site.
             self.target().database.close()
         return more

@@ -10,7 +10,7 @@ from dataclasses import replace
 from electrolevel.config import Site
 from electrolevel.daemon.clock import Clock
 from electrolevel.daemon.systemd import Watchdog
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.drivers import Bus, build_buses
 from electrolevel.scans import CLOCK_DOUBTFUL, Scan
 from electrolevel.times import SECOND_US
@@ -31,7 +31,7 @@ class Poller:
         self._clock = clock
         self._deliver = deliver
         self._watchdog = watchdog
-        self._complaints = Complaints(_log)
+        self._fault_log = ThrottledLog(_log)
         self._intervals_us: Mapping[str, int] = {}
         self._last_us = self._finished_us = clock.read()
         self._steps_seen = clock.steps
@@ -66,9 +66,9 @@ class Poller:
             timed = replace(scan, time_us=times[scan.device])
             self._deliver(with_doubtful_time(timed) if doubtful else timed)
             if faults := describe_faults(scan):
-                self._complaints.make(scan.device, faults)
+                self._fault_log.report(scan.device, faults)
             else:
-                self._complaints.withdraw(scan.device)
+                self._fault_log.clear(scan.device)
         self._finished_us = started
         self._watchdog.complete(self)
 

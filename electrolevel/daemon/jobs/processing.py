@@ -6,7 +6,7 @@ from time import monotonic
 
 from electrolevel.config import SiteFile, load_site
 from electrolevel.config.document import read_text
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.errors import InputError
 from electrolevel.processing.processor import Controls, Processor
 from electrolevel.results.groups import Group
@@ -16,12 +16,12 @@ from electrolevel.storage.site_store import note_history
 _log = logging.getLogger(__name__)
 
 # A long reprocessing goes in turns, each of which starts with the newest scans.
-_TURN_S = 20.0
+_LONGEST_RUN_S = 20.0
 
 Listener = Callable[[SiteFile, Store], None]
 
 
-class Analyst:
+class ProcessingJob:
     """Keeps results up to date with the scans, and with the site file as it is on disk.
 
     It follows the file without being told to, or it would undo a `process` run after an edit.
@@ -34,8 +34,8 @@ class Analyst:
         self._store = store
         self._on_results = on_results
         self._processor: Processor | None = None
-        self._complaints = Complaints(_log)
-        self.hurry = False
+        self._fault_log = ThrottledLog(_log)
+        self.stop_early = False
         """Set to end a turn after the newest results."""
         self.blocked: list[str] = []
         """The groups that did not get their last turn."""
@@ -48,11 +48,11 @@ class Analyst:
         store, last = self._store(), self._processor
         if last is None or last.store is not store or last.site_file is not self.site_file:
             last = self._processor = Processor(store, self.site_file)
-        deadline = monotonic() + _TURN_S
+        deadline = monotonic() + _LONGEST_RUN_S
 
         def should_stop() -> bool:
             on_progress()
-            return self.hurry or monotonic() > deadline
+            return self.stop_early or monotonic() > deadline
 
         outcomes = last.run(controls=Controls(wait=False, should_stop=should_stop))
         idle = [o.group for o in outcomes if not (o.finished or o.computed or o.is_mistake)]
@@ -63,9 +63,9 @@ class Analyst:
             for warning in outcome.warnings:
                 _log.warning("%s", warning)
             if outcome.is_mistake:
-                self._complaints.make(outcome.group.title, outcome.problem)
+                self._fault_log.report(outcome.group.title, outcome.problem)
             elif outcome.finished:
-                self._complaints.withdraw(outcome.group.title)
+                self._fault_log.clear(outcome.group.title)
         if any(outcome.computed for outcome in outcomes):
             note_history(self.site_file.site)
             if self._on_results:
@@ -82,12 +82,12 @@ class Analyst:
         running = self.site_file
         try:
             if read_text(running.path) != running.text:
-                self.site_file = load_successor(running)
+                self.site_file = reload_site_file(running)
                 _log.info("%s has changed; processing follows it", running.path)
         except InputError as error:
-            self._complaints.make("site file", f"the last good settings stay in use: {error}")
+            self._fault_log.report("site file", f"the last good settings stay in use: {error}")
         else:
-            self._complaints.withdraw("site file")
+            self._fault_log.clear("site file")
 
 
 def _is_locked(store: Store, group: Group) -> bool:
@@ -95,7 +95,7 @@ def _is_locked(store: Store, group: Group) -> bool:
         return not taken
 
 
-def load_successor(running: SiteFile) -> SiteFile:
+def reload_site_file(running: SiteFile) -> SiteFile:
     """The site file as it is now. Raises InputError if it is wrong, or needs a restart."""
     edited = load_site(running.path)
     if any(

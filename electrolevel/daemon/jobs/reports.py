@@ -15,7 +15,7 @@ from time import monotonic
 from electrolevel.config import Site, SiteFile
 from electrolevel.config.reports import Every
 from electrolevel.daemon.clock import now_us
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError
 from electrolevel.reports.periods import is_processed, periods_before, report_name
@@ -27,25 +27,25 @@ from electrolevel.times import EARLIEST, SECOND_US, format_time
 _log = logging.getLogger(__name__)
 
 _NOTE = "reports"
-_MOST_MADE_UP = 62
+_MOST_OVERDUE = 62
 # The last scans of a period may still be on their way when it ends.
 _SETTLE_US = 300 * SECOND_US
 _DEADLINE_S = _PAUSE_S = 3600.0
-_OFTENEST, _RAREST = timedelta(seconds=2), timedelta(minutes=1)
+_SHORTEST_CHECK, _LONGEST_CHECK = timedelta(seconds=2), timedelta(minutes=1)
 
 
-class ScheduledReports:
+class ReportJob:
     """Makes each calendar period's report once, oldest first."""
 
     def __init__(
         self,
         site_file: Callable[[], SiteFile],
         store: Callable[[], Store],
-        held: Callable[[], bool],
+        must_wait: Callable[[], bool],
     ) -> None:
-        """`held` tells whether the date is in doubt, or scans have yet to reach the store."""
-        self._site_file, self._store, self._held = site_file, store, held
-        self._complaints = Complaints(_log)
+        """`must_wait` tells whether the date is in doubt, or scans have yet to reach the store."""
+        self._site_file, self._store, self._must_wait = site_file, store, must_wait
+        self._fault_log = ThrottledLog(_log)
         self._not_before: dict[Span, float] = {}
         self._child: subprocess.Popen[str] | None = None
         self._starting = threading.Lock()
@@ -55,7 +55,7 @@ class ScheduledReports:
     def schedule(self, timetable: Timetable) -> None:
         """Put the job on a timetable."""
         process = self._site_file().site.schedule.process
-        timetable.add(self._worker, min(_RAREST, max(_OFTENEST, process)))
+        timetable.add(self._worker, min(_LONGEST_CHECK, max(_SHORTEST_CHECK, process)))
 
     def stop(self) -> None:
         """End a report in progress. The next start makes it again."""
@@ -71,7 +71,7 @@ class ScheduledReports:
         """Make the oldest report that is due and ready, and tell whether there was one."""
         site_file = self._site_file()
         site, settings = site_file.site, site_file.site.reports
-        if settings is None or self._held():
+        if settings is None or self._must_wait():
             return False
         store, language = self._store(), settings.language or site.site.language
         for span in self._due(store, site, settings.every):
@@ -84,18 +84,18 @@ class ScheduledReports:
             except (ElectrolevelError, OSError) as error:
                 self._not_before[span] = monotonic() + _PAUSE_S
                 if not self._stopped:
-                    self._complaints.make("report", f"{path} waits for an hour: {error}")
+                    self._fault_log.report("report", f"{path} waits for an hour: {error}")
                 return False
             note = store.notes.get(_NOTE)
-            made = [*note["made"], span[0]][-2 * _MOST_MADE_UP :]
+            made = [*note["made"], span[0]][-2 * _MOST_OVERDUE :]
             store.notes.put(_NOTE, note | {"made": made})
             self._not_before.pop(span, None)
-            self._complaints.withdraw("report")
+            self._fault_log.clear("report")
             return True
         return False
 
     def _due(self, store: Store, site: Site, every: Every) -> list[Span]:
-        ended = list(islice(periods_before(now_us() - _SETTLE_US, every, site.zone), _MOST_MADE_UP))
+        ended = list(islice(periods_before(now_us() - _SETTLE_US, every, site.zone), _MOST_OVERDUE))
         note, calendar = store.notes.get(_NOTE), f"{every} {site.zone}"
         if not note or note["calendar"] != calendar or note["since_us"] > ended[0][0]:
             note = {"calendar": calendar, "since_us": ended[0][0], "made": []}
@@ -118,16 +118,16 @@ class ScheduledReports:
                 errors="replace",
             )
         with child:
-            _give_way(child.pid)
+            _lower_priority(child.pid)
             try:
-                said = child.communicate(timeout=_DEADLINE_S)[1].strip()
+                stderr = child.communicate(timeout=_DEADLINE_S)[1].strip()
             except subprocess.TimeoutExpired:
                 child.kill()
-                said = f"it was not finished in {_DEADLINE_S:g} s"
+                stderr = f"it was not finished in {_DEADLINE_S:g} s"
         self._child = None
         if child.returncode:
             path.with_name(f".{path.name}.{child.pid}.partial").unlink(missing_ok=True)
-            raise ElectrolevelError(said.rpartition("\n")[2] or f"status {child.returncode}")
+            raise ElectrolevelError(stderr.rpartition("\n")[2] or f"status {child.returncode}")
         _log.info("wrote %s", path)
 
 
@@ -140,7 +140,7 @@ def _is_ready(store: Store, site: Site, span: Span) -> bool:
         )
 
 
-def _give_way(pid: int) -> None:
+def _lower_priority(pid: int) -> None:
     """Make a process the last to get the processor, and the first to go if memory runs out."""
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, pid, 19)

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import islice
 
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.scans import Scan
 from electrolevel.storage import Receipt
 from electrolevel.times import format_time
@@ -17,7 +17,7 @@ BUFFER_READINGS = 500_000
 _SCANS_PER_TRANSACTION = 500
 
 
-class Recorder:
+class StoringJob:
     """A bounded queue in front of the database. A scan leaves it only once it is committed."""
 
     def __init__(self, store: Callable[[Sequence[Scan]], Receipt]) -> None:
@@ -26,7 +26,7 @@ class Recorder:
         self._readings = 0
         self._lock = threading.Lock()
         self._flushing = threading.Lock()
-        self._complaints = Complaints(_log)
+        self._fault_log = ThrottledLog(_log)
         self._lost: tuple[int, int, int] | None = None
 
     def __len__(self) -> int:
@@ -46,7 +46,7 @@ class Recorder:
                 return
             count, first, _ = self._lost or (0, scan.time_us, 0)
             self._lost = (count + 1, first, scan.time_us)
-        self._complaints.make("buffer", "full, so new scans are being lost")
+        self._fault_log.report("buffer", "full, so new scans are being lost")
 
     def flush(self) -> None:
         """Store all that is queued by now. If that fails, the scans stay queued."""
@@ -68,7 +68,7 @@ class Recorder:
         if lost:
             count, first, last = lost
             _log.error("lost %d scans, from %s to %s", count, format_time(first), format_time(last))
-            self._complaints.withdraw("buffer")
+            self._fault_log.clear("buffer")
 
     def _report(self, batch: list[Scan], receipt: Receipt) -> None:
         if _log.isEnabledFor(logging.DEBUG):
@@ -80,7 +80,7 @@ class Recorder:
                 f"{first.device} already has other values at {format_time(first.time_us)}. "
                 "Both are kept: see `electrolevel export conflicts`."
             )
-            self._complaints.make("conflict", message)
+            self._fault_log.report("conflict", message)
 
 
 def _cost(scan: Scan) -> int:

@@ -24,7 +24,7 @@ _LEAST_WAIT_S = 0.05
 
 
 @dataclass(eq=False)
-class _Member:
+class _BusDevice:
     """A device, and what the bus has learnt of its pace."""
 
     name: str
@@ -32,10 +32,10 @@ class _Member:
     reader: Reader
     usual_s: float
     """For how long its last sample with no fault held the bus; at first an estimate."""
-    last_fair_try: float = field(default_factory=monotonic)
+    last_full_try: float = field(default_factory=monotonic)
 
     @property
-    def fair_s(self) -> float:
+    def answer_s(self) -> float:
         """A time in which it would answer if it were well."""
         return max(2 * self.usual_s, _LEAST_WAIT_S)
 
@@ -44,7 +44,7 @@ class _Member:
 class _Turn:
     """One device's part in one poll."""
 
-    member: _Member
+    member: _BusDevice
     silent: bool
     """Whether it gave no sound reply in its last scan."""
     retrying: bool = False
@@ -72,7 +72,7 @@ class Bus:
         first = next(iter(devices.values()))
         self._link = Link(first, self._stop, trace) if isinstance(first, WiredDevice) else None
         self._members = [
-            _Member(name, devices[name], reader, sample_s(devices[name]) + _USUAL_LATENCY_S)
+            _BusDevice(name, devices[name], reader, sample_s(devices[name]) + _USUAL_LATENCY_S)
             for name, reader in readers_for(devices, self._link).items()
         ]
         self._polls = 0
@@ -122,13 +122,13 @@ class Bus:
         if self._link:
             self._link.close()
 
-    def _turns(self, members: list[_Member]) -> list[_Turn]:
-        well = [_Turn(each, silent=False) for each in members if each.reader.answered]
+    def _turns(self, members: list[_BusDevice]) -> list[_Turn]:
+        answering = [_Turn(each, silent=False) for each in members if each.reader.answered]
         silent = [_Turn(each, silent=True) for each in members if not each.reader.answered]
         # Silent devices take turns at going first, since the first may use up the spare time.
         self._polls += 1
         first = self._polls % (len(silent) or 1)
-        turns = well + silent[first:] + silent[:first]
+        turns = answering + silent[first:] + silent[:first]
         for turn in turns:
             turn.steps = self._scan(turn)
         return turns
@@ -149,7 +149,7 @@ class Bus:
         member, reader = turn.member, turn.member.reader
         faults, before_s = reader.errors.total(), turn.busy_s + monotonic()
         readings = yield from reader.steps()
-        if self._link and self._link.set_aside and Flag in map(type, readings):
+        if self._link and self._link.deferred and Flag in map(type, readings):
             turn.retrying = True
             yield 0.0
             again = yield from reader.steps()
@@ -170,27 +170,27 @@ class Bus:
         if link is None:
             return
         others = [each.member for each in turns if each is not turn and each.rank <= turn.rank]
-        patience_s = math.inf
+        max_silence_s = math.inf
         if others and not turn.retrying and cutoff < math.inf:
             spare_s = cutoff - now - sum(each.usual_s * each.device.samples for each in others)
-            patience_s = max(member.fair_s, spare_s / 3)
+            max_silence_s = max(member.answer_s, spare_s / 3)
         if not turn.silent:
-            member.last_fair_try = now
-            cutoff = max(cutoff, now + member.fair_s) if turn.retrying else math.inf
+            member.last_full_try = now
+            cutoff = max(cutoff, now + member.answer_s) if turn.retrying else math.inf
         elif turn.due and member.reader.answered:
             cutoff = math.inf
         else:
             cutoff = self._cutoff_for_silent(member, cutoff)
-        link.begin_turn(cutoff, patience_s, tries_spent=int(turn.retrying))
+        link.begin_turn(cutoff, max_silence_s, tries_spent=int(turn.retrying))
 
-    def _cutoff_for_silent(self, member: _Member, cutoff: float) -> float:
+    def _cutoff_for_silent(self, member: _BusDevice, cutoff: float) -> float:
         """On a bus with no time to spare, a device that is back would never be noticed."""
         now = monotonic()
         # A longer wait than a fair one is allowed only if no working neighbour pays for it.
-        fair_s = member.fair_s if any(m.reader.answered for m in self._members) else math.inf
-        if cutoff - now >= fair_s or now - member.last_fair_try > _FULL_TRY_EVERY_S:
-            member.last_fair_try = now
-            return max(cutoff, now + fair_s)
+        answer_s = member.answer_s if any(m.reader.answered for m in self._members) else math.inf
+        if cutoff - now >= answer_s or now - member.last_full_try > _FULL_TRY_EVERY_S:
+            member.last_full_try = now
+            return max(cutoff, now + answer_s)
         return cutoff
 
 

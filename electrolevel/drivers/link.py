@@ -48,26 +48,26 @@ class LinkError(Exception):
         self.flag = flag
 
 
-class GiveUp(LinkError):
+class NonRetryableError(LinkError):
     """Trying again in this scan is useless, or not allowed."""
 
 
-class _SetAside(GiveUp):
+class _Deferred(NonRetryableError):
     """The device's turn is over until its neighbours have been read."""
 
 
-def insist(ask: Callable[[], _Answer], retries: int, errors: Counter[str]) -> _Answer:
+def retry(ask: Callable[[], _Answer], retries: int, errors: Counter[str]) -> _Answer:
     """Call `ask` until it succeeds or the retries are spent, and count each failure."""
     last: LinkError | None = None
     while True:
         try:
             return ask()
-        except _SetAside as error:
+        except _Deferred as error:
             raise last or error from None
         except LinkError as error:
             last = error
             errors[error.flag.reason] += 1
-            if isinstance(error, GiveUp) or not retries:
+            if isinstance(error, NonRetryableError) or not retries:
                 raise
             retries -= 1
 
@@ -85,26 +85,26 @@ class Link:
         self._connection: Connection | None = None
         self._opening: Future[Connection] | None = None
         self._unopenable: Flag | None = None
-        self._complaint = ""
-        self._heard = True
+        self._open_error = ""
+        self._got_bytes = True
         self._last_byte = -math.inf
 
     def begin_poll(self) -> None:
         """Allow a new try at opening, and drop a connection that may lead nowhere."""
-        if self._connection and self._connection.outdated(silent=not self._heard):
+        if self._connection and self._connection.outdated(silent=not self._got_bytes):
             self.close()
         self._unopenable = None
-        self._heard = False
+        self._got_bytes = False
 
     def begin_turn(
-        self, cutoff: float = math.inf, patience_s: float = math.inf, tries_spent: int = 0
+        self, cutoff: float = math.inf, max_silence_s: float = math.inf, tries_spent: int = 0
     ) -> None:
         """Set a device's limits. All waiting ends at the monotonic time `cutoff`.
 
-        With a finite `patience_s`, a silence of that length or the first timeout ends the turn.
+        With a finite `max_silence_s`, a silence of that length or the first timeout ends the turn.
         """
-        self._cutoff, self._patience_s, self._tries_spent = cutoff, patience_s, tries_spent
-        self.set_aside = False
+        self._cutoff, self._max_silence_s, self._tries_spent = cutoff, max_silence_s, tries_spent
+        self.deferred = False
         """Whether the turn was ended, and the device is owed another."""
 
     def retries(self, device: WiredDevice) -> int:
@@ -147,10 +147,10 @@ class Link:
 
     def reply(self, deadline: float) -> bytes:
         """As `read`, where silence means that a request has failed."""
-        limit = min(deadline, monotonic() + self._patience_s)
+        limit = min(deadline, monotonic() + self._max_silence_s)
         data = self.read(limit)
-        if not data and self._patience_s < math.inf:
-            self.set_aside = limit < deadline or self._asking.retries > 0
+        if not data and self._max_silence_s < math.inf:
+            self.deferred = limit < deadline or self._asking.retries > 0
         return data
 
     def read(self, deadline: float) -> bytes:
@@ -190,7 +190,7 @@ class Link:
         except OSError as error:
             raise self._lost(error) from None
         if data:
-            self._heard = True
+            self._got_bytes = True
             self._last_byte = monotonic()
             if self._trace:
                 self._trace(False, data)
@@ -204,11 +204,11 @@ class Link:
     def _slice(self, deadline: float) -> float:
         now = monotonic()
         if self._stop.is_set():
-            raise GiveUp(INTERRUPTED)
-        if self.set_aside:
-            raise _SetAside(NO_REPLY)
+            raise NonRetryableError(INTERRUPTED)
+        if self.deferred:
+            raise _Deferred(NO_REPLY)
         if now >= self._cutoff:
-            raise GiveUp(NO_REPLY)
+            raise NonRetryableError(NO_REPLY)
         return max(0.0, min(deadline - now, self._cutoff - now, _SLICE_S))
 
     def _lost(self, error: OSError) -> LinkError:
@@ -219,15 +219,15 @@ class Link:
 
     def _open(self, device: WiredDevice) -> None:
         if self._unopenable:
-            raise GiveUp(self._unopenable)
+            raise NonRetryableError(self._unopenable)
         try:
             self._connection = self._connect(max(_LEAST_OPEN_S, device.timeout.total_seconds()))
         except OSError as error:
             self._unopenable = self._report(error)
-            raise GiveUp(self._unopenable) from None
-        if self._complaint:
+            raise NonRetryableError(self._unopenable) from None
+        if self._open_error:
             _log.info("%s: is open again", self._device.port)
-            self._complaint = ""
+            self._open_error = ""
         ready = monotonic() + device.connect_delay.total_seconds()
         while (wait_s := self._slice(ready)) > 0:
             self._stop.wait(wait_s)
@@ -238,7 +238,9 @@ class Link:
         opening = self._opening
         if opening is None or (opening.done() and opening.exception()):
             opening = self._opening = Future()
-            threading.Thread(target=_fulfil, args=(opening, self._device), daemon=True).start()
+            threading.Thread(
+                target=_connect_into, args=(opening, self._device), daemon=True
+            ).start()
         deadline = monotonic() + limit_s
         while not wait([opening], self._slice(deadline)).done:
             if monotonic() >= deadline:
@@ -248,16 +250,16 @@ class Link:
 
     def _report(self, error: OSError) -> Flag:
         port = self._device.port
-        if (complaint := error.strerror or str(error)) != self._complaint:
-            _log.warning("%s: cannot be opened: %s", port, complaint)
-            self._complaint = complaint
+        if (reason := error.strerror or str(error)) != self._open_error:
+            _log.warning("%s: cannot be opened: %s", port, reason)
+            self._open_error = reason
         if isinstance(error, socket.gaierror):
             return Flag.missing("host is unknown")
         other = _NO_CONNECTION if port.scheme else Flag.missing("port cannot be opened")
         return _OPEN_FAILURES.get(error.errno or 0, other)
 
 
-def _fulfil(opening: Future[Connection], device: WiredDevice) -> None:
+def _connect_into(opening: Future[Connection], device: WiredDevice) -> None:
     try:
         opening.set_result(connect(device))
     except Exception as error:

@@ -14,7 +14,7 @@ from electrolevel.scans import Flag
 Signature = tuple[int, int]
 """All that a reply tells of its request; in Modbus the function and the byte count."""
 
-OUT_OF_STEP = Flag.missing("an earlier reply may still come")
+OUT_OF_SYNC = Flag.missing("an earlier reply may still come")
 PROBE = -1
 """The ticket of every probe. A data request has one of its own, for one block in one scan."""
 _MOST_OVERDUE = 64
@@ -24,7 +24,7 @@ _MOST_OVERDUE = 64
 class _Run:
     """Requests in a row with one ticket. Months of unanswered probes are one run."""
 
-    ticket: int
+    request_id: int
     signatures: set[Signature]
     sent: float
     count: int = 0
@@ -35,7 +35,7 @@ class _Run:
         return any(signature[0] == function for signature in self.signatures)
 
 
-class Ledger:
+class PendingRequests:
     """The unanswered requests of one unit."""
 
     def __init__(self) -> None:
@@ -46,10 +46,10 @@ class Ledger:
     def __len__(self) -> int:
         return len(self._runs)
 
-    def sent(self, signature: Signature, ticket: int, now: float, spare: int = 0) -> None:
+    def sent(self, signature: Signature, request_id: int, now: float, spare: int = 0) -> None:
         """Note a request, before it goes out. `spare` overdue replies could stand in for its."""
-        if not self._runs or self._runs[-1].ticket != ticket:
-            self._runs.append(_Run(ticket, set(), now))
+        if not self._runs or self._runs[-1].request_id != request_id:
+            self._runs.append(_Run(request_id, set(), now))
         run = self._runs[-1]
         run.signatures.add(signature)
         run.sent = now
@@ -76,10 +76,10 @@ class Ledger:
                 return self._close(at)
         return None
 
-    def ahead_of(self, signature: Signature, ticket: int) -> set[Signature]:
+    def ahead_of(self, signature: Signature, request_id: int) -> set[Signature]:
         """What must be answered or passed over before such a reply can be believed."""
         for at in reversed(range(len(self._runs))):
-            if self._runs[at].ticket != ticket and signature in self._runs[at].signatures:
+            if self._runs[at].request_id != request_id and signature in self._runs[at].signatures:
                 return set().union(*(run.signatures for run in self._runs[: at + 1]))
         return set()
 
@@ -107,7 +107,7 @@ class Ledger:
         run = self._runs[at]
         run.count -= 1
         del self._runs[: at if run.count else at + 1]
-        return run.ticket
+        return run.request_id
 
     def _pass_over(self, run: _Run, count: int, sent: float) -> None:
         for signature in run.signatures:

@@ -7,7 +7,7 @@ from numbers import Real
 from electrolevel.config.device import Device
 from electrolevel.config.plugins import UnavailableDevice, reader_class
 from electrolevel.config.ports import WiredDevice
-from electrolevel.drivers.link import Link, LinkError, insist
+from electrolevel.drivers.link import Link, LinkError, retry
 from electrolevel.drivers.plugin import Driver, Wire
 from electrolevel.drivers.reader import Reader
 from electrolevel.scans import NOT_A_NUMBER, Flag, Quality, Reading, screen
@@ -19,7 +19,7 @@ _FAILED = Flag.missing("driver failed")
 _WRONG_COUNT = Flag.bad("driver gave the wrong number of values")
 
 
-class GuestReader(Reader):
+class PluginReader(Reader):
     """One device of an added driver."""
 
     def __init__(self, name: str, device: Device, link: Link | None) -> None:
@@ -37,7 +37,7 @@ class GuestReader(Reader):
         )
         self.answered = False
         try:
-            readings = insist(self._ask, retries, self.errors)
+            readings = retry(self._ask, retries, self.errors)
         except LinkError as error:
             return [error.flag] * len(device.channels)
         self.answered = True

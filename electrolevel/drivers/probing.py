@@ -14,8 +14,8 @@ from electrolevel.config.modbus import ModbusDevice
 from electrolevel.config.ports import WiredDevice
 from electrolevel.config.sdi12 import Sdi12Device
 from electrolevel.drivers.lines import LONGEST_LINE
-from electrolevel.drivers.link import GiveUp, Link, LinkError, Trace, insist
-from electrolevel.drivers.modbus.client import Client, Line, Refusal
+from electrolevel.drivers.link import Link, LinkError, NonRetryableError, Trace, retry
+from electrolevel.drivers.modbus.client import Client, ExceptionReply, ModbusPort
 from electrolevel.drivers.modbus.framing import FRAMINGS, HOLDING, INPUT, Request
 from electrolevel.drivers.sdi12 import BREAK_S, MARKING_S
 from electrolevel.scans import Flag
@@ -33,23 +33,23 @@ def ask_units(
     """
     request = Request(INPUT if table == "input" else HOLDING, registers.start, len(registers))
     with closing(Link(device, threading.Event(), trace)) as link:
-        line = Line(link, FRAMINGS[device.protocol]())
+        port = ModbusPort(link, FRAMINGS[device.protocol]())
         for unit in units:
-            client = Client(device.model_copy(update={"unit_id": unit}), line, Counter())
-            ask = partial(_fetch, client, request, next(line.tickets))
+            client = Client(device.model_copy(update={"unit_id": unit}), port, Counter())
+            ask = partial(_fetch, client, request, next(port.request_ids))
             try:
-                yield unit, True, insist(ask, device.retries, Counter())
-            except Refusal as refusal:
-                yield unit, True, refusal.flag
-            except GiveUp:
+                yield unit, True, retry(ask, device.retries, Counter())
+            except ExceptionReply as exception:
+                yield unit, True, exception.flag
+            except NonRetryableError:
                 raise
             except LinkError as error:
                 yield unit, False, error.flag
 
 
-def _fetch(client: Client, request: Request, ticket: int) -> bytes:
-    client.get_in_step(request, ticket, lambda: [request])
-    return client.fetch(request, ticket, 0)
+def _fetch(client: Client, request: Request, request_id: int) -> bytes:
+    client.synchronise(request, request_id, lambda: [request])
+    return client.fetch(request, request_id, 0)
 
 
 def decodings(data: bytes) -> Iterator[list[str]]:

@@ -13,7 +13,7 @@ from electrolevel.drivers.grammar import PatternGrammar
 from electrolevel.drivers.jewell import JewellGrammar
 from electrolevel.drivers.link import Link
 from electrolevel.drivers.loopback import LoopbackReader
-from electrolevel.drivers.plugin_adapter import GuestReader
+from electrolevel.drivers.plugin_adapter import PluginReader
 from electrolevel.drivers.reader import Reader
 from electrolevel.drivers.sdi12 import sdi12_readers
 from electrolevel.drivers.text import text_readers
@@ -40,4 +40,4 @@ def readers_for(devices: Mapping[str, Device], link: Link | None) -> dict[str, R
         return sdi12_readers(sensors, link)
     if trials := of(LoopbackDevice):
         return {name: LoopbackReader(each) for name, each in trials.items()}
-    return {name: GuestReader(name, each, link) for name, each in devices.items()}
+    return {name: PluginReader(name, each, link) for name, each in devices.items()}

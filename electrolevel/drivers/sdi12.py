@@ -14,8 +14,8 @@ from time import monotonic
 from electrolevel.config.sdi12 import Sdi12Device
 from electrolevel.drivers.grammar import WRONG_CHECKSUM, number
 from electrolevel.drivers.lines import Lines
-from electrolevel.drivers.link import GiveUp, Link, LinkError, insist
-from electrolevel.drivers.pending_requests import OUT_OF_STEP, PROBE, Ledger, Signature
+from electrolevel.drivers.link import Link, LinkError, NonRetryableError, retry
+from electrolevel.drivers.pending_requests import OUT_OF_SYNC, PROBE, PendingRequests, Signature
 from electrolevel.drivers.reader import NO_REPLY, Reader
 from electrolevel.drivers.voting import overdue_window_s
 from electrolevel.scans import Flag, Reading
@@ -51,14 +51,14 @@ def crc(text: str) -> str:
 
 
 @dataclass
-class _Line:
+class _Sdi12Port:
     """What the sensors of one port share."""
 
     link: Link
     lines: Lines = field(default_factory=lambda: Lines(None))
     inbox: deque[str] = field(default_factory=deque)
-    ledgers: dict[str, Ledger] = field(default_factory=dict)
-    tickets: Iterator[int] = field(default_factory=count)
+    pending_by_unit: dict[str, PendingRequests] = field(default_factory=dict)
+    request_ids: Iterator[int] = field(default_factory=count)
 
     def take_in(self, data: bytes) -> None:
         # On one wire we hear our own break, as a zero, and our own command.
@@ -69,16 +69,16 @@ class _Line:
 class Sdi12Reader(Reader):
     """One measurement of one sensor."""
 
-    def __init__(self, device: Sdi12Device, line: _Line) -> None:
+    def __init__(self, device: Sdi12Device, port: _Sdi12Port) -> None:
         super().__init__()
-        self._device, self._line, self._link = device, line, line.link
-        self._ledger = line.ledgers.setdefault(device.address, Ledger())
+        self._device, self._port, self._link = device, port, port.link
+        self._pending = port.pending_by_unit.setdefault(device.address, PendingRequests())
         self._timeout_s = device.timeout.total_seconds()
 
     def read(self) -> list[Reading]:
         device, self.answered = self._device, False
         try:
-            values = insist(self._measure, self._link.retries(device), self.errors)
+            values = retry(self._measure, self._link.retries(device), self.errors)
         except LinkError as error:
             return [error.flag] * len(device.channels)
         return [
@@ -111,42 +111,42 @@ class Sdi12Reader(Reader):
 
     def _await_service_request(self, seconds: int) -> None:
         # Any command on the bus would abort the measurement, so the bus is held.
-        deadline, inbox = monotonic() + seconds, self._line.inbox
+        deadline, inbox = monotonic() + seconds, self._port.inbox
         while self._device.address not in inbox and (data := self._link.read(deadline)):
-            self._line.take_in(data)
+            self._port.take_in(data)
 
     def _ask(self, command: str, shape: Signature) -> str:
         """The reply, repeated until it cannot be an overdue one that came out of order."""
-        ticket, strangers = next(self._line.tickets), 0
+        request_id, overdue = next(self._port.request_ids), 0
         replies: list[str] = []
-        while len(replies) <= 2 * strangers:
-            self._get_in_step(shape, ticket)
+        while len(replies) <= 2 * overdue:
+            self._synchronise(shape, request_id)
             since = monotonic() - overdue_window_s(self._timeout_s)
-            strangers = max(strangers, self._ledger.overdue(shape, since))
-            replies.append(self._exchange(command, shape, ticket, strangers))
-            if replies.count(replies[-1]) > strangers:
+            overdue = max(overdue, self._pending.overdue(shape, since))
+            replies.append(self._exchange(command, shape, request_id, overdue))
+            if replies.count(replies[-1]) > overdue:
                 return replies[-1]
-        raise LinkError(OUT_OF_STEP)
+        raise LinkError(OUT_OF_SYNC)
 
-    def _get_in_step(self, shape: Signature, ticket: int) -> None:
+    def _synchronise(self, shape: Signature, request_id: int) -> None:
         for _ in range(_MOST_PROBES):
-            self._line.take_in(self._link.clear(self._device.quiet_s, self._device))
-            while self._line.inbox:
-                if self._enter(self._line.inbox.popleft(), None)[0]:
+            self._port.take_in(self._link.clear(self._device.quiet_s, self._device))
+            while self._port.inbox:
+                if self._record_reply(self._port.inbox.popleft(), None)[0]:
                     self.errors["late reply"] += 1
-            self._line.lines = Lines(None)
-            if not (ahead := self._ledger.ahead_of(shape, ticket)):
+            self._port.lines = Lines(None)
+            if not (ahead := self._pending.ahead_of(shape, request_id)):
                 return
             if _IDENTITY in ahead and _DATA not in ahead:
                 self._exchange(f"{self._device.address}D0!", _DATA, PROBE)
             else:
                 self._exchange(f"{self._device.address}I!", _IDENTITY, PROBE)
-        raise GiveUp(OUT_OF_STEP)
+        raise NonRetryableError(OUT_OF_SYNC)
 
-    def _exchange(self, command: str, shape: Signature, ticket: int, spare: int = 0) -> str:
+    def _exchange(self, command: str, shape: Signature, request_id: int, spare: int = 0) -> str:
         if self._device.interface == "uart":
             self._link.send_break(BREAK_S, MARKING_S)
-        self._ledger.sent(shape, ticket, monotonic(), spare)
+        self._pending.sent(shape, request_id, monotonic(), spare)
         character_s = self._device.character_s
         deadline = monotonic() + self._timeout_s + len(command) * character_s
         latest = deadline + _LONGEST_REPLY * character_s
@@ -154,30 +154,32 @@ class Sdi12Reader(Reader):
         failure = NO_REPLY
         while data := self._link.reply(deadline):
             deadline = min(latest, deadline + len(data) * character_s)
-            self._line.take_in(data)
-            while self._line.inbox:
-                line = self._line.inbox.popleft()
-                found, settled = self._enter(line, shape)
-                if found == shape and ticket in (settled, PROBE):
+            self._port.take_in(data)
+            while self._port.inbox:
+                line = self._port.inbox.popleft()
+                found, matched_id = self._record_reply(line, shape)
+                if found == shape and request_id in (matched_id, PROBE):
                     return line
                 if found:
                     self.errors["late reply"] += 1
                 elif len(line) > 1:
                     failure = _CORRUPT
-        raise LinkError(_CORRUPT if self._line.lines.partial.rpartition("!")[2] else failure)
+        raise LinkError(_CORRUPT if self._port.lines.partial.rpartition("!")[2] else failure)
 
-    def _enter(self, line: str, awaited: Signature | None) -> tuple[Signature | None, int | None]:
+    def _record_reply(
+        self, line: str, awaited: Signature | None
+    ) -> tuple[Signature | None, int | None]:
         """The shape of a line of this sensor's, and the ticket that it is put down to."""
         # The address alone is a service request, unless data were asked for.
         if line[0] == self._device.address and (len(line) > 1 or awaited == _DATA):
             for shape, pattern in _SHAPES.items():
                 if pattern.fullmatch(line, 1):
                     self.answered = True
-                    return shape, self._ledger.replied(shape)
+                    return shape, self._pending.replied(shape)
         return None, None
 
 
 def sdi12_readers(devices: Mapping[str, Sdi12Device], link: Link) -> dict[str, Reader]:
     """A reader for each SDI-12 device of one port."""
-    line = _Line(link)
-    return {name: Sdi12Reader(device, line) for name, device in devices.items()}
+    port = _Sdi12Port(link)
+    return {name: Sdi12Reader(device, port) for name, device in devices.items()}

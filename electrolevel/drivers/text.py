@@ -14,14 +14,14 @@ from typing import TypeVar
 from electrolevel.config.ports import WiredDevice
 from electrolevel.drivers.grammar import MISMATCH, Grammar
 from electrolevel.drivers.lines import BLANKS, LONGEST_LINE, Lines
-from electrolevel.drivers.link import Link, LinkError, insist
+from electrolevel.drivers.link import Link, LinkError, retry
 from electrolevel.drivers.reader import NO_REPLY, Reader
 from electrolevel.drivers.voting import outvote, overdue_window_s
 from electrolevel.scans import Flag, Reading
 
 UNFINISHED = Flag.bad("reply has no terminator")
-_OUT_OF_STEP = Flag.bad("more replies than requests")
-_MOST_OWED = 1000
+_OUT_OF_SYNC = Flag.bad("more replies than requests")
+_MOST_UNANSWERED = 1000
 _PROMPT = re.compile(r"(.*[>:#?])?[^\w.,+-]*", re.ASCII | re.DOTALL)
 _Device = TypeVar("_Device", bound=WiredDevice)
 
@@ -44,7 +44,7 @@ class TextReader(Reader):
         self._echo = grammar.request.removesuffix(grammar.terminator or "").strip(BLANKS)
         self._timeout_s = device.timeout.total_seconds()
         self._window_s = overdue_window_s(self._timeout_s)
-        self._owed: deque[float] = deque(maxlen=_MOST_OWED)
+        self._unanswered: deque[float] = deque(maxlen=_MOST_UNANSWERED)
         """When each request was sent for which no line has been counted."""
         self._backlog = False
         """Whether it has missed a request since it was last heard out."""
@@ -59,28 +59,28 @@ class TextReader(Reader):
     def _vote(self) -> list[Reading]:
         began = monotonic()
         ask = partial(
-            insist, partial(self._ask, began), self._link.retries(self._device), self.errors
+            retry, partial(self._ask, began), self._link.retries(self._device), self.errors
         )
-        if self._backlog and self._owed:
+        if self._backlog and self._unanswered:
             ask()
-            self._hear_out()
+            self._drain_backlog()
         self._backlog = False
-        replies, most_strangers, readings = [], 0, None
+        replies, most_overdue, readings = [], 0, None
         while readings is None:
-            reply, strangers = ask()
+            reply, overdue = ask()
             replies.append(reply)
-            most_strangers = max(most_strangers, strangers)
-            readings = outvote(replies, most_strangers)
-        while self._owed and self._owed[0] < began - self._window_s:
-            self._owed.popleft()
+            most_overdue = max(most_overdue, overdue)
+            readings = outvote(replies, most_overdue)
+        while self._unanswered and self._unanswered[0] < began - self._window_s:
+            self._unanswered.popleft()
         return readings
 
     def _ask(self, began: float) -> tuple[list[Reading], int]:
         """One request. Gives its readings, and how many overdue replies they could be."""
         for line, _ in self._lines.feed(self._link.clear(self._device.quiet_s, self._device)):
-            self._write_off(line)
+            self._count_as_late(line)
         self._lines.mark()
-        self._owed.append(monotonic())
+        self._unanswered.append(monotonic())
         backlog, self._backlog = self._backlog, True
         deadline = monotonic() + self._timeout_s + len(self._request) * self._device.character_s
         latest = deadline + LONGEST_LINE * self._device.character_s
@@ -94,26 +94,26 @@ class TextReader(Reader):
             for line, old in self._lines.feed(data):
                 if not found and (match := self._fresh_match(line, old)):
                     # Counted at once: the next line may settle the very debt that this one is.
-                    found = match, self._strangers(line[old:], began)
-                    if self._owed:
-                        self._owed.pop()
-                elif not self._is_echo(line) and not self._write_off(line):
+                    found = match, self._count_overdue(line[old:], began)
+                    if self._unanswered:
+                        self._unanswered.pop()
+                elif not self._is_echo(line) and not self._count_as_late(line):
                     fault = self._parse(line)
                     if failure in (NO_REPLY, MISMATCH):
                         failure = fault if isinstance(fault, Flag) else MISMATCH
         self._backlog, self.answered = backlog, True
         return found
 
-    def _hear_out(self) -> None:
+    def _drain_backlog(self) -> None:
         """A device that hung may answer all its old requests in a row. Let it finish."""
         latest = monotonic() + 10 * self._timeout_s
         deadline = monotonic() + self._timeout_s
-        while self._owed and (data := self._link.read(deadline)):
+        while self._unanswered and (data := self._link.read(deadline)):
             for line, _ in self._lines.feed(data):
-                if self._write_off(line):
+                if self._count_as_late(line):
                     deadline = monotonic() + self._timeout_s
             if monotonic() > latest:
-                raise LinkError(_OUT_OF_STEP)
+                raise LinkError(_OUT_OF_SYNC)
 
     def _parse(self, line: str) -> list[Reading] | Flag:
         line = line.strip(BLANKS)
@@ -135,22 +135,24 @@ class TextReader(Reader):
     def _is_echo(self, line: str) -> bool:
         return any(line.strip(BLANKS) == each._echo for each in self._bus)
 
-    def _write_off(self, line: str) -> bool:
+    def _count_as_late(self, line: str) -> bool:
         """Count a line that nobody waits for against a request that it could answer."""
-        debtors = [each for each in self._bus if each._owed and each._match(line)]
-        if not debtors or self._is_echo(line):
+        owners = [each for each in self._bus if each._unanswered and each._match(line)]
+        if not owners or self._is_echo(line):
             return False
-        debtor = max(debtors, key=lambda each: each._owed[-1])
-        debtor._owed.pop()
-        debtor.errors["late reply"] += 1
+        owner = max(owners, key=lambda each: each._unanswered[-1])
+        owner._unanswered.pop()
+        owner.errors["late reply"] += 1
         return True
 
-    def _strangers(self, line: str, began: float) -> int:
+    def _count_overdue(self, line: str, began: float) -> int:
         """How many lines like this one may still come that are not of this device and scan."""
         count = 0
         for each in self._bus:
-            if each._owed and each._owed[0] < began and each._match(line):
-                count += max(1, sum(began - each._window_s < sent < began for sent in each._owed))
+            if each._unanswered and each._unanswered[0] < began and each._match(line):
+                count += max(
+                    1, sum(began - each._window_s < sent < began for sent in each._unanswered)
+                )
         return count
 
 

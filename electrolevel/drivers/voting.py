@@ -14,16 +14,16 @@ def overdue_window_s(timeout_s: float) -> float:
     return max(30.0, 20 * timeout_s)
 
 
-def outvote(replies: Sequence[list[Reading]], strangers: int) -> list[Reading] | None:
-    """Readings that hold even if `strangers` replies are not ours; None until there are enough.
+def outvote(replies: Sequence[list[Reading]], overdue: int) -> list[Reading] | None:
+    """Readings that hold even if `overdue` replies are not ours; None until there are enough.
 
     Of n + 1 equal replies one is ours. Failing that, each channel's median of 2n + 1 is ours,
     or lies between two of ours.
     """
-    strangers = min(strangers, MOST_OUTVOTED)
-    if replies.count(replies[-1]) > strangers:
+    overdue = min(overdue, MOST_OUTVOTED)
+    if replies.count(replies[-1]) > overdue:
         return replies[-1]
-    if len(replies) <= 2 * strangers:
+    if len(replies) <= 2 * overdue:
         return None
     return [sorted(each, key=_rank)[len(each) // 2] for each in zip(*replies, strict=True)]
 

@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.bus_faults import KINDS, run_bus
-from electrolevel.drivers.pending_requests import Ledger
+from electrolevel.drivers.pending_requests import PendingRequests
 
 
 def test_no_value_is_stored_under_another_channel_or_scan():
@@ -15,7 +15,9 @@ def test_no_value_is_stored_under_another_channel_or_scan():
 
 
 def test_the_run_finds_wrong_values_once_the_guards_are_gone(monkeypatch):
-    monkeypatch.setattr(Ledger, "ahead_of", lambda *_: set())
-    monkeypatch.setattr(Ledger, "overdue", lambda *_: 0)
-    monkeypatch.setattr(Ledger, "replied", lambda self, _: self._runs and self._runs[-1].ticket)
+    monkeypatch.setattr(PendingRequests, "ahead_of", lambda *_: set())
+    monkeypatch.setattr(PendingRequests, "overdue", lambda *_: 0)
+    monkeypatch.setattr(
+        PendingRequests, "replied", lambda self, _: self._runs and self._runs[-1].request_id
+    )
     assert any(run_bus("rtu", 300, seed)["wrong"] for seed in range(10))

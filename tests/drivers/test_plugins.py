@@ -69,13 +69,13 @@ def test_its_settings_are_checked_with_a_line_number(install, tmp_path):
 )
 def test_faulty_driver_stops_no_other_device(install, tmp_path, source, expected, caplog):
     install(source)
-    guest = {"driver": "acme", "channels": {"A": {}, "B": {}}}
+    plugin = {"driver": "acme", "channels": {"A": {}, "B": {}}}
     trial = {"driver": "loopback", "channels": {"L": {"value": 2}}}
     scans = {}
-    for bus in build_buses(devices_of(tmp_path, guest=guest, trial=trial)):
+    for bus in build_buses(devices_of(tmp_path, plugin=plugin, trial=trial)):
         with contextlib.closing(bus):
             scans |= {scan.device: scan for at in range(3) for scan in bus.poll(at)}
-    assert (reasons(scans["guest"]), scans["trial"].values) == (expected, (2,))
+    assert (reasons(scans["plugin"]), scans["trial"].values) == (expected, (2,))
     assert len(caplog.records) <= 1
 
 

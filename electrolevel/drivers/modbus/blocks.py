@@ -34,7 +34,7 @@ class Value:
         return [start + order.index(letter) for letter in sorted(order)]
 
 
-class Block:
+class RegisterBlock:
     """Values that one request reads."""
 
     def __init__(self, values: Sequence[Value]) -> None:
@@ -48,7 +48,7 @@ class Block:
         by_type: dict[str, list[Value]] = {}
         for value in values:
             by_type.setdefault(value.channel.type, []).append(value)
-        self._gathers = [
+        self._byte_indices = [
             (
                 np.dtype(kind).newbyteorder(">"),
                 np.array([at for value in alike for at in value.offsets(first.address)]),
@@ -64,7 +64,7 @@ class Block:
         """A reading for each of `positions`."""
         raw = np.frombuffer(registers, np.uint8)
         readings: list[Reading] = []
-        for kind, offsets in self._gathers:
+        for kind, offsets in self._byte_indices:
             numbers = raw[offsets].view(kind)
             readings += _shortest(numbers) if kind.kind == "f" else numbers.astype(float).tolist()
         if self._markers.isdisjoint(readings):
@@ -74,10 +74,10 @@ class Block:
             for value, reading in zip(self._decoded, readings, strict=True)
         ]
 
-    def halves(self) -> list["Block"]:
+    def halves(self) -> list["RegisterBlock"]:
         """Two blocks that read the same values."""
         middle = len(self.values) // 2
-        return [Block(self.values[:middle]), Block(self.values[middle:])]
+        return [RegisterBlock(self.values[:middle]), RegisterBlock(self.values[middle:])]
 
 
 def _shortest(numbers: NDArray[np.generic]) -> list[Reading]:
@@ -90,7 +90,7 @@ def _shortest(numbers: NDArray[np.generic]) -> list[Reading]:
     return short
 
 
-def plan_blocks(device: ModbusDevice) -> list[Block]:
+def plan_blocks(device: ModbusDevice) -> list[RegisterBlock]:
     """As few requests as `merge_gap` and `max_registers` allow. No value is split."""
     values = [_value(device, at, name) for at, name in enumerate(device.channels)]
     runs: list[list[Value]] = []
@@ -108,7 +108,7 @@ def plan_blocks(device: ModbusDevice) -> list[Block]:
         else:
             runs.append([value])
             end = channel.end
-    return [Block(run) for run in runs]
+    return [RegisterBlock(run) for run in runs]
 
 
 def _value(device: ModbusDevice, position: int, name: str) -> Value:
@@ -120,7 +120,7 @@ def _value(device: ModbusDevice, position: int, name: str) -> Value:
     return Value(position, channel, channel.order or device.order, markers)
 
 
-def plan_probes(blocks: Sequence[Block]) -> list[Request]:
+def plan_probes(blocks: Sequence[RegisterBlock]) -> list[Request]:
     """Reads whose replies are unlike any block's and each other's, the surest first."""
     taken = {block.request.signature for block in blocks}
     probes = []
@@ -131,7 +131,7 @@ def plan_probes(blocks: Sequence[Block]) -> list[Request]:
     return probes
 
 
-def _candidates(blocks: Sequence[Block]) -> Iterator[Request]:
+def _candidates(blocks: Sequence[RegisterBlock]) -> Iterator[Request]:
     best = max(blocks, key=lambda block: (block.known_good, block.request.count)).request
     used = {block.request.signature for block in blocks}
     # A Campbell logger takes an odd count to mean 16-bit integers, so even counts come first.

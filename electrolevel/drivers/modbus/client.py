@@ -7,9 +7,9 @@ from itertools import count
 from time import monotonic
 
 from electrolevel.config.modbus import ModbusDevice
-from electrolevel.drivers.link import GiveUp, Link, LinkError
+from electrolevel.drivers.link import Link, LinkError, NonRetryableError
 from electrolevel.drivers.modbus.framing import NOISE, Frame, Framing, Request
-from electrolevel.drivers.pending_requests import OUT_OF_STEP, PROBE, Ledger, Signature
+from electrolevel.drivers.pending_requests import OUT_OF_SYNC, PROBE, PendingRequests, Signature
 from electrolevel.drivers.reader import NO_REPLY
 from electrolevel.drivers.voting import overdue_window_s
 from electrolevel.scans import Flag
@@ -33,11 +33,11 @@ _FROM_GATEWAY = {
     11: Flag.missing("gateway got no reply"),
 }
 _MOST_PROBES = 12
-_PROBE_TURNS = (0, 0, 1, 0, 0, 2)
+_PROBE_ORDER = (0, 0, 1, 0, 0, 2)
 """Mostly the surest probe, and twice running for a device that sleeps through the first."""
 
 
-class Refusal(LinkError):
+class ExceptionReply(LinkError):
     """The unit answered with an exception."""
 
     def __init__(self, code: int) -> None:
@@ -46,72 +46,74 @@ class Refusal(LinkError):
         self.code = code
 
 
-class FinalRefusal(Refusal, GiveUp):
+class PermanentExceptionReply(ExceptionReply, NonRetryableError):
     """An exception that the same request would only get again."""
 
 
 @dataclass
-class Line:
+class ModbusPort:
     """What the units of one port share."""
 
     link: Link
     framing: Framing
-    ledgers: dict[int, Ledger] = field(default_factory=dict)
-    tickets: Iterator[int] = field(default_factory=count)
+    pending_by_unit: dict[int, PendingRequests] = field(default_factory=dict)
+    request_ids: Iterator[int] = field(default_factory=count)
 
 
 class Client:
     """Asks one unit."""
 
-    def __init__(self, device: ModbusDevice, line: Line, errors: Counter[str]) -> None:
+    def __init__(self, device: ModbusDevice, port: ModbusPort, errors: Counter[str]) -> None:
         self.replies = 0
         """How many sound frames the unit has sent while it was being asked."""
-        self._device, self._line, self._errors = device, line, errors
-        self._ledger = line.ledgers.setdefault(device.unit_id, Ledger())
+        self._device, self._port, self._errors = device, port, errors
+        self._pending = port.pending_by_unit.setdefault(device.unit_id, PendingRequests())
         self._timeout_s = device.timeout.total_seconds()
         self._character_s = device.character_s
         self._quiet_s = device.quiet_s
         self._failure = NO_REPLY
         """The most telling thing that came instead of the reply."""
-        self._proven: Request | None = None
-        self._futile_probes = 0
+        self._good_probe: Request | None = None
+        self._failed_probes = 0
 
     @property
     def only_probed(self) -> bool:
         """Whether the unit is being probed, and has never answered a probe."""
-        return bool(self._futile_probes) and self._proven is None
+        return bool(self._failed_probes) and self._good_probe is None
 
-    def strangers(self, request: Request) -> int:
+    def overdue(self, request: Request) -> int:
         """How many replies, out of order, could be taken for this request's."""
-        if self._line.framing.numbered:
+        if self._port.framing.numbered:
             return 0
         since = monotonic() - overdue_window_s(self._timeout_s)
-        return self._ledger.overdue(request.signature, since)
+        return self._pending.overdue(request.signature, since)
 
-    def get_in_step(
-        self, request: Request, ticket: int, probes: Callable[[], list[Request]]
+    def synchronise(
+        self, request: Request, request_id: int, probes: Callable[[], list[Request]]
     ) -> None:
         """Open the port, and see that no earlier request's reply could pass for this one's."""
         self._clear()
-        if not self._ledger.ahead_of(request.signature, ticket):
+        if not self._pending.ahead_of(request.signature, request_id):
             return
         if self._device.max_reply_delay:
-            self._wait_out(request.signature, ticket, self._device.max_reply_delay.total_seconds())
+            self._wait_for_expiry(
+                request.signature, request_id, self._device.max_reply_delay.total_seconds()
+            )
             return
         for _ in range(_MOST_PROBES):
-            self._probe(probes(), request.signature, ticket)
+            self._probe(probes(), request.signature, request_id)
             self._clear()
-            if not self._ledger.ahead_of(request.signature, ticket):
+            if not self._pending.ahead_of(request.signature, request_id):
                 return
-        raise GiveUp(OUT_OF_STEP)
+        raise NonRetryableError(OUT_OF_SYNC)
 
-    def fetch(self, request: Request, ticket: int, strangers: int) -> bytes:
-        """The registers. Follows `get_in_step`; a reply to any try with this ticket will do."""
-        numbered, transaction = self._line.framing.numbered, ticket % 65535 + 1
+    def fetch(self, request: Request, request_id: int, overdue: int) -> bytes:
+        """The registers. Follows `synchronise`; a reply to any try with this ticket will do."""
+        numbered, transaction = self._port.framing.numbered, request_id % 65535 + 1
         code = None
-        deadline = self._send(request, ticket, transaction, strangers)
-        for frame, settled in self._frames(deadline):
-            ours = frame.transaction == transaction if numbered else settled == ticket
+        deadline = self._send(request, request_id, transaction, overdue)
+        for frame, matched_id in self._frames(deadline):
+            ours = frame.transaction == transaction if numbered else matched_id == request_id
             if ours and frame.signature == request.signature:
                 return frame.pdu[2:]
             if frame.exception is not None and frame.function == request.function:
@@ -120,100 +122,104 @@ class Client:
                 if ours:
                     break
             else:
-                self._discard(frame, request, settled)
+                self._discard(frame, request, matched_id)
         if code is not None:
-            raise FinalRefusal(code) if code in (1, 2, 3) else Refusal(code)
+            raise PermanentExceptionReply(code) if code in (1, 2, 3) else ExceptionReply(code)
         raise LinkError(self._failure)
 
-    def _probe(self, probes: Sequence[Request], signature: Signature, ticket: int) -> None:
-        ahead = self._ledger.ahead_of(signature, ticket)
+    def _probe(self, probes: Sequence[Request], signature: Signature, request_id: int) -> None:
+        ahead = self._pending.ahead_of(signature, request_id)
         probe = self._choose(probes, ahead)
-        self._futile_probes += 1
-        deadline = self._send(probe, PROBE, next(self._line.tickets) % 65535 + 1)
+        self._failed_probes += 1
+        deadline = self._send(probe, PROBE, next(self._port.request_ids) % 65535 + 1)
         answered = False
-        for frame, settled in self._frames(deadline):
+        for frame, matched_id in self._frames(deadline):
             refused = frame.exception is not None and frame.function == probe.function
             if refused or frame.signature == probe.signature:
                 answered = True
                 break
-            self._discard(frame, probe, settled)
-        if not self._ledger.ahead_of(signature, ticket):
-            self._futile_probes = 0
-            self._proven = probe if answered else self._proven
+            self._discard(frame, probe, matched_id)
+        if not self._pending.ahead_of(signature, request_id):
+            self._failed_probes = 0
+            self._good_probe = probe if answered else self._good_probe
         elif not answered:
             raise LinkError(self._failure)
 
     def _choose(self, probes: Sequence[Request], ahead: set[Signature]) -> Request:
-        ranked = sorted(probes, key=lambda probe: probe != self._proven)
+        ranked = sorted(probes, key=lambda probe: probe != self._good_probe)
         # The reply to a probe like one that is still awaited would be put down to that one.
         choice = [probe for probe in ranked if probe.signature not in ahead][:3]
-        if self._proven and self._proven not in choice:
+        if self._good_probe and self._good_probe not in choice:
             # It shortens the ledger by only one, but the device is known to answer it.
-            choice = [*choice[:2], self._proven]
+            choice = [*choice[:2], self._good_probe]
         choice = choice or ranked
-        return choice[_PROBE_TURNS[self._futile_probes % len(_PROBE_TURNS)] % len(choice)]
+        return choice[_PROBE_ORDER[self._failed_probes % len(_PROBE_ORDER)] % len(choice)]
 
-    def _wait_out(self, signature: Signature, ticket: int, limit_s: float) -> None:
-        deadline = self._ledger.last_sent(signature) + limit_s
+    def _wait_for_expiry(self, signature: Signature, request_id: int, limit_s: float) -> None:
+        deadline = self._pending.last_sent(signature) + limit_s
         if not self.replies and deadline - monotonic() > self._timeout_s:
-            raise GiveUp(OUT_OF_STEP)
-        while self._ledger.ahead_of(signature, ticket) and (data := self._line.link.read(deadline)):
-            self._take_stock(data)
-        self._ledger.forget(monotonic() - limit_s)
+            raise NonRetryableError(OUT_OF_SYNC)
+        while self._pending.ahead_of(signature, request_id) and (
+            data := self._port.link.read(deadline)
+        ):
+            self._record_late_replies(data)
+        self._pending.forget(monotonic() - limit_s)
         self._clear()
 
     def _clear(self) -> None:
-        if found := self._line.link.clear(self._quiet_s, self._device):
-            self._take_stock(found)
+        if found := self._port.link.clear(self._quiet_s, self._device):
+            self._record_late_replies(found)
 
-    def _take_stock(self, data: bytes) -> None:
-        for frame in self._line.framing.feed(data, self._errors):
+    def _record_late_replies(self, data: bytes) -> None:
+        for frame in self._port.framing.feed(data, self._errors):
             if frame.unit == self._device.unit_id and frame.exception not in _FROM_GATEWAY:
-                self._enter(frame)
+                self._record_reply(frame)
                 self._errors[LATE] += 1
 
-    def _send(self, request: Request, ticket: int, transaction: int, spare: int = 0) -> float:
-        framing, now = self._line.framing, monotonic()
+    def _send(self, request: Request, request_id: int, transaction: int, spare: int = 0) -> float:
+        framing, now = self._port.framing, monotonic()
         if framing.pending:
             self._errors[NOISE] += 1
         self._failure = NO_REPLY
-        self._ledger.sent(request.signature, ticket, now, spare)
+        self._pending.sent(request.signature, request_id, now, spare)
         deadline = now + self._timeout_s + framing.wire_bytes(request) * self._character_s
-        self._line.link.write(framing.wrap(self._device.unit_id, request, transaction), deadline)
+        self._port.link.write(framing.wrap(self._device.unit_id, request, transaction), deadline)
         return deadline
 
     def _frames(self, deadline: float) -> Iterator[tuple[Frame, int | None]]:
         """This unit's frames, each with the ticket that the ledger puts it down to."""
-        while data := self._line.link.reply(deadline):
+        while data := self._port.link.reply(deadline):
             ours = []
-            for frame in self._line.framing.feed(data, self._errors):
+            for frame in self._port.framing.feed(data, self._errors):
                 if frame.unit != self._device.unit_id:
                     # The other unit's ledger is left alone: this may be ours, misaddressed.
-                    theirs = self._line.ledgers.get(frame.unit)
+                    theirs = self._port.pending_by_unit.get(frame.unit)
                     if theirs is None or not theirs.awaits(frame.signature):
-                        self._note(WRONG_UNIT)
+                        self._record_fault(WRONG_UNIT)
                 elif flag := _FROM_GATEWAY.get(frame.exception or 0):
                     # The gateway has given up, but the unit behind it may yet answer.
                     raise LinkError(flag)
                 else:
-                    ours.append((frame, self._enter(frame)))
+                    ours.append((frame, self._record_reply(frame)))
             yield from ours
-        if self._line.framing.pending and self._failure == NO_REPLY:
-            self._line.framing.pending = b""
+        if self._port.framing.pending and self._failure == NO_REPLY:
+            self._port.framing.pending = b""
             self._failure = CORRUPT
 
-    def _enter(self, frame: Frame) -> int | None:
+    def _record_reply(self, frame: Frame) -> int | None:
         self.replies += 1
         if signature := frame.signature:
-            return self._ledger.replied(signature)
-        return None if frame.exception is None else self._ledger.refused(frame.function)
+            return self._pending.replied(signature)
+        return None if frame.exception is None else self._pending.refused(frame.function)
 
-    def _discard(self, frame: Frame, request: Request, settled: int | None) -> None:
-        if settled is not None or frame.signature == request.signature:
+    def _discard(self, frame: Frame, request: Request, matched_id: int | None) -> None:
+        if matched_id is not None or frame.signature == request.signature:
             self._errors[LATE] += 1
         else:
-            self._note(WRONG_LENGTH if frame.function == request.function else WRONG_FUNCTION)
+            self._record_fault(
+                WRONG_LENGTH if frame.function == request.function else WRONG_FUNCTION
+            )
 
-    def _note(self, flag: Flag) -> None:
+    def _record_fault(self, flag: Flag) -> None:
         self._failure = flag
         self._errors[f"discarded {flag.reason}"] += 1

@@ -7,9 +7,9 @@ from time import monotonic
 from typing import TypeVar
 
 from electrolevel.config.modbus import ModbusDevice, Trigger
-from electrolevel.drivers.link import GiveUp, Link, LinkError, insist
-from electrolevel.drivers.modbus.blocks import Block, plan_blocks, plan_probes
-from electrolevel.drivers.modbus.client import Client, Line, Refusal
+from electrolevel.drivers.link import Link, LinkError, NonRetryableError, retry
+from electrolevel.drivers.modbus.blocks import RegisterBlock, plan_blocks, plan_probes
+from electrolevel.drivers.modbus.client import Client, ExceptionReply, ModbusPort
 from electrolevel.drivers.modbus.framing import FRAMINGS, WRITE, Request
 from electrolevel.drivers.reader import NO_REPLY, Reader, Steps
 from electrolevel.drivers.voting import outvote
@@ -29,10 +29,10 @@ _HINT_AFTER_SCANS = 10
 class ModbusReader(Reader):
     """One unit."""
 
-    def __init__(self, name: str, device: ModbusDevice, line: Line) -> None:
+    def __init__(self, name: str, device: ModbusDevice, port: ModbusPort) -> None:
         super().__init__()
-        self._name, self._device, self._line = name, device, line
-        self._client = Client(device, line, self.errors)
+        self._name, self._device, self._port = name, device, port
+        self._client = Client(device, port, self.errors)
         self._blocks = plan_blocks(device)
         self._scans_until_merge = 0
         self._stay_split = False
@@ -42,7 +42,7 @@ class ModbusReader(Reader):
         """Whether the present block's own request has gone out, and not only probes."""
 
     def steps(self) -> Steps:
-        trigger, framing = self._device.trigger, self._line.framing
+        trigger, framing = self._device.trigger, self._port.framing
         if trigger is None:
             return self.read()
         failure = _UNCONFIRMED
@@ -66,7 +66,7 @@ class ModbusReader(Reader):
 
     def _trigger(self, trigger: Trigger) -> None:
         request = Request(WRITE, trigger.address, trigger.value)
-        self._request_until(request, lambda replies, strangers: len(replies) > strangers)
+        self._request_until(request, lambda replies, overdue: len(replies) > overdue)
 
     def read(self) -> list[Reading]:
         self._client.replies = 0
@@ -77,17 +77,17 @@ class ModbusReader(Reader):
             try:
                 found = self._read_block(block)
                 block.known_good, block.ignored, misses = True, 0, 0
-            except Refusal as refusal:
-                if refusal.code in _SPLIT_ON_EXCEPTIONS and len(block.values) > 1:
+            except ExceptionReply as exception:
+                if exception.code in _SPLIT_ON_EXCEPTIONS and len(block.values) > 1:
                     waiting.extendleft(reversed(self._split(block)))
                     continue
                 block.known_good = False
-                found = [refusal.flag] * len(block.values)
+                found = [exception.flag] * len(block.values)
             except LinkError as error:
                 found = [error.flag] * len(block.values)
                 misses += 1
-                if self._asked and not isinstance(error, GiveUp):
-                    self._demote(block)
+                if self._asked and not isinstance(error, NonRetryableError):
+                    self._move_to_end(block)
                 if misses > 1 or not self._client.replies:
                     for position in (each for rest in waiting for each in rest.positions):
                         readings[position] = error.flag
@@ -97,9 +97,9 @@ class ModbusReader(Reader):
         self._end_scan()
         return readings
 
-    def _read_block(self, block: Block) -> list[Reading]:
-        def vote(replies: list[bytes], strangers: int) -> list[Reading] | None:
-            return outvote(list(map(block.decode, replies)), strangers)
+    def _read_block(self, block: RegisterBlock) -> list[Reading]:
+        def vote(replies: list[bytes], overdue: int) -> list[Reading] | None:
+            return outvote(list(map(block.decode, replies)), overdue)
 
         return self._request_until(block.request, vote)
 
@@ -107,32 +107,32 @@ class ModbusReader(Reader):
         self, request: Request, settle: Callable[[list[bytes], int], _Result | None]
     ) -> _Result:
         """Repeat a request until its replies, of which some may be strangers, give a result."""
-        ticket, retries = next(self._line.tickets), self._line.link.retries(self._device)
-        self._asked, strangers = False, 0
+        request_id, retries = next(self._port.request_ids), self._port.link.retries(self._device)
+        self._asked, overdue = False, 0
 
         def ask() -> bytes:
-            nonlocal strangers
-            self._client.get_in_step(request, ticket, self._probes)
-            self._asked, strangers = True, max(strangers, self._client.strangers(request))
-            return self._client.fetch(request, ticket, strangers)
+            nonlocal overdue
+            self._client.synchronise(request, request_id, self._probes)
+            self._asked, overdue = True, max(overdue, self._client.overdue(request))
+            return self._client.fetch(request, request_id, overdue)
 
         replies: list[bytes] = []
         while True:
-            replies.append(insist(ask, retries, self.errors))
-            if result := settle(replies, strangers):
+            replies.append(retry(ask, retries, self.errors))
+            if result := settle(replies, overdue):
                 return result
 
     def _probes(self) -> list[Request]:
         probes = plan_probes(self._blocks)
         return [each for each in probes if not (self._device.even_counts and each.count % 2)]
 
-    def _split(self, block: Block) -> list[Block]:
+    def _split(self, block: RegisterBlock) -> list[RegisterBlock]:
         halves, at = block.halves(), self._blocks.index(block)
         self._blocks[at : at + 1] = halves
         self._scans_until_merge = self._scans_until_merge or _MERGE_AGAIN_AFTER_SCANS
         return halves
 
-    def _demote(self, block: Block) -> None:
+    def _move_to_end(self, block: RegisterBlock) -> None:
         # Some devices meet a wrong address with silence. Asked first, it would hide the rest.
         self._blocks.remove(block)
         self._blocks.append(block)
@@ -161,5 +161,5 @@ class ModbusReader(Reader):
 
 def modbus_readers(devices: Mapping[str, ModbusDevice], link: Link) -> dict[str, Reader]:
     """A reader for each unit of one port."""
-    line = Line(link, FRAMINGS[next(iter(devices.values())).protocol]())
-    return {name: ModbusReader(name, device, line) for name, device in devices.items()}
+    port = ModbusPort(link, FRAMINGS[next(iter(devices.values())).protocol]())
+    return {name: ModbusReader(name, device, port) for name, device in devices.items()}

@@ -100,7 +100,7 @@ def import_files(
 ) -> None:
     """Store the readings of logger files and saved spreadsheets."""
     from electrolevel.config import load_site
-    from electrolevel.importing.parsing.column_mapping import Claims
+    from electrolevel.importing.parsing.column_mapping import ColumnMapping
     from electrolevel.importing.parsing.inspection import ImportOptions
 
     site_file = load_site(config)
@@ -108,7 +108,7 @@ def import_files(
         device, dates, decimal, zone_named(timezone), time_column, time_count, year
     )
     # A wrong --device is said once, and before the database is touched.
-    Claims(site_file.site, device)
+    ColumnMapping(site_file.site, device)
     with ExitStack() as stack:
         # Rows form no cycles, and searching them for some would take much of the time.
         stack.callback(gc.set_threshold, *gc.get_threshold())
@@ -159,10 +159,10 @@ def _import(
     """Import one file and say how it went. False if it could not be used at all."""
     from electrolevel.importing.formats.detection import open_table
     from electrolevel.importing.importer import import_table, parts_of
-    from electrolevel.importing.parsing.column_mapping import Claims
+    from electrolevel.importing.parsing.column_mapping import ColumnMapping
     from electrolevel.importing.parsing.row_blocks import headings_for
 
-    headings = partial(headings_for, Claims(site, chosen.device))
+    headings = partial(headings_for, ColumnMapping(site, chosen.device))
     summaries, failure = [], None
     try:
         with open_table(path, headings, encoding, sheet) as (table, notes), progress_bar() as show:

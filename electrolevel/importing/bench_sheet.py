@@ -12,8 +12,8 @@ from electrolevel.analysis.arrays import FloatArray
 from electrolevel.config.device import FP2_NO_VALUE, LONG_NO_VALUE
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.detection import open_table
-from electrolevel.importing.formats.table import Row, Table, quoted
-from electrolevel.importing.parsing.numbers import NumberReader, NumberSurvey, is_number
+from electrolevel.importing.formats.table import Row, SourceTable, quoted
+from electrolevel.importing.parsing.numbers import DecimalMarkDetector, NumberReader, is_number
 
 MOST_STEPS = 300
 MOST_SENSORS = 200
@@ -58,10 +58,10 @@ def read_bench_sheet(
     if len(steps) > MOST_STEPS:
         raise InputError(f"{path}: has over {MOST_STEPS} steps. Average the repeated ones.")
     above = {_key(cells[0]): (line, cells) for line, cells in rows[:top] if len(cells) > 1}
-    survey = NumberSurvey(table)
-    survey.see(steps, [lift, *columns.values()])
-    survey.see([above[key] for key in _NUMBERS_ABOVE if key in above], [1])
-    numbers = survey.settle(decimal)
+    detector = DecimalMarkDetector(table)
+    detector.see(steps, [lift, *columns.values()])
+    detector.see([above[key] for key in _NUMBERS_ABOVE if key in above], [1])
+    numbers = detector.settle(decimal)
     for line, cells in steps:
         if any(cell.strip() for cell in cells[len(headings) :]):
             raise InputError(
@@ -89,7 +89,7 @@ def read_bench_sheet(
     )
 
 
-def _lift_headings(table: Table) -> list[str] | None:
+def _lift_headings(table: SourceTable) -> list[str] | None:
     """The sheet's own name too: each is a calibration by itself, and continues no other."""
     rows = (cells for _, cells in islice(table.rows(), MOST_STEPS))
     return next(([table.name, *row] for row in rows if _METRES_IN.keys() & map(_key, row)), None)
@@ -106,7 +106,7 @@ def _key(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 
-def _sensor_columns(table: Table, header: Row, lift: int) -> dict[str, int]:
+def _sensor_columns(table: SourceTable, header: Row, lift: int) -> dict[str, int]:
     line, headings = header
     columns: dict[str, int] = {}
     for at, heading in enumerate(headings):
@@ -120,15 +120,15 @@ def _sensor_columns(table: Table, header: Row, lift: int) -> dict[str, int]:
     return columns
 
 
-def _number(table: Table, numbers: NumberReader, row: Row, at: int, required: bool) -> float:
+def _number(table: SourceTable, numbers: NumberReader, row: Row, at: int, required: bool) -> float:
     line, cells = row
     cell = cells[at] if at < len(cells) else ""
     value = math.nan if cell.strip().lower() in _NO_READING else numbers.read(cell)
     if value is not None and (not abs(value) < 1e15 or value in (FP2_NO_VALUE, LONG_NO_VALUE)):
         value = math.nan
     if value is None or (required and math.isnan(value)):
-        mend = "Correct it." if required else "Correct it, or leave it empty."
+        remedy = "Correct it." if required else "Correct it, or leave it empty."
         raise InputError(
-            f"{table.name}:{line}: {quoted(cell)} in column {at + 1} is not a number. {mend}"
+            f"{table.name}:{line}: {quoted(cell)} in column {at + 1} is not a number. {remedy}"
         )
     return value

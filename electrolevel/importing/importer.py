@@ -8,9 +8,9 @@ from typing import TypeVar
 
 from electrolevel.config import Site
 from electrolevel.importing.formats.mixed_array import arrays_for_devices, is_mixed_array
-from electrolevel.importing.formats.table import Table
-from electrolevel.importing.parsing.inspection import ImportOptions, Progress, Survey
-from electrolevel.importing.parsing.scan_builder import Offer, Offers
+from electrolevel.importing.formats.table import SourceTable
+from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
+from electrolevel.importing.parsing.scan_builder import ParsedScan, ScanBuilder
 from electrolevel.importing.summary import Summary
 from electrolevel.scans import Scan
 from electrolevel.storage import Store, open_store
@@ -19,12 +19,12 @@ from electrolevel.storage.scan_writer import Outcome, Receipt
 READINGS_IN_A_BATCH = 50_000
 _READINGS_WORTH_A_SCAN = 25
 
-_Item = TypeVar("_Item", Offer, Scan)
+_Item = TypeVar("_Item", ParsedScan, Scan)
 
 
 def parts_of(
-    table: Table, site: Site, options: ImportOptions
-) -> tuple[list[tuple[Table, Site, ImportOptions]], list[str]]:
+    table: SourceTable, site: Site, options: ImportOptions
+) -> tuple[list[tuple[SourceTable, Site, ImportOptions]], list[str]]:
     """The arguments of each `import_table` that a file needs, and remarks on what is left out."""
     if is_mixed_array(table):
         return arrays_for_devices(table, site, options)
@@ -32,7 +32,7 @@ def parts_of(
 
 
 def import_table(
-    table: Table,
+    table: SourceTable,
     site: Site,
     store: Store,
     options: ImportOptions,
@@ -44,17 +44,19 @@ def import_table(
 
     For a dry run, `store` is a `scratch_store` and `seed_from` the real one, which is only read.
     """
-    survey = Survey(table, site, options, progress)
-    summary = Summary(table.name, notes=list(survey.notes))
+    inspection = FileInspection(table, site, options, progress)
+    summary = Summary(table.name, notes=list(inspection.notes))
     if seed_from:
-        channels = [channel for name in survey.channels for channel in site.devices[name].channels]
-        for scans in _batches(seed_from.scans.stream(survey.span(), channels)):
+        channels = [
+            channel for name in inspection.channels for channel in site.devices[name].channels
+        ]
+        for scans in _batches(seed_from.scans.stream(inspection.span(), channels)):
             store.scans.add(scans)
-    for offers in _batches(Offers(survey, summary, progress)):
-        receipt = store.scans.add([offer.scan for offer in offers], Path(table.name).name)
-        _enter(summary, offers, receipt)
+    for batch in _batches(ScanBuilder(inspection, summary, progress)):
+        receipt = store.scans.add([parsed.scan for parsed in batch], Path(table.name).name)
+        _add_to_summary(summary, batch, receipt)
     for name, device in summary.devices.items():
-        device.channels = survey.channels[name]
+        device.channels = inspection.channels[name]
         device.lacking = [c for c in site.devices[name].channels if c not in device.channels]
     return summary
 
@@ -83,10 +85,10 @@ def _batches(items: Iterable[_Item]) -> Iterator[list[_Item]]:
         yield batch
 
 
-def _enter(summary: Summary, offers: list[Offer], receipt: Receipt) -> None:
+def _add_to_summary(summary: Summary, batch: list[ParsedScan], receipt: Receipt) -> None:
     kept = {(c.time_us, c.channel, c.value): c.stored_value for c in receipt.conflicts}
-    for offer, outcome in zip(offers, receipt.outcomes, strict=True):
-        scan = offer.scan
+    for parsed, outcome in zip(batch, receipt.outcomes, strict=True):
+        scan = parsed.scan
         device = summary.devices[scan.device]
         device.outcomes[outcome] += 1
         device.first_us = min(device.first_us, scan.time_us)
@@ -96,6 +98,6 @@ def _enter(summary: Summary, offers: list[Offer], receipt: Receipt) -> None:
         for at, (channel, value) in enumerate(zip(scan.channels, scan.values, strict=True)):
             if value is not None and (key := (scan.time_us, channel, value)) in kept:
                 summary.conflicts.add(
-                    offer.line_of(at),
+                    parsed.line_of(at),
                     f"{channel} is {value!r} here, but {kept[key]!r} came first and stays.",
                 )

@@ -18,8 +18,13 @@ from electrolevel.importing.formats.mixed_array import (
     usual_width,
     widths_of,
 )
-from electrolevel.importing.formats.table import Table
-from electrolevel.importing.parsing.column_mapping import Claims, fold, remarks_column, unguard
+from electrolevel.importing.formats.table import SourceTable
+from electrolevel.importing.parsing.column_mapping import (
+    ColumnMapping,
+    fold,
+    remarks_column,
+    unguard,
+)
 from electrolevel.importing.parsing.dates import read_stamp
 from electrolevel.importing.parsing.header import Header, TimeColumns
 from electrolevel.importing.parsing.numbers import is_number
@@ -52,7 +57,7 @@ _BOTTOM = """
 
 
 @dataclass(frozen=True, slots=True)
-class _Column:
+class _DraftColumn:
     heading: str
     comment: str = ""
     usable: bool = True
@@ -78,40 +83,40 @@ def draft_site(
     return text, notes
 
 
-def _headings(table: Table) -> list[str] | None:
+def _headings(table: SourceTable) -> list[str] | None:
     layout = _layout(table)
     return layout.header.names if layout and layout.time else None
 
 
-def _layout(table: Table) -> _Layout | None:
+def _layout(table: SourceTable) -> _Layout | None:
     """The likeliest header, which names a time and many columns, and the rows below it."""
     site = "site: {name: none}\ndevices: {none: {driver: file, channels: {'\ue002': {}}}}"
-    claims = Claims(parse_site(site).site)
+    mapping = ColumnMapping(parse_site(site).site)
     rows = table.rows()
     best: Header | None = None
     units: list[str] | None = None
-    merit, toa5 = (False, 0), False
+    score, toa5 = (False, 0), False
     for line, cells in islice(rows, MOST_ROWS_BEFORE_READINGS):
         if not any(cells):
             continue
         if fold(cells[0]) == "toa5":
-            best, merit, toa5 = None, (False, 0), True
+            best, score, toa5 = None, (False, 0), True
             continue
         time = best.time_columns(table.name, cells, None) if best else None
-        if best and time and (merit[0] or any(map(is_number, cells))):
+        if best and time and (score[0] or any(map(is_number, cells))):
             sample = [cells, *(cells for _, cells in islice(rows, _ROWS_SAMPLED))]
             return _Layout(best, time, units or [], [row for row in sample if time.stamp(row)])
-        found = Header(line, cells, claims, toa5=toa5)
-        own = found.merit[0], sum(bool(cell.strip()) for cell in cells)
-        if own > merit and own[1] > 1 and not (toa5 and best) and not any(map(read_stamp, cells)):
-            best, merit, units = found, own, None
+        found = Header(line, cells, mapping, toa5=toa5)
+        own = found.score[0], sum(bool(cell.strip()) for cell in cells)
+        if own > score and own[1] > 1 and not (toa5 and best) and not any(map(read_stamp, cells)):
+            best, score, units = found, own, None
         elif units is None:
             units = [] if any(map(is_number, cells[1:])) and not toa5 else cells
     # A logger's new file has no rows yet.
-    return _Layout(best, None, units or [], []) if best and merit[0] else None
+    return _Layout(best, None, units or [], []) if best and score[0] else None
 
 
-def _headed_device(table: Table) -> Iterator[str]:
+def _headed_device(table: SourceTable) -> Iterator[str]:
     layout = _layout(table)
     columns = []
     if layout:
@@ -130,7 +135,7 @@ def _headed_device(table: Table) -> Iterator[str]:
         yield f"      {'# ' * (not column.usable)}{_text(name)}: {{{keys}}}{comment}"
 
 
-def _wide_columns(layout: _Layout) -> list[_Column]:
+def _wide_columns(layout: _Layout) -> list[_DraftColumn]:
     header, time = layout.header, layout.time
     headings = [unguard(name.strip()).strip() for name in header.names]
     counts = Counter(headings)
@@ -142,15 +147,17 @@ def _wide_columns(layout: _Layout) -> list[_Column]:
             continue
         cells = [row[at] for row in layout.sample if at < len(row) and row[at].strip()]
         if counts[heading] > 1:
-            columns.append(_Column(heading, "heads several columns: rename them to use it", False))
+            columns.append(
+                _DraftColumn(heading, "heads several columns: rename them to use it", False)
+            )
         elif cells and not any(map(is_number, cells)):
-            columns.append(_Column(heading, "holds text", False))
+            columns.append(_DraftColumn(heading, "holds text", False))
         else:
-            columns.append(_Column(heading, "".join(layout.units[at : at + 1]).strip()))
+            columns.append(_DraftColumn(heading, "".join(layout.units[at : at + 1]).strip()))
     return columns
 
 
-def _long_columns(table: Table, layout: _Layout) -> list[_Column]:
+def _long_columns(table: SourceTable, layout: _Layout) -> list[_DraftColumn]:
     long, time = layout.header.long, layout.time
     names: dict[str, None] = {}
     for _, cells in table.rows():
@@ -158,10 +165,10 @@ def _long_columns(table: Table, layout: _Layout) -> list[_Column]:
             names[unguard(cells[long.channel].strip()).strip()] = None
         if len(names) > MOST_COLUMNS:
             break
-    return [_Column(name) for name in names if fold(name)]
+    return [_DraftColumn(name) for name in names if fold(name)]
 
 
-def _array_devices(table: Table) -> Iterator[str]:
+def _array_devices(table: SourceTable) -> Iterator[str]:
     usable = False
     for array_id, widths in widths_of(table).items():
         width = usual_width(widths)

@@ -13,10 +13,10 @@ from electrolevel.config import parse_site
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.detection import open_table
 from electrolevel.importing.importer import parts_of
-from electrolevel.importing.parsing.column_mapping import Claims
-from electrolevel.importing.parsing.inspection import ImportOptions, Survey
+from electrolevel.importing.parsing.column_mapping import ColumnMapping
+from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions
 from electrolevel.importing.parsing.row_blocks import headings_for
-from electrolevel.importing.parsing.scan_builder import Offers
+from electrolevel.importing.parsing.scan_builder import ScanBuilder
 from electrolevel.importing.site_draft import draft_site
 from electrolevel.importing.summary import Summary
 from electrolevel.scans import Flag, Quality, Scan
@@ -41,10 +41,13 @@ def scans_in(path):
     def quiet(task, fraction):
         assert 0 <= fraction <= 1
 
-    with open_table(path, partial(headings_for, Claims(SITE))) as (table, _):
+    with open_table(path, partial(headings_for, ColumnMapping(SITE))) as (table, _):
         for part, site, options in parts_of(table, SITE, ImportOptions())[0]:
             summary = Summary("file")
-            yield from (o.scan for o in Offers(Survey(part, site, options, quiet), summary, quiet))
+            yield from (
+                o.scan
+                for o in ScanBuilder(FileInspection(part, site, options, quiet), summary, quiet)
+            )
             assert all(line.isprintable() for line in summary.messages())
 
 

@@ -11,9 +11,9 @@ from electrolevel.config import parse_site
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.delimited import DelimitedFile
 from electrolevel.importing.parsing.dates import read_stamp
-from electrolevel.importing.parsing.inspection import ImportOptions, Survey
+from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions
 from electrolevel.importing.parsing.numbers import NumberReader
-from electrolevel.importing.parsing.scan_builder import Offers
+from electrolevel.importing.parsing.scan_builder import ScanBuilder
 from electrolevel.importing.summary import Summary
 from electrolevel.scans import Flag, Quality, Scan
 from electrolevel.times import to_us
@@ -39,8 +39,10 @@ def scans_of(content):
         assert 0 <= fraction <= 1
 
     summary = Summary("file")
-    survey = Survey(DelimitedFile("file", io.BytesIO(content)), SITE, ImportOptions(), quiet)
-    scans = [offer.scan for offer in Offers(survey, summary, quiet)]
+    survey = FileInspection(
+        DelimitedFile("file", io.BytesIO(content)), SITE, ImportOptions(), quiet
+    )
+    scans = [offer.scan for offer in ScanBuilder(survey, summary, quiet)]
     assert all(line.isprintable() for line in summary.messages())
     return scans
 

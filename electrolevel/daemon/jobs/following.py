@@ -16,7 +16,7 @@ from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError, InputError
 from electrolevel.importing.following.paths import locate, open_regular, unchanged
-from electrolevel.importing.following.tail import Bookmark, Gain, Tail
+from electrolevel.importing.following.tail import Bookmark, Tail, TailResult
 from electrolevel.scans import Scan
 from electrolevel.storage import Receipt, Store
 
@@ -105,7 +105,7 @@ class FileFollower:
                 return bookmark
             now = path.stat()
             with open_regular(path) as file:
-                gain = self._tail.read_on(path, file, bookmark, self._target)
+                result = self._tail.read_on(path, file, bookmark, self._target)
         except (FileNotFoundError, _Stopped):
             return bookmark
         except OSError as error:
@@ -120,19 +120,19 @@ class FileFollower:
         self._read.add(path)
         self._refused.pop(path, None)
         self._fault_log.clear(subject)
-        self._report(path, gain, bookmark.told)
-        return gain.bookmark
+        self._report(path, result, bookmark.told)
+        return result.bookmark
 
-    def _report(self, path: Path, gain: Gain, told: int) -> None:
-        if gain.waiting and not (path == self._pattern or path.match(str(self._pattern))):
-            left = f"{path}:{gain.waiting}: the file was set aside unfinished; the rest is left."
+    def _report(self, path: Path, result: TailResult, told: int) -> None:
+        if result.waiting and not (path == self._pattern or path.match(str(self._pattern))):
+            left = f"{path}:{result.waiting}: the file was set aside unfinished; the rest is left."
             self._fault_log.report(f"{self._name}: unfinished file", left)
-        if gain.summary is None:
+        if result.summary is None:
             return
         for kind, remarks in (
-            ("rejected", gain.summary.rejected),
-            ("no value", gain.summary.unreadable),
-            ("conflict", gain.summary.conflicts),
+            ("rejected", result.summary.rejected),
+            ("no value", result.summary.unreadable),
+            ("conflict", result.summary.conflicts),
         ):
             new = [f"{path}:{line}: {text}" for line, text in sorted(remarks.first) if line > told]
             if new:

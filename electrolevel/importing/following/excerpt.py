@@ -1,4 +1,4 @@
-"""A still copy of some whole lines of a growing file, as a `Table` with their true numbers."""
+"""A still copy of some whole lines of a growing file, as a `SourceTable` with their true numbers."""
 
 import codecs
 import hashlib
@@ -12,7 +12,7 @@ from electrolevel.importing.formats.delimited import MOST_LINES_IN_A_ROW, Delimi
 from electrolevel.importing.formats.table import Row
 from electrolevel.text import detect_encoding
 
-Line = tuple[int, int, int]
+LinePosition = tuple[int, int, int]
 """A line's number, its first byte, and the byte after its line end."""
 
 _CHUNK_BYTES = 2**20
@@ -41,15 +41,15 @@ class Excerpt:
         name: str,
         file: IO[bytes],
         copy: IO[bytes],
-        earlier: Sequence[Line],
-        after: Line,
+        earlier: Sequence[LinePosition],
+        after: LinePosition,
         size: int,
         encoding: str | None,
     ) -> None:
         self.name = name
-        self.readings = 0
+        self.passes = 0
         """How many times `rows` has been called."""
-        self.shows: Callable[[int], bool] = lambda line: True
+        self.includes: Callable[[int], bool] = lambda line: True
         """Whether the row on a line is given."""
         self._unit = _code_unit(_read(file, 0, 200))
         self._copy = copy
@@ -67,14 +67,14 @@ class Excerpt:
 
     def rows(self) -> Iterator[Row]:
         """Every row that is not blank, from the top."""
-        self.readings += 1
-        return (row for row in self._numbered() if self.shows(row[0]))
+        self.passes += 1
+        return (row for row in self._numbered() if self.includes(row[0]))
 
     def fraction_read(self) -> float:
         """How far the current reading has come, from 0 to 1."""
         return self._text.fraction_read()
 
-    def line(self, number: int) -> Line | None:
+    def line(self, number: int) -> LinePosition | None:
         """Where a line is in the file, if the excerpt has it."""
         if self._first <= number <= self.last:
             at = number - self._first

@@ -13,7 +13,7 @@ from typing import IO
 from electrolevel.errors import InputError
 from electrolevel.importing.following.tail import Bookmark
 
-_SET_ASIDE = re.compile(r"(\.\d+)?(\.backup)?$")
+_ROTATED_SUFFIX = re.compile(r"(\.\d+)?(\.backup)?$")
 
 
 @contextmanager
@@ -26,24 +26,30 @@ def open_regular(path: Path) -> Iterator[IO[bytes]]:
         yield f
 
 
-def unchanged(path: Path, mark: Bookmark) -> bool:
+def unchanged(path: Path, bookmark: Bookmark) -> bool:
     """Whether a file is as it was when it was last read."""
     now = path.stat()
-    return (now.st_ino, now.st_size, now.st_mtime_ns) == (mark.inode, mark.size, mark.modified_ns)
+    return (now.st_ino, now.st_size, now.st_mtime_ns) == (
+        bookmark.inode,
+        bookmark.size,
+        bookmark.modified_ns,
+    )
 
 
-def locate(pattern: Path, marks: Mapping[Path, Bookmark]) -> dict[Path, Bookmark]:
+def locate(pattern: Path, bookmarks: Mapping[Path, Bookmark]) -> dict[Path, Bookmark]:
     """Each file to read, oldest first, with the place from which to read it."""
     wanted = _matching(pattern)
     found: dict[Path, Bookmark] = {}
-    for path, mark in marks.items():
-        if _continues(path, mark):
-            found[path] = mark
-    for path, mark in marks.items():
+    for path, bookmark in bookmarks.items():
+        if _continues(path, bookmark):
+            found[path] = bookmark
+    for path, bookmark in bookmarks.items():
         if path not in found:
             others = (each for each in _files_in(path.parent) if each != path and each not in found)
-            if heir := next((each for each in others if _took_over(each, path, mark)), None):
-                found[heir] = mark
+            if successor := next(
+                (each for each in others if _is_rotated_copy(each, path, bookmark)), None
+            ):
+                found[successor] = bookmark
     found = dict.fromkeys(wanted, Bookmark()) | found
     ages = {}
     for path in found:
@@ -56,7 +62,7 @@ def _matching(pattern: Path) -> list[Path]:
     """What the pattern names, and what loggers have set aside under such names."""
     named = {pattern} if pattern.exists() else set(_glob(pattern, ""))
     for path in {*_glob(pattern, ".*"), *_glob(pattern.with_name(glob.escape(pattern.name)), ".*")}:
-        live = _SET_ASIDE.sub("", path.name, count=1)
+        live = _ROTATED_SUFFIX.sub("", path.name, count=1)
         if live == pattern.name or fnmatchcase(live, pattern.name):
             named.add(path)
     return sorted(named)
@@ -77,16 +83,16 @@ def _files_in(folder: Path) -> list[Path]:
         return []
 
 
-def _continues(path: Path, mark: Bookmark) -> bool:
+def _continues(path: Path, bookmark: Bookmark) -> bool:
     try:
-        if unchanged(path, mark):
+        if unchanged(path, bookmark):
             return True
         now = path.stat()
-        if now.st_size == mark.size:
+        if now.st_size == bookmark.size:
             # Written to, yet no longer: the change may be anywhere.
             return False
         with open_regular(path) as file:
-            return mark.fits(file) if mark.fingerprint else now.st_ino == mark.inode
+            return bookmark.fits(file) if bookmark.fingerprint else now.st_ino == bookmark.inode
     except (FileNotFoundError, InputError):
         return False
     except OSError:
@@ -94,17 +100,17 @@ def _continues(path: Path, mark: Bookmark) -> bool:
         return True
 
 
-def _took_over(path: Path, old: Path, mark: Bookmark) -> bool:
+def _is_rotated_copy(path: Path, old: Path, bookmark: Bookmark) -> bool:
     """Whether a file is the old one renamed, or a copy of it."""
     # A copy in progress, as rsync makes, is hidden.
     if path.name.startswith("."):
         return False
     try:
         now = path.stat()
-        if not mark.fingerprint:
+        if not bookmark.fingerprint:
             # The inode of a deleted file is soon given to another.
-            return now.st_ino == mark.inode and path.name.startswith(old.stem)
+            return now.st_ino == bookmark.inode and path.name.startswith(old.stem)
         with open_regular(path) as file:
-            return mark.fits(file)
+            return bookmark.fits(file)
     except (OSError, InputError):
         return False

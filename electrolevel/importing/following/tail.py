@@ -10,17 +10,17 @@ from typing import IO
 from electrolevel.config import Site
 from electrolevel.config.device import FileDevice
 from electrolevel.errors import InputError
-from electrolevel.importing.following.excerpt import Excerpt, Line, fingerprint
-from electrolevel.importing.following.storable_lines import Findings
+from electrolevel.importing.following.excerpt import Excerpt, LinePosition, fingerprint
+from electrolevel.importing.following.storable_lines import StorableLines
 from electrolevel.importing.formats.mixed_array import widths_of
-from electrolevel.importing.formats.table import Table
+from electrolevel.importing.formats.table import SourceTable
 from electrolevel.importing.importer import import_table, parts_of
 from electrolevel.importing.parsing.dates import read_stamp
-from electrolevel.importing.parsing.inspection import ImportOptions, Progress, Survey
+from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
 from electrolevel.importing.summary import Summary
 from electrolevel.storage import Store
 
-_TOP: Line = (0, 0, 0)
+_TOP: LinePosition = (0, 0, 0)
 _COPY_IN_MEMORY_BYTES = 2**22
 _MOST_ROWS_OF_A_HEADER = 12
 
@@ -29,10 +29,10 @@ _MOST_ROWS_OF_A_HEADER = 12
 class Bookmark:
     """How far a file is stored, and what is needed to read on from there."""
 
-    last: Line = _TOP
+    last: LinePosition = _TOP
     """The last line that is stored."""
     fingerprint: str = ""
-    earlier: tuple[Line, ...] = ()
+    earlier: tuple[LinePosition, ...] = ()
     """Lines that are read again before the new ones, to settle what a short tail cannot."""
     told: int = 0
     """The last line whose faults have been reported."""
@@ -46,7 +46,7 @@ class Bookmark:
 
 
 @dataclass(frozen=True, slots=True)
-class Gain:
+class TailResult:
     """What came of one look at a file."""
 
     bookmark: Bookmark
@@ -65,55 +65,57 @@ class Tail:
         self._options = ImportOptions(name, device.dates, device.decimal, None, device.time_column)
         self._progress = progress
 
-    def read_on(self, path: Path, file: IO[bytes], mark: Bookmark, store: Store) -> Gain:
+    def read_on(self, path: Path, file: IO[bytes], bookmark: Bookmark, store: Store) -> TailResult:
         """Store the new rows. Raises InputError, with nothing stored, while they are in doubt."""
         status = os.fstat(file.fileno())
         size, whole = status.st_size, fingerprint(file, status.st_size)
-        again = Gain(replace(mark, size=-1))
-        if not (mark.fits(file) if mark.fingerprint else mark.inode in (0, status.st_ino)):
+        again = TailResult(replace(bookmark, size=-1))
+        if not (
+            bookmark.fits(file) if bookmark.fingerprint else bookmark.inode in (0, status.st_ino)
+        ):
             # It was rotated a moment ago, and the bookmark is needed to find the old file.
             return again
-        seen = replace(mark, inode=status.st_ino, size=size, modified_ns=status.st_mtime_ns)
-        for earlier, after in ((mark.earlier, mark.last), ((), _TOP)):
+        seen = replace(bookmark, inode=status.st_ino, size=size, modified_ns=status.st_mtime_ns)
+        for earlier, after in ((bookmark.earlier, bookmark.last), ((), _TOP)):
             with tempfile.SpooledTemporaryFile(_COPY_IN_MEMORY_BYTES) as copy:
                 excerpt = Excerpt(str(path), file, copy, earlier, after, size, self._encoding)
-                found, end = self._survey(excerpt, mark)
+                found, end = self._inspect(excerpt, bookmark)
                 waiting = end if end <= excerpt.last or excerpt.unended_bytes > 0 else None
                 if found is None:
-                    return Gain(seen, None, waiting)
+                    return TailResult(seen, None, waiting)
                 # Only all the rows tell the two passes of a repeated hour apart, or an array's
                 # usual width from one whose values have slipped.
                 if after != _TOP and (found.passed_hour or self._ragged(excerpt)):
                     continue
-                seen = replace(seen, told=max(mark.told, end - 1))
+                seen = replace(seen, told=max(bookmark.told, end - 1))
                 if found.first is None:
-                    return Gain(seen, found.summary, waiting)
-                seen = _moved(seen, found, excerpt, file)
+                    return TailResult(seen, found.summary, waiting)
+                seen = _advanced(seen, found, excerpt, file)
                 if fingerprint(file, size) != whole:
                     # It was rewritten while it was copied, so the copy may join two files.
                     break
                 summary = self._store(excerpt, found, range(found.first, end), store)
-                return Gain(seen, summary, waiting)
+                return TailResult(seen, summary, waiting)
         return again
 
-    def _survey(self, excerpt: Excerpt, mark: Bookmark) -> tuple[Findings | None, int]:
+    def _inspect(self, excerpt: Excerpt, bookmark: Bookmark) -> tuple[StorableLines | None, int]:
         """What the rows that can be read now show, and the line before which they end."""
         end = excerpt.open_quote() or excerpt.last + 1
         while True:
-            excerpt.shows = end.__gt__
-            if mark.last == _TOP and _only_a_header(excerpt):
+            excerpt.includes = end.__gt__
+            if bookmark.last == _TOP and _only_a_header(excerpt):
                 return None, end
             part = self._part(excerpt)
-            excerpt.readings = 0
-            survey = Survey(*part, self._progress)
-            found = Findings(survey, self._name, mark.last[0], excerpt.readings)
+            excerpt.passes = 0
+            inspection = FileInspection(*part, self._progress)
+            found = StorableLines(inspection, self._name, bookmark.last[0], excerpt.passes)
             if found.open_hour is None:
                 if not self._options.dates:
                     found.check_year()
                 return found, end
             end = found.open_hour
 
-    def _part(self, excerpt: Excerpt) -> tuple[Table, Site, ImportOptions]:
+    def _part(self, excerpt: Excerpt) -> tuple[SourceTable, Site, ImportOptions]:
         return parts_of(excerpt, self._site, self._options)[0][0]
 
     def _ragged(self, excerpt: Excerpt) -> bool:
@@ -123,14 +125,14 @@ class Tail:
         widths = widths_of(excerpt)
         return any(len(widths[each]) > 1 for each in widths if wanted in (None, each))
 
-    def _store(self, excerpt: Excerpt, found: Findings, new: range, store: Store) -> Summary:
+    def _store(self, excerpt: Excerpt, found: StorableLines, new: range, store: Store) -> Summary:
         # The importer surveys the excerpt just as was done here, and then reads it to store it.
         # That reading gets no old row: under a corrected zone it would be stored a second time.
         table, site, options = self._part(excerpt)
-        excerpt.readings = 0
-        excerpt.shows = lambda line: (
+        excerpt.passes = 0
+        excerpt.includes = lambda line: (
             line < new.stop
-            and (excerpt.readings <= found.readings or line in new or line in found.header)
+            and (excerpt.passes <= found.passes or line in new or line in found.header)
         )
         summary = import_table(table, site, store, options, self._progress)
         for line, why in found.summary.rejected.first:
@@ -139,15 +141,17 @@ class Tail:
         return summary
 
 
-def _moved(mark: Bookmark, found: Findings, excerpt: Excerpt, file: IO[bytes]) -> Bookmark:
+def _advanced(
+    bookmark: Bookmark, found: StorableLines, excerpt: Excerpt, file: IO[bytes]
+) -> Bookmark:
     last = excerpt.line(found.last)
     if last is None:
         raise InputError(f"{excerpt.name}: its encoding hides its line ends. Save it as UTF-8.")
     return replace(
-        mark,
+        bookmark,
         last=last,
         fingerprint=fingerprint(file, last[2]),
-        earlier=tuple(filter(None, map(excerpt.line, found.telling))),
+        earlier=tuple(filter(None, map(excerpt.line, found.context_lines))),
     )
 
 

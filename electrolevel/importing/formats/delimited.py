@@ -37,7 +37,7 @@ _NOT_TEXT = {
 
 
 class DelimitedFile:
-    """An open text file, as a `Table`. What is appended after it was opened is not read."""
+    """An open text file, as a `SourceTable`. What is appended after it was opened is not read."""
 
     def __init__(self, name: str, file: IO[bytes], encoding: str | None = None) -> None:
         self.name = name
@@ -203,10 +203,10 @@ def _with_continuation(text: str, ahead: deque[tuple[int, str]], delimiter: str,
 def _likeliest_delimiter(sample: list[str]) -> str:
     """The one that sets most numbers and times apart; a decimal comma splits them badly."""
 
-    def merit(delimiter: str) -> tuple[int, int, bool]:
+    def score(delimiter: str) -> tuple[int, int, bool]:
         rows = [_split(text, delimiter)[:200] for text in sample if delimiter in text]
         rows = [cells for cells in rows if sum(map(bool, cells)) > 1]
         clean = sum(bool(_NUMBER_OR_TIME.fullmatch(each.strip())) for row in rows for each in row)
         return clean, len(rows), not rows and delimiter == ","
 
-    return max(_DELIMITERS, key=merit)
+    return max(_DELIMITERS, key=score)

@@ -8,19 +8,19 @@ from pathlib import Path
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.importing.formats.delimited import DelimitedFile, open_seekable
 from electrolevel.importing.formats.json_lines import JsonLines, is_json_lines
-from electrolevel.importing.formats.table import Table, quoted
+from electrolevel.importing.formats.table import SourceTable, quoted
 from electrolevel.importing.formats.xlsx import Sheet, Sheets, Workbook
 from electrolevel.importing.parsing.column_mapping import fold
 from electrolevel.importing.summary import listed
 
-Headings = Callable[[Table], Sequence[str] | None]
+Headings = Callable[[SourceTable], Sequence[str] | None]
 """Gives the headings of a sheet, or None if it is not of the kind that is looked for."""
 
 
 @contextmanager
 def open_table(
     path: Path, headings: Headings, encoding: str | None = None, sheet: str | None = None
-) -> Iterator[tuple[Table, list[str]]]:
+) -> Iterator[tuple[SourceTable, list[str]]]:
     """A file's table, and what to tell of the choice of sheets. Raises InputError."""
     with open_seekable(path) as file:
         file.seek(0)
@@ -32,16 +32,16 @@ def open_table(
             yield JsonLines(text) if is_json_lines(text) else text, []
 
 
-def _named(book: Workbook, name: str) -> Table:
+def _named(book: Workbook, name: str) -> SourceTable:
     found = [each for each in book.sheets if each.name == name]
     found = found or [each for each in book.sheets if fold(each.name) == fold(name)]
     if not found:
         hint = did_you_mean(name, [quoted(each.name)[1:-1] for each in book.sheets])
-        raise InputError(f"{book.parts.name}: has no sheet {quoted(name)}.{hint}")
+        raise InputError(f"{book.archive.name}: has no sheet {quoted(name)}.{hint}")
     return Sheets(book, found[:1])
 
 
-def _found(book: Workbook, headings: Headings) -> tuple[Table, list[str]]:
+def _found(book: Workbook, headings: Headings) -> tuple[SourceTable, list[str]]:
     filled = [each for each in book.sheets if next(book.rows(each), None)] or book.sheets[:1]
     if len(filled) == 1:
         return Sheets(book, filled), []
@@ -54,7 +54,7 @@ def _found(book: Workbook, headings: Headings) -> tuple[Table, list[str]]:
         why = "hold different tables" if alike else "have none of the headings looked for"
         which = [sheets[0] for sheets in alike.values()] or filled
         raise InputError(
-            f"{book.parts.name}: the sheets {_names(which)} {why}. Choose one with --sheet."
+            f"{book.archive.name}: the sheets {_names(which)} {why}. Choose one with --sheet."
         )
     (chosen,) = alike.values()
     notes = [f"the sheets {_names(chosen)} are read as one table"] * (len(chosen) > 1)

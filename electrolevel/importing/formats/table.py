@@ -21,7 +21,7 @@ class UnreadableRow(list[str]):
         self.why = why
 
 
-class Table(Protocol):
+class SourceTable(Protocol):
     """Rows of text that can be read several times over, one reading at a time."""
 
     name: str

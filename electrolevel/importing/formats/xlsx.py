@@ -13,7 +13,7 @@ from electrolevel.importing.formats.xlsx_parts import (
     DAMAGE,
     LARGEST_SHEET_BYTES,
     Element,
-    Parts,
+    XlsxArchive,
     unescaped,
 )
 from electrolevel.importing.parsing.column_mapping import literal
@@ -60,21 +60,21 @@ class Workbook:
     """An open xlsx file. Raises InputError if it is none, is damaged or is beyond the limits."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
-        self.parts = parts = Parts(name, file)
+        self.archive = archive = XlsxArchive(name, file)
         self.sheets: list[Sheet] = []
         self._system = "days1900"
         self._calculated = True
         self._strings: list[str] = []
         self._styles: dict[str, DateStyle | None] = {}
-        if "content.xml" in parts:
+        if "content.xml" in archive:
             raise InputError(f"{name}: is an OpenDocument (.ods) file. Save it as xlsx or CSV.")
         try:
-            roots = self._related("") if "_rels/.rels" in parts else {}
+            roots = self._related("") if "_rels/.rels" in archive else {}
             book = next((part for kind, part in roots.values() if kind == "officeDocument"), "")
             if book.endswith(".xml"):
                 self._read_book(book)
         except DAMAGE:
-            raise parts.damaged() from None
+            raise archive.damaged() from None
         if not self.sheets:
             raise InputError(
                 f"{name}: is a zip archive, but no xlsx workbook. Unpack it, or save it as xlsx."
@@ -88,13 +88,13 @@ class Workbook:
                 posixpath.basename(each.attributes["Type"]),
                 posixpath.normpath(posixpath.join(folder, each.attributes["Target"])).lstrip("/"),
             )
-            for each in self.parts.elements(posixpath.join(folder, "_rels", f"{name}.rels"))
+            for each in self.archive.elements(posixpath.join(folder, "_rels", f"{name}.rels"))
             if each.tag == "Relationship"
         }
 
     def _read_book(self, book: str) -> None:
         related, tabs = self._related(book), 0
-        for tag, attributes, _, _ in self.parts.elements(book):
+        for tag, attributes, _, _ in self.archive.elements(book):
             if tag == "workbookPr" and attributes.get("date1904") in ("1", "true"):
                 self._system = "days1904"
             elif tag == "calcPr" and attributes.get("fullCalcOnLoad") in ("1", "true"):
@@ -104,16 +104,16 @@ class Workbook:
                 (key,) = (value for name, value in attributes.items() if name.endswith(":id"))
                 kind, part = related[key]
                 if tabs > MOST_SHEETS:
-                    raise self.parts.too_large(f"has over {MOST_SHEETS} sheets")
+                    raise self.archive.too_large(f"has over {MOST_SHEETS} sheets")
                 if kind == "worksheet":
-                    self.parts.size(part)
+                    self.archive.size(part)
                     self.sheets.append(Sheet(tabs, attributes["name"], part))
         by_kind = dict(related.values())
         if "styles" in by_kind:
             self._read_styles(by_kind["styles"])
         pieces: list[str] = []
         if "sharedStrings" in by_kind:
-            for tag, _, text, parent in self.parts.elements(by_kind["sharedStrings"]):
+            for tag, _, text, parent in self.archive.elements(by_kind["sharedStrings"]):
                 if tag == "t" and parent != "rPh":
                     pieces.append(text)
                 elif tag == "si":
@@ -122,7 +122,7 @@ class Workbook:
 
     def _read_styles(self, part: str) -> None:
         codes, used = dict(_BUILT_IN_FORMATS), []
-        for tag, attributes, _, parent in self.parts.elements(part):
+        for tag, attributes, _, parent in self.archive.elements(part):
             if (tag, parent) == ("numFmt", "numFmts"):
                 codes[int(attributes["numFmtId"])] = attributes["formatCode"]
             elif (tag, parent) == ("xf", "cellXfs"):
@@ -133,9 +133,9 @@ class Workbook:
     def rows(self, sheet: Sheet) -> Iterator[Row]:
         """The rows of a sheet that are not blank, each up to its last cell that is not."""
         try:
-            yield from self._rows(self.parts.elements(sheet.part, LARGEST_SHEET_BYTES))
+            yield from self._rows(self.archive.elements(sheet.part, LARGEST_SHEET_BYTES))
         except DAMAGE:
-            raise self.parts.damaged() from None
+            raise self.archive.damaged() from None
 
     def _rows(self, elements: Iterator[Element]) -> Iterator[Row]:
         cells: list[str] = []
@@ -148,7 +148,7 @@ class Workbook:
                 column = _column(place.rstrip("0123456789")) if place else column + 1
                 if cell := self._cell(attributes, value, formula):
                     if column >= MOST_COLUMNS:
-                        raise self.parts.too_large(f"has over {MOST_COLUMNS} columns")
+                        raise self.archive.too_large(f"has over {MOST_COLUMNS} columns")
                     cells += [""] * (column + 1 - len(cells))
                     cells[column] = cell
                 value, formula = "", False
@@ -157,7 +157,9 @@ class Workbook:
             elif tag == "row":
                 line, total = int(attributes.get("r", line + 1)), total + len(cells)
                 if total > MOST_CELLS_IN_A_SHEET:
-                    raise self.parts.too_large(f"has a sheet of over {MOST_CELLS_IN_A_SHEET} cells")
+                    raise self.archive.too_large(
+                        f"has a sheet of over {MOST_CELLS_IN_A_SHEET} cells"
+                    )
                 if "".join(cells).strip():
                     yield line, cells
                 cells, column = [], -1
@@ -183,26 +185,26 @@ class Workbook:
 
 
 class Sheets:
-    """One sheet, or several that continue each other, as a `Table`."""
+    """One sheet, or several that continue each other, as a `SourceTable`."""
 
     delimiter = ""
     unended_line: int | None = None
 
     def __init__(self, book: Workbook, sheets: Sequence[Sheet]) -> None:
-        self.name = book.parts.name
+        self.name = book.archive.name
         if len(book.sheets) > 1:
             self.name += f"[{''.join(filter(str.isprintable, sheets[0].name))}]"
         self._book = book
         self._sheets = sheets
-        self._size = sum(book.parts.size(sheet.part) for sheet in sheets)
+        self._size = sum(book.archive.size(sheet.part) for sheet in sheets)
 
     def fraction_read(self) -> float:
         """How far the current reading has come, from 0 to 1."""
-        return min(1.0, self._book.parts.bytes_read / max(1, self._size))
+        return min(1.0, self._book.archive.bytes_read / max(1, self._size))
 
     def rows(self) -> Iterator[Row]:
         """Every row that is not blank, from the top of the first sheet."""
-        self._book.parts.bytes_read = 0
+        self._book.archive.bytes_read = 0
         yield from self._book.rows(self._sheets[0])
         for sheet in self._sheets[1:]:
             for line, cells in self._book.rows(sheet):

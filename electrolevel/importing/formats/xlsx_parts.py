@@ -39,7 +39,7 @@ class Element(NamedTuple):
     parent: str
 
 
-class Parts:
+class XlsxArchive:
     """The parts of one archive."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:

@@ -37,7 +37,7 @@ def literal(text: str) -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class Claim:
+class ChannelHeading:
     """A channel, and the spelling under which it looks for its readings."""
 
     device: str
@@ -46,7 +46,7 @@ class Claim:
 
 
 @dataclass(frozen=True, slots=True)
-class Feed:
+class ColumnSet:
     """The columns of a wide file that make one device's scans."""
 
     device: str
@@ -55,20 +55,20 @@ class Feed:
 
 
 class _Index:
-    def __init__(self, claims: Iterable[Claim]) -> None:
-        self._folded: dict[str, list[Claim]] = defaultdict(list)
-        for claim in claims:
-            self._folded[fold(claim.spelling)].append(claim)
+    def __init__(self, entries: Iterable[ChannelHeading]) -> None:
+        self._folded: dict[str, list[ChannelHeading]] = defaultdict(list)
+        for entry in entries:
+            self._folded[fold(entry.spelling)].append(entry)
 
-    def find(self, cell: str) -> list[Claim]:
+    def find(self, cell: str) -> list[ChannelHeading]:
         """The claims with this very spelling or, failing that, with nearly this one."""
         for text in (unguard(cell.strip()), cell.strip()):
             if near := self._folded.get(fold(text)):
-                return [claim for claim in near if claim.spelling == text] or near
+                return [entry for entry in near if entry.spelling == text] or near
         return []
 
 
-class Claims:
+class ColumnMapping:
     """The channels that an import may fill: those of one device, or of the whole site."""
 
     def __init__(self, site: Site, only: str | None = None) -> None:
@@ -76,21 +76,23 @@ class Claims:
             hint = did_you_mean(only, site.devices)
             raise InputError(f'--device: no device is named "{only}".{hint}')
         self._all = [
-            Claim(name, channel, (settings.column or channel).strip())
+            ChannelHeading(name, channel, (settings.column or channel).strip())
             for name, device in site.devices.items()
             for channel, settings in device.channels.items()
             if only in (None, name)
         ]
         self._names = {name for device in site.devices.values() for name in device.channels}
         self._by_column = _Index(self._all)
-        self._by_name = _Index(Claim(each.device, each.channel, each.channel) for each in self._all)
+        self._by_name = _Index(
+            ChannelHeading(each.device, each.channel, each.channel) for each in self._all
+        )
 
     @property
     def spellings(self) -> list[str]:
         """Every heading that is looked for."""
-        return list(dict.fromkeys(claim.spelling for claim in self._all))
+        return list(dict.fromkeys(entry.spelling for entry in self._all))
 
-    def under(self, headings: Sequence[str]) -> "Claims":
+    def under(self, headings: Sequence[str]) -> "ColumnMapping":
         """The claims on a header. A wide export has `time` and the channels' own names."""
         names = {unguard(heading) for heading in headings[1 : remarks_column(headings)]}
         if list(headings[:1]) != ["time"] or not names <= self._names:
@@ -98,7 +100,9 @@ class Claims:
         if any(each.channel != each.spelling and each.spelling in names for each in self._all):
             return self
         exported = copy.copy(self)
-        exported._all = [Claim(each.device, each.channel, each.channel) for each in self._all]
+        exported._all = [
+            ChannelHeading(each.device, each.channel, each.channel) for each in self._all
+        ]
         exported._by_column = self._by_name
         return exported
 
@@ -106,38 +110,40 @@ class Claims:
         """Whether any channel reads a column with this heading."""
         return bool(self._by_column.find(heading))
 
-    def feeds(self, place: str, headings: Sequence[str]) -> tuple[Feed, ...]:
+    def column_sets(self, place: str, headings: Sequence[str]) -> tuple[ColumnSet, ...]:
         """What each device takes from a wide file. Raises InputError if that is in doubt."""
-        found: dict[Claim, list[int]] = defaultdict(list)
+        found: dict[ChannelHeading, list[int]] = defaultdict(list)
         for at, heading in enumerate(headings):
-            for claim in _undisputed(place, heading, self._by_column.find(heading)):
-                found[claim].append(at)
+            for entry in _unambiguous(place, heading, self._by_column.find(heading)):
+                found[entry].append(at)
         by_device: dict[str, dict[str, int]] = defaultdict(dict)
-        for claim in filter(found.__contains__, self._all):
-            columns = found[claim]
-            columns = [at for at in columns if headings[at].strip() == claim.spelling] or columns
+        for entry in filter(found.__contains__, self._all):
+            columns = found[entry]
+            columns = [at for at in columns if headings[at].strip() == entry.spelling] or columns
             if len(columns) > 1:
                 raise InputError(
                     f"{place}: columns {columns[0] + 1} and {columns[1] + 1} are both headed "
-                    f"{quoted(claim.spelling)}. Rename the one that is not {claim.channel}."
+                    f"{quoted(entry.spelling)}. Rename the one that is not {entry.channel}."
                 )
-            by_device[claim.device][claim.channel] = columns[0]
-        return tuple(Feed(name, tuple(at), tuple(at.values())) for name, at in by_device.items())
+            by_device[entry.device][entry.channel] = columns[0]
+        return tuple(
+            ColumnSet(name, tuple(at), tuple(at.values())) for name, at in by_device.items()
+        )
 
-    def named(self, place: str, cell: str, *, exported: bool) -> list[Claim]:
+    def named(self, place: str, cell: str, *, exported: bool) -> list[ChannelHeading]:
         """The channels that a row of a long file is for. An export gives names, not columns."""
         by_name, by_column = self._by_name.find(cell), self._by_column.find(cell)
-        return _undisputed(place, cell, by_name or by_column if exported else by_column or by_name)
+        return _unambiguous(place, cell, by_name or by_column if exported else by_column or by_name)
 
 
-def _undisputed(place: str, heading: str, claims: list[Claim]) -> list[Claim]:
-    devices = list(dict.fromkeys(claim.device for claim in claims))
+def _unambiguous(place: str, heading: str, entries: list[ChannelHeading]) -> list[ChannelHeading]:
+    devices = list(dict.fromkeys(entry.device for entry in entries))
     if len(devices) > 1:
         raise InputError(
             f"{place}: {quoted(heading)} fits the devices {' and '.join(devices)}. "
             "Say which with --device."
         )
-    if len({claim.spelling for claim in claims}) > 1:
-        channels = " and ".join(claim.channel for claim in claims)
+    if len({entry.spelling for entry in entries}) > 1:
+        channels = " and ".join(entry.channel for entry in entries)
         raise InputError(f"{place}: {quoted(heading)} fits {channels}. Spell it as one of them.")
-    return claims
+    return entries

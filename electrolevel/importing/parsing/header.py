@@ -9,7 +9,7 @@ from datetime import UTC, tzinfo
 from electrolevel.config.fields import parse_zone
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.table import quoted
-from electrolevel.importing.parsing.column_mapping import Claims, Feed, fold
+from electrolevel.importing.parsing.column_mapping import ColumnMapping, ColumnSet, fold
 from electrolevel.importing.parsing.dates import Stamp, is_clock, read_stamp
 from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.parsing.numeric_times import likely_count, read_count
@@ -68,30 +68,30 @@ class TimeColumns:
 class Header:
     """A row that may be a header, read against the channels that are looked for."""
 
-    def __init__(self, line: int, cells: list[str], claims: Claims, *, toa5: bool) -> None:
+    def __init__(self, line: int, cells: list[str], mapping: ColumnMapping, *, toa5: bool) -> None:
         self.line = line
         self.toa5 = toa5
         self.names = _rejoined(cells) if toa5 else cells
-        claims = claims.under(self.names)
+        mapping = mapping.under(self.names)
         self.long = _long_columns(self.names)
         self.value_columns = (
             [self.long.value]
             if self.long
-            else [at for at, name in enumerate(self.names) if claims.wants(name)]
+            else [at for at, name in enumerate(self.names) if mapping.wants(name)]
         )
         taken = {*self.value_columns, self.long.channel if self.long else None}
         self._free = [at for at in range(len(self.names)) if at not in taken]
         self.named_as_time = [at for at in self._free if _time_words(self.names[at])]
-        self._claims = claims
+        self._mapping = mapping
 
     @property
-    def merit(self) -> tuple[bool, int]:
+    def score(self) -> tuple[bool, int]:
         """Whether it names a time, and how many columns of readings: more than a title does."""
         return bool(self.named_as_time), len(self.value_columns) + bool(self.long)
 
-    def feeds(self, name: str) -> tuple[Feed, ...]:
+    def column_sets(self, name: str) -> tuple[ColumnSet, ...]:
         """What each device takes from the rows below, if they are wide."""
-        return () if self.long else self._claims.feeds(f"{name}:{self.line}", self.names)
+        return () if self.long else self._mapping.column_sets(f"{name}:{self.line}", self.names)
 
     def time_columns(
         self, name: str, cells: list[str], chosen: str | None, count: str | None = None

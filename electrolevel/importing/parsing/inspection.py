@@ -8,13 +8,13 @@ from functools import lru_cache
 
 from electrolevel.config import Site
 from electrolevel.errors import InputError
-from electrolevel.importing.formats.table import Row, Table, quoted
-from electrolevel.importing.parsing.column_mapping import Claim, Claims
+from electrolevel.importing.formats.table import Row, SourceTable, quoted
+from electrolevel.importing.parsing.column_mapping import ChannelHeading, ColumnMapping
 from electrolevel.importing.parsing.dates import Day, Stamp, refuse_swapped_cells, settle_order
 from electrolevel.importing.parsing.local_times import WallClock
-from electrolevel.importing.parsing.numbers import NumberSurvey
+from electrolevel.importing.parsing.numbers import DecimalMarkDetector
 from electrolevel.importing.parsing.numeric_times import COUNTS
-from electrolevel.importing.parsing.row_blocks import Block, BlockReader
+from electrolevel.importing.parsing.row_blocks import BlockReader, RowBlock
 from electrolevel.importing.summary import Summary, listed
 from electrolevel.spans import Span
 from electrolevel.times import DAY_US
@@ -22,7 +22,7 @@ from electrolevel.times import DAY_US
 Progress = Callable[[str, float], None]
 """Told what is being done, and the fraction of it that is."""
 
-_MOST_STRANGERS = 1000
+_MOST_UNKNOWN = 1000
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -39,11 +39,11 @@ class ImportOptions:
     year: int | None = None
 
 
-class Survey:
+class FileInspection:
     """A file whose doubts are settled. Making one raises InputError for any that is not."""
 
     def __init__(
-        self, table: Table, site: Site, options: ImportOptions, progress: Progress
+        self, table: SourceTable, site: Site, options: ImportOptions, progress: Progress
     ) -> None:
         self.site = site
         self.name = table.name
@@ -53,15 +53,15 @@ class Survey:
         self._table = table
         self._options = options
         self._progress = progress
-        self._claims = Claims(site, options.device)
+        self._mapping = ColumnMapping(site, options.device)
         self.named = lru_cache(maxsize=2**15)(self._named)
         self._clocks: dict[tzinfo, WallClock] = {}
         self._days: dict[Day, int] = {}
         self._local_days: set[Day] = set()
-        self._strangers: dict[str, None] = {}
+        self._unknown: dict[str, None] = {}
         self._count: str | None = None
         self._count_in_doubt: bool | None = None
-        numbers = NumberSurvey(table)
+        numbers = DecimalMarkDetector(table)
         from_logger = False
         for block in self.blocks("checking", Summary(table.name)):
             from_logger = from_logger or block.header.toa5
@@ -81,14 +81,14 @@ class Survey:
         self._settle_changes_of_the_clocks()
         self._note_spellings()
 
-    def blocks(self, task: str, summary: Summary) -> Iterator[Block]:
+    def blocks(self, task: str, summary: Summary) -> Iterator[RowBlock]:
         """Read the file once more."""
         column, count = self._options.time_column, self._options.time_count
-        for block in BlockReader(self._table, self._claims, column, summary, count):
+        for block in BlockReader(self._table, self._mapping, column, summary, count):
             yield block
             self._progress(task, self._table.fraction_read())
 
-    def clock(self, block: Block, device: str) -> WallClock:
+    def clock(self, block: RowBlock, device: str) -> WallClock:
         """The clock of a device's times that have no offset."""
         own = self.site.devices[device].timezone
         zone = self._options.timezone or block.time.zone or own or self.site.zone
@@ -113,30 +113,30 @@ class Survey:
     def _numbers_of(self, days: Iterable[Day]) -> Iterator[int]:
         return (number for day in days if (number := getattr(day, self.order)) is not None)
 
-    def _named(self, cell: str, exported: bool) -> list[Claim]:
-        return self._claims.named(self.name, cell, exported=exported)
+    def _named(self, cell: str, exported: bool) -> list[ChannelHeading]:
+        return self._mapping.named(self.name, cell, exported=exported)
 
-    def _see_channels(self, block: Block) -> list[Row]:
+    def _see_channels(self, block: RowBlock) -> list[Row]:
         """Note the channels that a block has, and give the rows that are for any."""
-        for feed in block.feeds:
-            self.channels.setdefault(feed.device, set()).update(feed.channels)
-            self.clock(block, feed.device)
+        for column_set in block.column_sets:
+            self.channels.setdefault(column_set.device, set()).update(column_set.channels)
+            self.clock(block, column_set.device)
         long = block.header.long
         if long is None:
             return block.rows
-        strangers = set()
+        unknown = set()
         for cell in dict.fromkeys([cells[long.channel] for _, cells in block.rows]):
-            claims = self.named(cell, long.quality is not None)
-            for claim in claims:
-                self.channels.setdefault(claim.device, set()).add(claim.channel)
-                self.clock(block, claim.device)
-            if not claims:
-                strangers.add(cell)
-                if len(self._strangers) < _MOST_STRANGERS and cell.strip():
-                    self._strangers[quoted(cell)] = None
-        return [row for row in block.rows if row[1][long.channel] not in strangers]
+            matches = self.named(cell, long.quality is not None)
+            for match in matches:
+                self.channels.setdefault(match.device, set()).add(match.channel)
+                self.clock(block, match.device)
+            if not matches:
+                unknown.add(cell)
+                if len(self._unknown) < _MOST_UNKNOWN and cell.strip():
+                    self._unknown[quoted(cell)] = None
+        return [row for row in block.rows if row[1][long.channel] not in unknown]
 
-    def _see_days(self, block: Block) -> None:
+    def _see_days(self, block: RowBlock) -> None:
         previous = None
         for (line, _), stamp in zip(block.rows, block.stamps, strict=True):
             if stamp is not previous:
@@ -145,7 +145,7 @@ class Survey:
                 if stamp.offset_us is None:
                     self._local_days.add(stamp.day)
 
-    def _see_count(self, block: Block) -> None:
+    def _see_count(self, block: RowBlock) -> None:
         time = block.time
         self._count = time.count or self._count
         if time.count == "days1900" and not self._options.time_count:
@@ -157,15 +157,15 @@ class Survey:
                 self._count_in_doubt = True
 
     def _check_channels(self) -> None:
-        strangers = listed(list(self._strangers))
-        if strangers and not self.channels:
-            wanted = listed([quoted(each) for each in self._claims.spellings])
+        unknown = listed(list(self._unknown))
+        if unknown and not self.channels:
+            wanted = listed([quoted(each) for each in self._mapping.spellings])
             raise InputError(
-                f"{self.name}: no row is for a channel. The file has {strangers}; the site file "
+                f"{self.name}: no row is for a channel. The file has {unknown}; the site file "
                 f"asks for {wanted}. Give each channel its name in the file as `column`."
             )
-        if strangers:
-            self.notes.append(f"rows for other channels are left out: {strangers}")
+        if unknown:
+            self.notes.append(f"rows for other channels are left out: {unknown}")
 
     def _settle_changes_of_the_clocks(self) -> None:
         days = list(self._numbers_of(self._local_days))
@@ -174,13 +174,15 @@ class Survey:
             return
         for block in self.blocks("checking summer time", Summary(self.name)):
             long = block.header.long
-            series = {(self.clock(block, feed.device), "") for feed in block.feeds}
+            series = {
+                (self.clock(block, column_set.device), "") for column_set in block.column_sets
+            }
             for (line, cells), stamp in zip(block.rows, block.stamps, strict=True):
                 if stamp.offset_us is not None or getattr(stamp.day, self.order) is None:
                     continue
                 if long:
-                    claims = self.named(cells[long.channel], long.quality is not None)
-                    series = {(self.clock(block, each.device), each.channel) for each in claims}
+                    matches = self.named(cells[long.channel], long.quality is not None)
+                    series = {(self.clock(block, each.device), each.channel) for each in matches}
                 for clock, key in series:
                     clock.see(key, line, stamp.wall_us(self.order), cells)
         for clock in changing:

@@ -26,7 +26,7 @@ def _offsets(zone: tzinfo, wall_us: int) -> tuple[int, int]:
 
 
 @dataclass(slots=True)
-class _Passage:
+class _ClockChangeRows:
     """Consecutive rows of one series inside a repeated or a skipped hour."""
 
     first_line: int
@@ -48,7 +48,7 @@ class _Series:
     last_us: int | None = None
     rises: int = 0
     falls: int = 0
-    passages: list[_Passage] = field(default_factory=list)
+    passages: list[_ClockChangeRows] = field(default_factory=list)
     inside: bool = False
 
     def direction(self) -> int:
@@ -91,12 +91,12 @@ class WallClock:
                 seen.rises += wall_us > seen.last_us
                 seen.falls += wall_us < seen.last_us
             if changing:
-                seen.passages.append(_Passage(line, line, wall_us, wall_us, seen.last_us))
+                seen.passages.append(_ClockChangeRows(line, line, wall_us, wall_us, seen.last_us))
                 seen.passages[-1].rows.add(hash(tuple(cells)))
         seen.inside, seen.last_us = changing, wall_us
 
     @staticmethod
-    def _extend(passage: _Passage, line: int, wall_us: int, cells: list[str]) -> None:
+    def _extend(passage: _ClockChangeRows, line: int, wall_us: int, cells: list[str]) -> None:
         row = hash(tuple(cells))
         for direction, turns in passage.turns.items():
             if (wall_us - passage.last_us) * direction <= 0 and len(turns) < 2:
@@ -120,7 +120,7 @@ class WallClock:
                     self._place(name, key, passage, heading)
         self._series.clear()
 
-    def _place(self, name: str, series: str, passage: _Passage, direction: int) -> None:
+    def _place(self, name: str, series: str, passage: _ClockChangeRows, direction: int) -> None:
         steps = []
         if passage.before_us is not None:
             steps.append((passage.first_us - passage.before_us) * direction)

@@ -20,22 +20,22 @@ _READINGS_IN_A_PAGE = 200
 
 Key = tuple[int, str]
 """A time and a device."""
-Gathered = tuple[str, float | None, Flag | None, int]
+LongReading = tuple[str, float | None, Flag | None, int]
 """A channel, its value and flag, and the line that they are from."""
-_Group = tuple[Key, list[Gathered]]
+_Group = tuple[Key, list[LongReading]]
 
 
-class Gathering:
+class ReadingSorter:
     """An external merge sort, whose runs lie in one unnamed temporary file."""
 
     def __init__(self, stack: ExitStack) -> None:
         self.count = 0
         self._stack = stack
-        self._held: dict[Key, list[Gathered]] = defaultdict(list)
+        self._held: dict[Key, list[LongReading]] = defaultdict(list)
         self._file: IO[bytes] | None = None
         self._runs: list[tuple[int, int]] = []
 
-    def add(self, key: Key, reading: Gathered) -> None:
+    def add(self, key: Key, reading: LongReading) -> None:
         """Take one reading."""
         self._held[key].append(reading)
         self.count += 1
@@ -47,7 +47,7 @@ class Gathering:
         runs = [self._run(*run) for run in self._runs]
         merged = heapq.merge(*runs, sorted(self._held.items()), key=itemgetter(0))
         for key, parts in groupby(merged, itemgetter(0)):
-            readings: list[Gathered] = []
+            readings: list[LongReading] = []
             for _, part in parts:
                 readings += part
                 # A file whose times are all the same must not fill the memory.

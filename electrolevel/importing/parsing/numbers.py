@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from electrolevel.errors import InputError
-from electrolevel.importing.formats.table import Row, Table, TypedNumber, quoted
+from electrolevel.importing.formats.table import Row, SourceTable, TypedNumber, quoted
 
 MARKS = {"point": ".", "comma": ","}
 """The values of `--decimal`."""
 
 _OTHER = {".": ",", ",": "."}
-_MEND = "Give --decimal point or --decimal comma."
+_REMEDY = "Give --decimal point or --decimal comma."
 _SPELLING = {
     mark: re.compile(
         rf"[-+]?(?=[.,]?\d)(?:\d*|[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\1\d{{3}})*)"
@@ -100,10 +100,10 @@ def _marked_cells(rows: Sequence[Row], columns: Sequence[int]) -> Iterator[tuple
                 yield line, cell
 
 
-class NumberSurvey:
+class DecimalMarkDetector:
     """Gathers what a file's cells say of its decimal mark."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: SourceTable) -> None:
         self._table = table
         self._votes: Counter[str] = Counter()
         self._proof: dict[str, tuple[int, str]] = {}
@@ -175,7 +175,7 @@ class NumberSurvey:
         low, high = sorted((_read(cell, mark) or 0.0 for mark in ".,"), key=abs)
         raise InputError(
             f"{self._table.name}:{line}: {quoted(cell)} may be {low:g} or {high:g}, "
-            f"and no other number settles it. {_MEND}"
+            f"and no other number settles it. {_REMEDY}"
         )
 
     def _by_majority(self) -> NumberReader:
@@ -189,5 +189,5 @@ class NumberSurvey:
             return NumberReader(mark, thousands=False, mixed=True, note=note)
         raise InputError(
             f"{self._table.name}:{second}: {quoted(other)} and {quoted(one)} on line {first} "
-            f"cannot have the same decimal mark. {_MEND}"
+            f"cannot have the same decimal mark. {_REMEDY}"
         )

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from electrolevel.errors import InputError, did_you_mean
-from electrolevel.importing.formats.table import Row, Table, UnreadableRow, quoted
-from electrolevel.importing.parsing.column_mapping import Claims, Feed, fold
+from electrolevel.importing.formats.table import Row, SourceTable, UnreadableRow, quoted
+from electrolevel.importing.parsing.column_mapping import ColumnMapping, ColumnSet, fold
 from electrolevel.importing.parsing.dates import Stamp, read_stamp
 from electrolevel.importing.parsing.header import Header, TimeColumns
 from electrolevel.importing.parsing.numbers import is_number
@@ -24,12 +24,12 @@ _FEWEST_TO_COMPARE, _MOST_TO_COMPARE = 3, 20
 
 
 @dataclass(frozen=True, slots=True)
-class Block:
+class RowBlock:
     """Rows of readings under one header, each with its time."""
 
     header: Header
     time: TimeColumns
-    feeds: tuple[Feed, ...]
+    column_sets: tuple[ColumnSet, ...]
     rows: list[Row] = field(default_factory=list)
     stamps: list[Stamp] = field(default_factory=list)
 
@@ -39,18 +39,18 @@ class BlockReader:
 
     def __init__(
         self,
-        table: Table,
-        claims: Claims,
+        table: SourceTable,
+        mapping: ColumnMapping,
         time_column: str | None,
         summary: Summary,
         time_count: str | None = None,
     ) -> None:
         self._table = table
-        self._claims = claims
+        self._mapping = mapping
         self._time_column = time_column
         self._time_count = time_count
         self._summary = summary
-        self._block: Block | None = None
+        self._block: RowBlock | None = None
         self._pending: Header | None = None
         self._waiting: list[Row] = []
         self._begun = False
@@ -59,14 +59,14 @@ class BlockReader:
         self._fewest_cells = 0
         self._recent: deque[Row] = deque(maxlen=_MOST_TO_COMPARE)
 
-    def __iter__(self) -> Iterator[Block]:
+    def __iter__(self) -> Iterator[RowBlock]:
         table = self._table
         for row in table.rows():
             line, cells = row
             block = self._block
             stamp = block.time.stamp(cells) if block else None
             if block is None or stamp is None:
-                stamp = self._untimed(line, cells)
+                stamp = self._handle_untimed_row(line, cells)
                 if block and block is not self._block:
                     yield from self._finished(block)
                 block = self._block
@@ -74,20 +74,20 @@ class BlockReader:
                     continue
             width = len(block.header.names)
             usual = len(cells) == width and line != table.unended_line
-            if not usual and not self._mend(block, line, cells):
+            if not usual and not self._fit_to_header(block, line, cells):
                 continue
             block.rows.append(row)
             block.stamps.append(stamp)
             if len(block.rows) * width >= _CELLS_IN_A_BLOCK:
                 self._recent += block.rows[-_MOST_TO_COMPARE:]
-                self._block = Block(block.header, block.time, block.feeds)
+                self._block = RowBlock(block.header, block.time, block.column_sets)
                 yield from self._finished(block)
         if self._block:
             yield from self._finished(self._block)
         elif not self._begun and (self._summary.rows or not self._header_alone()):
             raise self._unusable()
 
-    def _finished(self, block: Block) -> Iterator[Block]:
+    def _finished(self, block: RowBlock) -> Iterator[RowBlock]:
         self._summary.rows += len(block.rows)
         if block.rows:
             yield block
@@ -96,7 +96,7 @@ class BlockReader:
         self._summary.rows += 1
         self._summary.rejected.add(line, why)
 
-    def _untimed(self, line: int, cells: list[str]) -> Stamp | None:
+    def _handle_untimed_row(self, line: int, cells: list[str]) -> Stamp | None:
         """Deal with a row that has no time under the header so far; it may be a first reading."""
         if isinstance(cells, UnreadableRow):
             self._reject(line, cells.why)
@@ -106,7 +106,7 @@ class BlockReader:
             return None
         if self._toa5_rows == 3:
             self._toa5_rows -= 1
-            self._pending = Header(line, cells, self._claims, toa5=True)
+            self._pending = Header(line, cells, self._mapping, toa5=True)
             return None
         if self._pending and (stamp := self._begin(self._pending, cells)):
             return stamp
@@ -114,7 +114,7 @@ class BlockReader:
             self._toa5_rows -= 1
             return None
         if not self._take_as_header(line, cells):
-            self._set_aside(line, cells)
+            self._skip_or_reject(line, cells)
         if self._block is None:
             self._waiting.append((line, [cell[:100] for cell in cells[:200]]))
             if len(self._waiting) > MOST_ROWS_BEFORE_READINGS:
@@ -128,7 +128,7 @@ class BlockReader:
             if not header.value_columns and not self._begun:
                 raise self._unusable()
             self._begun = True
-            self._block = Block(header, time, header.feeds(self._table.name))
+            self._block = RowBlock(header, time, header.column_sets(self._table.name))
             self._pending, self._toa5_rows, self._waiting = None, 0, []
             self._recent.clear()
             needed = [time.date, time.clock or 0, *header.value_columns]
@@ -140,8 +140,8 @@ class BlockReader:
         return stamp
 
     def _take_as_header(self, line: int, cells: list[str]) -> bool:
-        found = Header(line, cells, self._claims, toa5=False)
-        names_time, matches = found.merit
+        found = Header(line, cells, self._mapping, toa5=False)
+        names_time, matches = found.score
         if self._block:
             current = self._block.header
             found.toa5 = current.toa5
@@ -162,7 +162,7 @@ class BlockReader:
         self._block, self._pending = None, found
         return True
 
-    def _set_aside(self, line: int, cells: list[str]) -> None:
+    def _skip_or_reject(self, line: int, cells: list[str]) -> None:
         header = self._block.header if self._block else self._pending
         text = self._block.time.text(cells) if self._block else cells[0]
         values = [cells[at] for at in header.value_columns if at < len(cells)] if header else []
@@ -174,7 +174,7 @@ class BlockReader:
         else:
             self._summary.skipped.add(line)
 
-    def _mend(self, block: Block, line: int, cells: list[str]) -> bool:
+    def _fit_to_header(self, block: RowBlock, line: int, cells: list[str]) -> bool:
         """Bring a row to the header's width if that is safe, or else reject it."""
         header = block.header
         width, last = len(header.names), len(cells) - 1
@@ -207,7 +207,7 @@ class BlockReader:
         self._reject(line, f"it has {counted(len(cells), 'cell')} for {width} headings. {why}.")
         return False
 
-    def _shorter(self, block: Block, cells: list[str]) -> bool:
+    def _shorter(self, block: RowBlock, cells: list[str]) -> bool:
         """Whether the last cell has fewer decimals, or characters, than all those above it."""
         last, long = len(cells) - 1, block.header.long
         numeric = last in block.header.value_columns
@@ -244,15 +244,15 @@ class BlockReader:
             return InputError(f"{name}: is not a text file. Save it as CSV.")
         if not names:
             return InputError(f"{name}: has no header. Add a row that names the columns.")
-        wanted = self._claims.spellings
+        wanted = self._mapping.spellings
         hint = did_you_mean(wanted[0], [quoted(each)[1:-1] for each in names[:200]])
-        mend = "Give each channel its heading as `column` in the site file"
+        remedy = "Give each channel its heading as `column` in the site file"
         if not "".join(names).isascii():
-            mend += ", or give --encoding if the letters look wrong"
+            remedy += ", or give --encoding if the letters look wrong"
         return InputError(
             f"{name}:{line}: no heading is that of a channel. The file has "
             f"{listed([quoted(each) for each in names])}; the site file asks for "
-            f"{listed([quoted(each) for each in wanted])}. {mend}.{hint * ('mean' in hint)}"
+            f"{listed([quoted(each) for each in wanted])}. {remedy}.{hint * ('mean' in hint)}"
         )
 
     def _likeliest_header(self) -> Row:
@@ -260,12 +260,12 @@ class BlockReader:
         return max(wordy, key=lambda row: sum(map(bool, row[1])), default=(1, []))
 
 
-def headings_for(claims: Claims, table: Table) -> list[str] | None:
+def headings_for(mapping: ColumnMapping, table: SourceTable) -> list[str] | None:
     """The row near the top that is most like a header for these channels, if any is."""
     top = islice(table.rows(), MOST_ROWS_BEFORE_READINGS)
-    headers = (Header(line, cells, claims, toa5=False) for line, cells in top)
+    headers = (Header(line, cells, mapping, toa5=False) for line, cells in top)
     usable = (header for header in headers if header.value_columns)
-    best = max(usable, key=lambda header: header.merit, default=None)
+    best = max(usable, key=lambda header: header.score, default=None)
     return best.names if best else None
 
 
@@ -287,4 +287,4 @@ def _outranks(later: Header, earlier: Header) -> bool:
 
     A logger that was reprogrammed before it wrote a row leaves two such, perhaps in other orders.
     """
-    return later.merit > earlier.merit or (later.merit == earlier.merit and bool(later.merit[0]))
+    return later.score > earlier.score or (later.score == earlier.score and bool(later.score[0]))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from electrolevel.importing.parsing.cells import CellReader, remarked
 from electrolevel.importing.parsing.column_mapping import remarks_column
 from electrolevel.importing.parsing.header import LongColumns
-from electrolevel.importing.parsing.inspection import Progress, Survey
-from electrolevel.importing.parsing.long_format import Gathered, Gathering
-from electrolevel.importing.parsing.row_blocks import Block
+from electrolevel.importing.parsing.inspection import FileInspection, Progress
+from electrolevel.importing.parsing.long_format import LongReading, ReadingSorter
+from electrolevel.importing.parsing.row_blocks import RowBlock
 from electrolevel.importing.summary import Summary
 from electrolevel.scans import Flag, Quality, Scan
 
@@ -18,7 +18,7 @@ MOST_CHANNEL_SETS = 256
 NO_ROW = Flag.missing("no row in the file")
 
 
-class Offer(NamedTuple):
+class ParsedScan(NamedTuple):
     """A scan, and the line that it is from or that each of its readings is from."""
 
     scan: Scan
@@ -29,18 +29,18 @@ class Offer(NamedTuple):
         return self.lines if isinstance(self.lines, int) else self.lines[position]
 
 
-class Offers:
+class ScanBuilder:
     """The scans of one file. What cannot be read is entered in the summary."""
 
-    def __init__(self, survey: Survey, summary: Summary, progress: Progress) -> None:
-        self._survey = survey
+    def __init__(self, inspection: FileInspection, summary: Summary, progress: Progress) -> None:
+        self._inspection = inspection
         self._summary = summary
         self._progress = progress
-        self._cells = CellReader(survey.numbers, summary.unreadable)
-        devices = survey.site.devices
+        self._cells = CellReader(inspection.numbers, summary.unreadable)
+        devices = inspection.site.devices
         self._channels = {
             name: tuple(filter(found.__contains__, devices[name].channels))
-            for name, found in survey.channels.items()
+            for name, found in inspection.channels.items()
         }
         self._markers = {
             channel: devices[name].markers(channel)
@@ -50,67 +50,71 @@ class Offers:
         self._rank = {channel: at for at, channel in enumerate(self._markers)}
         self._channel_sets: dict[str, set[tuple[str, ...]]] = defaultdict(set)
 
-    def __iter__(self) -> Iterator[Offer]:
+    def __iter__(self) -> Iterator[ParsedScan]:
         with ExitStack() as stack:
-            gathering = Gathering(stack)
-            for block in self._survey.blocks("reading", self._summary):
+            sorter = ReadingSorter(stack)
+            for block in self._inspection.blocks("reading", self._summary):
                 if block.header.long:
-                    self._gather(block, block.header.long, gathering)
+                    self._add_long_rows(block, block.header.long, sorter)
                 else:
                     yield from self._wide(block)
             done = 0
-            for count, ((time_us, device), readings) in enumerate(gathering.groups()):
+            for count, ((time_us, device), readings) in enumerate(sorter.groups()):
                 yield from self._scans(device, time_us, readings)
                 done += len(readings)
                 if not count % 100:
-                    self._progress("storing", done / gathering.count)
+                    self._progress("storing", done / sorter.count)
 
-    def _wide(self, block: Block) -> Iterator[Offer]:
-        survey, reader, markers = self._survey, self._cells, self._markers
-        feeds = [
+    def _wide(self, block: RowBlock) -> Iterator[ParsedScan]:
+        inspection, reader, markers = self._inspection, self._cells, self._markers
+        column_sets = [
             (
-                feed,
-                survey.clock(block, feed.device),
-                frozenset().union(*(markers.get(channel, ()) for channel in feed.channels)),
+                column_set,
+                inspection.clock(block, column_set.device),
+                frozenset().union(*(markers.get(channel, ()) for channel in column_set.channels)),
             )
-            for feed in block.feeds
+            for column_set in block.column_sets
         ]
         remarks = remarks_column(block.header.names)
         for (line, row), stamp in zip(block.rows, block.stamps, strict=True):
             stated = remarked(row[remarks]) if remarks else None
-            refusal = None if feeds else f"the header on line {block.header.line} has no channel."
-            for feed, clock, any_marker in feeds:
+            rejection = (
+                None if column_sets else f"the header on line {block.header.line} has no channel."
+            )
+            for column_set, clock, any_marker in column_sets:
                 try:
-                    time_us = survey.time_us(clock, stamp, "", line)
+                    time_us = inspection.time_us(clock, stamp, "", line)
                 except ValueError as error:
-                    refusal = str(error)
+                    rejection = str(error)
                     continue
-                cells = [row[at] for at in feed.columns]
+                cells = [row[at] for at in column_set.columns]
                 if not stated and (values := reader.all_good(cells, any_marker)):
-                    yield Offer(Scan(feed.device, time_us, feed.channels, values), line)
+                    yield ParsedScan(
+                        Scan(column_set.device, time_us, column_set.channels, values), line
+                    )
                     continue
                 readings = [
                     reader.reading(line, channel, cell, markers[channel])
-                    for channel, cell in zip(feed.channels, cells, strict=True)
+                    for channel, cell in zip(column_set.channels, cells, strict=True)
                 ]
-                scan = Scan.of(feed.device, time_us, feed.channels, readings)
-                yield Offer(_with_flags(scan, stated) if stated else scan, line)
-            if refusal:
-                self._summary.rejected.add(line, refusal)
+                scan = Scan.of(column_set.device, time_us, column_set.channels, readings)
+                yield ParsedScan(_with_flags(scan, stated) if stated else scan, line)
+            if rejection:
+                self._summary.rejected.add(line, rejection)
 
-    def _gather(self, block: Block, long: LongColumns, gathering: Gathering) -> None:
-        survey, reader = self._survey, self._cells
-        clocks = {device: survey.clock(block, device) for device in self._channels}
+    def _add_long_rows(self, block: RowBlock, long: LongColumns, sorter: ReadingSorter) -> None:
+        inspection, reader = self._inspection, self._cells
+        clocks = {device: inspection.clock(block, device) for device in self._channels}
         for (line, row), stamp in zip(block.rows, block.stamps, strict=True):
-            claims = survey.named(row[long.channel], long.quality is not None)
-            if not claims and not row[long.channel].strip():
+            matches = inspection.named(row[long.channel], long.quality is not None)
+            if not matches and not row[long.channel].strip():
                 self._summary.rejected.add(line, "it names no channel.")
             cell = row[long.value]
             quality = "" if long.quality is None else row[long.quality].strip()
             try:
-                for claim in claims:
-                    device, channel = claim.device, claim.channel
-                    time_us = survey.time_us(clocks[device], stamp, channel, line)
+                for match in matches:
+                    device, channel = match.device, match.channel
+                    time_us = inspection.time_us(clocks[device], stamp, channel, line)
                     if quality:
                         reason = "" if long.reason is None else row[long.reason]
                         # Spaces in a reason are its own, unless the other cells have them too.
@@ -119,13 +123,15 @@ class Offers:
                     else:
                         found = reader.reading(line, channel, cell, self._markers[channel])
                         value, flag = (None, found) if isinstance(found, Flag) else (found, None)
-                    gathering.add((time_us, device), (channel, value, flag, line))
+                    sorter.add((time_us, device), (channel, value, flag, line))
             except ValueError as error:
                 self._summary.rejected.add(line, str(error))
 
-    def _scans(self, device: str, time_us: int, readings: list[Gathered]) -> Iterator[Offer]:
+    def _scans(
+        self, device: str, time_us: int, readings: list[LongReading]
+    ) -> Iterator[ParsedScan]:
         """One scan, and a further one for each time that the file repeats a channel."""
-        layers: list[dict[str, Gathered]] = [{each[0]: each for each in readings}]
+        layers: list[dict[str, LongReading]] = [{each[0]: each for each in readings}]
         if len(layers[0]) < len(readings):
             layers = []
             seen: dict[str, int] = defaultdict(int)
@@ -140,7 +146,9 @@ class Offers:
                 names = self._channel_set(device, names)
             ordered = [layer.get(name) or (name, None, NO_ROW, 0) for name in names]
             _, values, flags, lines = zip(*ordered, strict=True)
-            yield Offer(Scan(device, time_us, names, values, flags if any(flags) else ()), lines)
+            yield ParsedScan(
+                Scan(device, time_us, names, values, flags if any(flags) else ()), lines
+            )
 
     def _channel_set(self, device: str, names: tuple[str, ...]) -> tuple[str, ...]:
         # Storage keeps each set of channels for ever, and scattered gaps make endless sets.

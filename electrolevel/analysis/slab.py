@@ -134,13 +134,13 @@ class SlabModel:
             guess, linearise, self.water_line_m(max(level_m, baseline_level_m))
         )
         residual = np.full(len(measured), np.nan)
-        residual[working] = found.misses * allowed
+        residual[working] = found.residuals * allowed
         return SupportFit(
             np.exp(np.clip(found.log_support, *_LOG_LIMITS)),
             np.exp(np.clip(found.log_trend, *_LOG_LIMITS)),
             found.log_covariance,
             residual,
-            float(np.sqrt(np.mean(found.misses**2))),
+            float(np.sqrt(np.mean(found.residuals**2))),
         )
 
     def weakest(self, ratio: FloatArray, level_m: float) -> tuple[float, float]:

@@ -30,7 +30,7 @@ class Estimate:
     log_support: FloatArray
     log_trend: FloatArray
     log_covariance: FloatArray
-    misses: FloatArray
+    residuals: FloatArray
     evidence: float
 
 
@@ -84,7 +84,7 @@ class SupportSearch:
 
     def best(self, guess: FloatArray, linearise: Linearise, loaded_m: float) -> Estimate:
         """The estimate with most evidence, from a first guess at ln c."""
-        found = [self._descend(guess, linearise, None)]
+        found = [self._gauss_newton(guess, linearise, None)]
         inner = (self._x > self._spacing_m) & (self._x < loaded_m - self._spacing_m)
         local = np.where(inner, found[0].log_support - found[0].log_trend, 0)
         # What the bells cannot follow, they make up for near the ends, where it is cheapest.
@@ -92,7 +92,7 @@ class SupportSearch:
         for peak in {int(np.argmin(weighted)), int(np.argmax(np.abs(weighted)))}:
             if abs(local[peak]) > _ZONE_DEPTH:
                 zones = self._likely_zones(found[0], local, peak, linearise)
-                found += [self._descend(guess, linearise, zone) for zone in zones]
+                found += [self._gauss_newton(guess, linearise, zone) for zone in zones]
         return max(found, key=lambda estimate: estimate.evidence)
 
     def _likely_zones(
@@ -104,20 +104,22 @@ class SupportSearch:
         depth = float(np.median(local[(self._x > start_m) & (self._x < end_m)]))
         smooth = self._shapes[:, : self._bells.start] * self._sd[: self._bells.start]
 
-        def doubt(zone: _Zone) -> float:
+        def misfit(zone: _Zone) -> float:
             curve, slopes = zone.curve(self._x, np.zeros(4))
-            misses, sensitivity = linearise(rough.log_trend + curve)
+            residuals, sensitivity = linearise(rough.log_trend + curve)
             design = sensitivity @ np.hstack([smooth, slopes * (0.15, 0.15, 0.5, 0.5)])
-            spread = design @ design.T + _ROUGH_SLACK * np.eye(len(misses))
-            return float(misses @ np.linalg.solve(spread, misses))
+            spread = design @ design.T + _ROUGH_SLACK * np.eye(len(residuals))
+            return float(residuals @ np.linalg.solve(spread, residuals))
 
         shifts = spacing * np.linspace(-1, 1, 7)
         edges = [(start_m + a, end_m + b) for a in shifts for b in shifts]
         wide = [(a, b) for a, b in edges if b - a > spacing / 2]
-        sharp = sorted((_Zone(a, b, depth, spacing, 0.08) for a, b in wide), key=doubt)
+        sharp = sorted((_Zone(a, b, depth, spacing, 0.08) for a, b in wide), key=misfit)
         return [*sharp[:3], _Zone(start_m, end_m, depth, spacing, 0.4)]
 
-    def _descend(self, guess: FloatArray, linearise: Linearise, zone: _Zone | None) -> Estimate:
+    def _gauss_newton(
+        self, guess: FloatArray, linearise: Linearise, zone: _Zone | None
+    ) -> Estimate:
         """Gauss-Newton on the weights of the curves."""
         bells = self._bells
         variance = np.concatenate([self._sd**2, np.ones(4 if zone else 0)])
@@ -129,43 +131,43 @@ class SupportSearch:
             if zone:
                 curve, slopes = zone.curve(self._x, weights[bells.stop :])
                 log_support, shapes = log_support + curve, np.hstack([shapes, slopes])
-            misses, sensitivity = linearise(log_support)
-            return log_support, shapes, misses, sensitivity @ shapes
+            residuals, sensitivity = linearise(log_support)
+            return log_support, shapes, residuals, sensitivity @ shapes
 
         weights = np.zeros(len(variance))
-        log_support, shapes, misses, design = evaluate(weights)
+        log_support, shapes, residuals, design = evaluate(weights)
         for number in range(_MOST_STEPS // 3 if zone else _MOST_STEPS):
             # While the linearisation is far out, the data are not to be followed closely.
-            slack = max(1.0, (0.1 if zone else 0.01) * float(np.mean(misses**2)))
+            slack = max(1.0, (0.1 if zone else 0.01) * float(np.mean(residuals**2)))
             learning = number in _LEARNING_STEPS and zone is None
             for _ in range(_LEARNING_ROUNDS if learning else 1):
-                spread = design * variance @ design.T + slack * np.eye(len(misses))
+                spread = design * variance @ design.T + slack * np.eye(len(residuals))
                 gain = variance[:, None] * np.linalg.solve(spread, design).T
-                target = gain @ (misses + design @ weights)
+                target = gain @ (residuals + design @ weights)
                 if learning:
                     learnt = np.sum(gain * design.T, axis=1)[bells]
                     share = (target[bells] ** 2 + 0.05 * _QUIET_SD**2) / (learnt + 0.05)
                     variance[bells] = np.clip(share, _QUIET_SD**2, 1.0)
             step = target - weights
             change = float(np.abs(shapes @ step).max())
-            cost = misses @ misses / slack + weights**2 @ (1 / variance)
+            cost = residuals @ residuals / slack + weights**2 @ (1 / variance)
             for size in min(1.0, 1 / max(change, 1e-12)) / 2.0 ** np.arange(6):
                 trial = weights + size * step
-                log_support, shapes, misses, design = evaluate(trial)
-                if misses @ misses / slack + trial**2 @ (1 / variance) < cost:
+                log_support, shapes, residuals, design = evaluate(trial)
+                if residuals @ residuals / slack + trial**2 @ (1 / variance) < cost:
                     break
             weights = trial
             if size * change < _SETTLED and number > 3:
                 break
-        spread = design * variance @ design.T + np.eye(len(misses))
+        spread = design * variance @ design.T + np.eye(len(residuals))
         seen = shapes * variance @ design.T
         # A bell that was given a variance of its own has been fitted twice, and pays for it.
         learnt_bells = np.sum(variance[bells] > (3 * _QUIET_SD) ** 2)
-        cost = misses @ misses + weights**2 @ (1 / variance) + np.linalg.slogdet(spread)[1]
+        cost = residuals @ residuals + weights**2 @ (1 / variance) + np.linalg.slogdet(spread)[1]
         return Estimate(
             log_support,
             guess + self._shapes[:, : bells.start] @ weights[: bells.start],
             shapes * variance @ shapes.T - seen @ np.linalg.solve(spread, seen.T),
-            misses,
+            residuals,
             -float(cost) / 2 - float(learnt_bells),
         )

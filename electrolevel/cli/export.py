@@ -22,7 +22,7 @@ from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
 
 
-class What(StrEnum):
+class ExportedTable(StrEnum):
     """The tables that can be exported."""
 
     READINGS = "readings"
@@ -42,7 +42,7 @@ class Format(StrEnum):
 
 
 def export(
-    what: What,
+    what: ExportedTable,
     config: Config = DEFAULT_SITE,
     first: From = None,
     last: To = None,

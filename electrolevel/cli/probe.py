@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from electrolevel.config.modbus import ModbusDevice
     from electrolevel.config.ports import WiredDevice
 
-_LEAST_KEYS: dict[str, dict[str, Any]] = {
+_MINIMAL_KEYS: dict[str, dict[str, Any]] = {
     "modbus": {"channels": {"value": {"register": 0, "type": "uint32"}}},
     "serial": {"request": "?", "reply": "(?P<value>.*)", "channels": {"value": {}}},
     "sdi12": {"channels": {"value": {"position": 1}}},
@@ -54,7 +54,7 @@ def probe(
     if (port and name) or (not port and (keys or driver)):
         raise InputError("Give either DEVICE, or --port with any --driver and --set.")
     if port:
-        devices = {port: _described(port, driver or ("serial" if request else "modbus"), keys)}
+        devices = {port: _from_options(port, driver or ("serial" if request else "modbus"), keys)}
     else:
         devices = _from_site(config, name)
     if not port and units is None and register is None and request is None:
@@ -92,18 +92,18 @@ class _Frames(list[tuple[bool, bytes]]):
         self.clear()
 
 
-def _described(port: str, driver: str, keys: list[str] | None) -> Device:
+def _from_options(port: str, driver: str, keys: list[str] | None) -> Device:
     from pydantic import TypeAdapter, ValidationError
 
     from electrolevel.config.drivers import AnyDevice
     from electrolevel.config.validation import mistakes_in
 
-    if driver not in _LEAST_KEYS:
+    if driver not in _MINIMAL_KEYS:
         raise InputError(
             f'--driver: cannot be "{driver}" with --port. Give modbus, serial or sdi12.'
         )
     pairs = dict(each.partition("=")[::2] for each in keys or ())
-    given = {"timeout": "300ms"} | pairs | _LEAST_KEYS[driver] | {"driver": driver, "port": port}
+    given = {"timeout": "300ms"} | pairs | _MINIMAL_KEYS[driver] | {"driver": driver, "port": port}
     try:
         device: Device = TypeAdapter(AnyDevice).validate_python(given)
     except ValidationError as error:

@@ -12,7 +12,7 @@ from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
 
 
-class Tongue(StrEnum):
+class ReportLanguage(StrEnum):
     """The values of `--language`."""
 
     ENGLISH = "en"
@@ -25,7 +25,7 @@ def report(
     last: options.To = None,
     section: options.Section = None,
     language: Annotated[
-        Tongue | None, typer.Option(case_sensitive=False, help="By default the site's.")
+        ReportLanguage | None, typer.Option(case_sensitive=False, help="By default the site's.")
     ] = None,
     output: Annotated[
         Path | None,

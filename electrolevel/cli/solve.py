@@ -36,11 +36,11 @@ def solve(
         plot_solution(results, f"{path.name}: {method}", plot)
     warnings = []
     if accuracy["error_estimate"] > _DOUBTFUL_ERROR:
-        mend = "Raise the level, or leave it out." if solved.level_was_given else ""
+        remedy = "Raise the level, or leave it out." if solved.level_was_given else ""
         warnings.append(
             f"{path}: level {accuracy['level']} of {accuracy['basis']} is too coarse: the error is"
             f" about {100 * accuracy['error_estimate']:.2g} % of the peak."
-            f" {mend or 'No other level does better; a smoother basis may.'}"
+            f" {remedy or 'No other level does better; a smoother basis may.'}"
         )
     if as_json:
         lists = {name: values.tolist() for name, values in results.items()}

@@ -118,13 +118,13 @@ def _syntax_message(error: yaml.YAMLError, text: str, name: str) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f"{name}: holds characters that are not text. Save it as UTF-8."
     line = error.problem_mark.line
-    mend = 'Check the indentation and brackets, and put quotes around text that holds ": ".'
+    remedy = 'Check the indentation and brackets, and put quotes around text that holds ": ".'
     if "\t" in "".join(text.split("\n")[line : line + 1]):
-        mend = "Indent with spaces, not tabs."
+        remedy = "Indent with spaces, not tabs."
     begun = ""
     if error.context_mark and error.context_mark.line != line:
         begun = f" (in what begins on line {error.context_mark.line + 1})"
-    return f"{name}:{line + 1}: is not valid YAML: {error.problem}{begun}. {mend}"
+    return f"{name}:{line + 1}: is not valid YAML: {error.problem}{begun}. {remedy}"
 
 
 class _Builder:

@@ -11,7 +11,7 @@ from electrolevel.config.fields import Mistakes, Place
 from electrolevel.config.jewell import JewellDevice
 from electrolevel.config.loopback import LoopbackDevice
 from electrolevel.config.modbus import ModbusDevice
-from electrolevel.config.plugins import UnavailableDevice, installed, reader_class, stand_in
+from electrolevel.config.plugins import UnavailableDevice, installed, placeholder_keys, reader_class
 from electrolevel.config.ports import WiredDevice
 from electrolevel.config.sdi12 import Sdi12Device
 from electrolevel.config.serial_text import TextDevice
@@ -54,7 +54,9 @@ def _added_device(given: dict[str, Any], info: ValidationInfo) -> Device:
     except (Exception, SystemExit) as error:
         if loaded and isinstance(error, ValidationError):
             raise
-        return UnavailableDevice.model_validate(stand_in(given, error), context=info.context)
+        return UnavailableDevice.model_validate(
+            placeholder_keys(given, error), context=info.context
+        )
 
 
 AnyDevice = Annotated[SerializeAsAny[Device], PlainValidator(_device)]
@@ -72,7 +74,7 @@ def mistakes_between(devices: Mapping[str, Device]) -> Iterator[tuple[Place, str
                 )
     for bus in sharing_a_port(devices):
         yield from _disagreements(bus)
-        yield from _twins(bus)
+        yield from _copied_devices(bus)
 
 
 def sharing_a_port(devices: Mapping[str, Device]) -> list[dict[str, WiredDevice]]:
@@ -98,9 +100,9 @@ def _disagreements(bus: Mapping[str, WiredDevice]) -> Iterator[tuple[Place, str]
                 break
 
 
-def _twins(bus: Mapping[str, WiredDevice]) -> Iterator[tuple[Place, str]]:
+def _copied_devices(bus: Mapping[str, WiredDevice]) -> Iterator[tuple[Place, str]]:
     # A block that was copied and not edited would log one instrument under two names.
     for (first_name, first), (name, device) in combinations(bus.items(), 2):
         if mistake := device.clash_with(first):
-            key, mend = mistake
-            yield (name, key), f'would read the same values as "{first_name}". {mend}'
+            key, remedy = mistake
+            yield (name, key), f'would read the same values as "{first_name}". {remedy}'

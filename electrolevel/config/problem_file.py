@@ -20,7 +20,7 @@ from electrolevel.analysis.wavelet.bar import BarEnd, BarSolution, solve_bar
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS, named_basis
 from electrolevel.analysis.wavelet.beam import BeamSolution, solve_beam
 from electrolevel.analysis.wavelet.buckling import MOST_MODES, BucklingSolution, solve_buckling
-from electrolevel.analysis.wavelet.errors import Refusal
+from electrolevel.analysis.wavelet.errors import InvalidArgument
 from electrolevel.analysis.wavelet.members import End, Pairs, Table
 from electrolevel.analysis.wavelet.oscillator import Boundary, OscillatorSolution, solve_oscillator
 from electrolevel.config.document import parse_document, read_text
@@ -97,18 +97,18 @@ class _Problem(Settings):
     points: Annotated[int, Field(ge=2, le=10_001)] | None = None
 
 
-class _Column(_Problem):
+class _BeamColumn(_Problem):
     length_m: _Positive
     ei_knm2: _Stiffness
     ends: tuple[End, End]
     foundation_kn_m2: _Foundation = 0.0
 
 
-class _Buckling(_Column):
+class _Buckling(_BeamColumn):
     modes: Annotated[int, Field(ge=1, le=MOST_MODES)] | None = None
 
 
-class _Beam(_Column):
+class _Beam(_BeamColumn):
     load_kn_m: _Load = 0.0
     axial_kn: _Number = 0.0
     point_loads_kn: _PointLoads = ()
@@ -167,5 +167,5 @@ def solve_file(path: Path) -> Solved:
     try:
         return Solved(kind, solver(**arguments), problem.level is not None)
     except ValueError as error:
-        place = (error.argument,) if isinstance(error, Refusal) else ()
+        place = (error.argument,) if isinstance(error, InvalidArgument) else ()
         raise document.error([(place, str(error))]) from None

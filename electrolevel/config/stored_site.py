@@ -16,7 +16,7 @@ def parse_stored(text: str, name: str, version: int, database: str) -> SiteFile:
     """Settings that are enough to process and show a site's scans in `database`."""
     document = parse_document(text, name, expand=False)
     data = {key: value for key, value in document.data.items() if key not in _LOCAL_KEYS}
-    data["devices"] = {name: _outline(device) for name, device in data["devices"].items()}
+    data["devices"] = {name: _minimal_device(device) for name, device in data["devices"].items()}
     if alarms := data.get("alarms"):
         alarms.pop("heartbeat", None)
         # A site that forwards sends its own notifications. One that shares this database must
@@ -27,7 +27,7 @@ def parse_stored(text: str, name: str, version: int, database: str) -> SiteFile:
     return replace(site_file_of(document, text, Path(name)), version=version)
 
 
-def _outline(device: dict[str, Any]) -> Device:
+def _minimal_device(device: dict[str, Any]) -> Device:
     kept = {"driver": device["driver"], "channels": dict.fromkeys(device["channels"])}
     if device["driver"] == "file":
         kept |= {key: device.get(key) for key in ("poll", "stale_after")}

@@ -9,7 +9,7 @@ from pathlib import Path
 from electrolevel.config import Site
 from electrolevel.errors import DamagedDatabase, InputError
 from electrolevel.scans import Scan
-from electrolevel.storage import Receipt, Store, forwarding, open_store
+from electrolevel.storage import Store, WriteResult, forwarding, open_store
 from electrolevel.storage.backup import BackupFolder
 from electrolevel.storage.notes import INCOMPLETE
 from electrolevel.storage.restore import opened_copy, restore, salvage, set_aside
@@ -68,7 +68,7 @@ class LocalStore(LazyStore):
                 self._aside = None
             return store
 
-    def add(self, scans: Sequence[Scan], source: str = "poll") -> Receipt:
+    def add(self, scans: Sequence[Scan], source: str = "poll") -> WriteResult:
         """Store scans durably, in a new file if the old one proves damaged."""
         if self._store and not self.path.exists():
             # SQLite would go on writing to the deleted file, and every scan would be lost.

@@ -14,7 +14,7 @@ from electrolevel.importing.parsing.scan_builder import ParsedScan, ScanBuilder
 from electrolevel.importing.summary import Summary
 from electrolevel.scans import Scan
 from electrolevel.storage import Store, open_store
-from electrolevel.storage.scan_writer import Outcome, Receipt
+from electrolevel.storage.scan_writer import Outcome, WriteResult
 
 READINGS_IN_A_BATCH = 50_000
 _READINGS_WORTH_A_SCAN = 25
@@ -53,8 +53,8 @@ def import_table(
         for scans in _batches(seed_from.scans.stream(inspection.span(), channels)):
             store.scans.add(scans)
     for batch in _batches(ScanBuilder(inspection, summary, progress)):
-        receipt = store.scans.add([parsed.scan for parsed in batch], Path(table.name).name)
-        _add_to_summary(summary, batch, receipt)
+        written = store.scans.add([parsed.scan for parsed in batch], Path(table.name).name)
+        _add_to_summary(summary, batch, written)
     for name, device in summary.devices.items():
         device.channels = inspection.channels[name]
         device.lacking = [c for c in site.devices[name].channels if c not in device.channels]
@@ -85,9 +85,9 @@ def _batches(items: Iterable[_Item]) -> Iterator[list[_Item]]:
         yield batch
 
 
-def _add_to_summary(summary: Summary, batch: list[ParsedScan], receipt: Receipt) -> None:
-    kept = {(c.time_us, c.channel, c.value): c.stored_value for c in receipt.conflicts}
-    for parsed, outcome in zip(batch, receipt.outcomes, strict=True):
+def _add_to_summary(summary: Summary, batch: list[ParsedScan], written: WriteResult) -> None:
+    kept = {(c.time_us, c.channel, c.value): c.stored_value for c in written.conflicts}
+    for parsed, outcome in zip(batch, written.outcomes, strict=True):
         scan = parsed.scan
         device = summary.devices[scan.device]
         device.outcomes[outcome] += 1

@@ -13,7 +13,7 @@ from electrolevel.scans import Scan
 from electrolevel.storage import encoding
 from electrolevel.storage.exchanges import START, Exchange, ServerHistory, extended, parsed
 from electrolevel.storage.notes import HEALTH, IDENTITY_CONFLICT, RENAMED_FROM
-from electrolevel.storage.scan_writer import Conflict, Intake, without_duplicates
+from electrolevel.storage.scan_writer import Conflict, ScanWriter, without_duplicates
 from electrolevel.storage.settings_store import SettingsVersion
 from electrolevel.storage.store import Store
 from electrolevel.storage.tables import conflicts, devices, scans, sites
@@ -27,7 +27,7 @@ _SENT = "forwarded"
 """The logger's note: its `exchanges`, and the arrival number that the server has `confirmed`."""
 _RECEIVED = "received"
 """The server's note: a `ServerHistory`."""
-_TAKING_TURNS = (
+_TWO_LOGGERS = (
     'Two loggers are forwarding as site "{}", so the server mixes their readings: stop one of '
     "them, or give it a site name and a database of its own."
 )
@@ -39,7 +39,7 @@ _DIFFERENT_VALUES = (
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Batch:
     """All that arrived after one arrival number, up to another."""
 
     until: int
@@ -52,7 +52,7 @@ class Parcel:
     """The scans that lost any duplicate readings, as they are stored."""
 
 
-def parcel_after(store: Store, arrival: int) -> Parcel:
+def batch_after(store: Store, arrival: int) -> Batch:
     """The next few hundred scans, in whole arrivals."""
     with store.database.reading() as connection:
         head = store.scans.arrival()
@@ -77,7 +77,7 @@ def parcel_after(store: Store, arrival: int) -> Parcel:
             .where(conflicts.c.arrival > arrival, conflicts.c.arrival <= until)
         )
         known = [Conflict(*row) for row in set_aside]
-        return Parcel(until, kept, known, until == head, duplicates, untrimmed)
+        return Batch(until, kept, known, until == head, duplicates, untrimmed)
 
 
 def forward(source: Store, target: Store, *, spool: bool = False) -> bool:
@@ -95,47 +95,47 @@ def forward(source: Store, target: Store, *, spool: bool = False) -> bool:
 
 def _forward(source: Store, target: Store, spool: bool) -> bool:
     sent = source.notes.get(_SENT) or {}
-    mine = parsed(sent.get("exchanges", ()))
+    local = parsed(sent.get("exchanges", ()))
     with target.snapshot():
-        theirs = ServerHistory.of(target.notes.get(_RECEIVED))
-        their_health, their_settings = target.notes.get(HEALTH), target.settings.newest()
-    last, base = (mine or [START])[-1], theirs.newest_among(mine)
+        remote = ServerHistory.of(target.notes.get(_RECEIVED))
+        remote_health, remote_settings = target.notes.get(HEALTH), target.settings.newest()
+    last, base = (local or [START])[-1], remote.newest_among(local)
     if spool:
         _report_loss(sent, base, target)
     if base.arrival != sent.get("confirmed", 0):
         # The backlog must be right even if this exchange fails.
         source.notes.put(_SENT, sent | {"confirmed": base.arrival})
 
-    parcel, health = parcel_after(source, base.arrival), source.notes.get(HEALTH)
+    batch, health = batch_after(source, base.arrival), source.notes.get(HEALTH)
     versions = source.settings.all(after=base.settings)
-    in_step = last == theirs.newest
+    in_sync = last == remote.newest
     # A site's own PostgreSQL also gets settings from commands, which a spool must not undo.
-    if not versions and not (spool and in_step) and (newest := source.settings.newest()):
-        versions = [] if their_settings and their_settings.text == newest.text else [newest]
-    if in_step and parcel.until == base.arrival and not versions and health == their_health:
+    if not versions and not (spool and in_sync) and (newest := source.settings.newest()):
+        versions = [] if remote_settings and remote_settings.text == newest.text else [newest]
+    if in_sync and batch.until == base.arrival and not versions and health == remote_health:
         return False
 
     copied = {HEALTH: health}
     if old_name := source.notes.get(RENAMED_FROM):
         copied[RENAMED_FROM] = old_name
-    exchange, conflict = _send(target, parcel, versions, copied, last, base, spool)
+    exchange, conflict = _send(target, batch, versions, copied, last, base, spool)
     with source.database.writing() as connection:
-        history = [list(each) for each in extended(mine, exchange)]
-        source.notes.put_in(connection, _SENT, {"exchanges": history, "confirmed": parcel.until})
+        history = [list(each) for each in extended(local, exchange)]
+        source.notes.put_in(connection, _SENT, {"exchanges": history, "confirmed": batch.until})
         if conflict:
             source.notes.put_in(connection, IDENTITY_CONFLICT, conflict)
         if spool:
-            _forget(connection, source.site_id, parcel.until)
-    if (parcel.untrimmed or parcel.duplicates) and not spool:
+            _delete_sent(connection, source.site_id, batch.until)
+    if (batch.untrimmed or batch.duplicates) and not spool:
         # Offering them again sets the duplicates aside here as well.
-        source.scans.add([*parcel.untrimmed, *parcel.scans])
+        source.scans.add([*batch.untrimmed, *batch.scans])
         return True
-    return not parcel.is_last
+    return not batch.is_last
 
 
 def _send(
     target: Store,
-    parcel: Parcel,
+    batch: Batch,
     versions: Sequence[SettingsVersion],
     copied_notes: dict[str, object],
     last: Exchange,
@@ -157,25 +157,25 @@ def _send(
             raise StorageError(f"{target.database.name}: has been put back to an older copy")
         now_us = int(now_s * 10**6)
 
-        intake = Intake(connection, target.site_id, target.scans.layouts)
-        intake.add(parcel.scans, "forwarded", parcel.conflicts, parcel.duplicates)
+        writer = ScanWriter(connection, target.site_id, target.scans.layouts)
+        writer.add(batch.scans, "forwarded", batch.conflicts, batch.duplicates)
         target.settings.adopt_in(connection, versions)
         exchange = Exchange(
             number=max(last.number, history.newest.number) + 1,
             token=secrets.token_hex(8),
-            arrival=parcel.until,
+            arrival=batch.until,
             settings=versions[-1].version if versions else base.settings,
-            server_arrival=intake.arrival,
+            server_arrival=writer.arrival,
             time_us=now_us,
         )
         came_back = history.record(exchange, last, base)
-        if came_back or any(map(history.came_from_another, intake.contradicted)):
+        if came_back or any(map(history.came_from_another, writer.contradicted)):
             history.conflict_number = exchange.number
             if not conflict or abs(now_us - conflict["time_us"]) >= _RENEW_CONFLICT_US:
-                detail = (_TAKING_TURNS if came_back else _DIFFERENT_VALUES).format(target.site)
+                detail = (_TWO_LOGGERS if came_back else _DIFFERENT_VALUES).format(target.site)
                 conflict = {"time_us": now_us, "detail": detail}
                 target.notes.put_in(connection, IDENTITY_CONFLICT, conflict)
-        if spool and parcel.is_last:
+        if spool and batch.is_last:
             # A spool forgets what it sent, so from here on it may contradict itself.
             history.foreign_arrivals = (0, 0)
         target.notes.put_in(connection, _RECEIVED, history.as_note())
@@ -191,8 +191,8 @@ def _report_loss(sent: dict[str, Any], base: Exchange, target: Store) -> None:
     deleted, received = sent.get("confirmed", 0), base.arrival
     if "origin" in sent:
         # Earlier releases kept an arrival number at each end.
-        theirs = target.notes.get(f"received from {sent['origin']}") or {}
-        deleted, received = sent["arrival"], theirs.get("arrival", 0)
+        remote = target.notes.get(f"received from {sent['origin']}") or {}
+        deleted, received = sent["arrival"], remote.get("arrival", 0)
     if received < deleted:
         _log.error(
             "%s has no record of the scans that were sent to it%s, and the spool no longer has "
@@ -217,7 +217,7 @@ def backlog(source: Store, most: int | None = None) -> int:
         return connection.execute(query).scalar_one()
 
 
-def _forget(connection: sa.Connection, site_id: int, until: int) -> None:
+def _delete_sent(connection: sa.Connection, site_id: int, until: int) -> None:
     connection.execute(scans.delete().where(scans.c.site_id == site_id, scans.c.arrival <= until))
     own = sa.select(devices.c.id).where(devices.c.site_id == site_id)
     connection.execute(

@@ -16,9 +16,9 @@ from electrolevel.storage import encoding, schema
 from electrolevel.storage.alarm_restore import restore_alarms
 from electrolevel.storage.backup import damage_in
 from electrolevel.storage.database import Database
-from electrolevel.storage.forwarding import parcel_after
+from electrolevel.storage.forwarding import batch_after
 from electrolevel.storage.notes import RESTORING
-from electrolevel.storage.scan_writer import Conflict, Intake, without_duplicates
+from electrolevel.storage.scan_writer import Conflict, ScanWriter, without_duplicates
 from electrolevel.storage.store import Store, site_names
 from electrolevel.storage.tables import scans
 
@@ -69,8 +69,8 @@ def opened_copy(path: Path, site: str, scratch: Path, *, verify: bool = True) ->
                     raise DamagedDatabase(f"{path}: {problem}")
                 held = site_names(database)
             except DamagedDatabase as error:
-                mend = " Use another backup, or take what is readable with --salvage."
-                raise InputError(f"{error}.{mend * verify}") from None
+                remedy = " Use another backup, or take what is readable with --salvage."
+                raise InputError(f"{error}.{remedy * verify}") from None
             if site not in held:
                 names = ", ".join(f'"{name}"' for name in held) or "no site"
                 raise InputError(f'{path}: holds {names}, not "{site}". Check "site.id".')
@@ -78,7 +78,7 @@ def opened_copy(path: Path, site: str, scratch: Path, *, verify: bool = True) ->
 
 
 @contextmanager
-def _announced(target: Store) -> Iterator[Callable[[], None]]:
+def _marked_as_restoring(target: Store) -> Iterator[Callable[[], None]]:
     """Keep a running daemon from judging restored alarms. Call what this gives after each step."""
 
     def renew() -> None:
@@ -94,22 +94,22 @@ def _announced(target: Store) -> Iterator[Callable[[], None]]:
 def restore(backup: Store, target: Store) -> int:
     """Add all that the target lacks, and give the number of scans that was."""
     _restore_settings(backup, target)
-    with _announced(target) as note_progress:
+    with _marked_as_restoring(target) as note_progress:
         restore_alarms(backup, target)
         added, arrival = 0, 0
         while True:
-            parcel = parcel_after(backup, arrival)
-            known = [*parcel.conflicts, *parcel.duplicates]
-            added += _add(target, parcel.scans, known, backup.database.name)
-            arrival = parcel.until
-            if parcel.is_last:
+            batch = batch_after(backup, arrival)
+            known = [*batch.conflicts, *batch.duplicates]
+            added += _add(target, batch.scans, known, backup.database.name)
+            arrival = batch.until
+            if batch.is_last:
                 return added
             note_progress()
 
 
 def salvage(damaged: Store, target: Store) -> tuple[int, bool]:
     """Add every scan that can still be read. Gives how many were new, and whether none failed."""
-    with _announced(target) as note_progress:
+    with _marked_as_restoring(target) as note_progress:
         return _salvage(damaged, target, note_progress)
 
 
@@ -143,8 +143,8 @@ def _salvage(damaged: Store, target: Store, note_progress: Callable[[], None]) -
 def _add(target: Store, found: list[Scan], known: list[Conflict], source: str) -> int:
     """Store scans and conflicts in one transaction. Gives the number of scans that were new."""
     with target.database.writing() as connection:
-        intake = Intake(connection, target.site_id, target.scans.layouts)
-        outcomes = intake.add(found, source, known).outcomes
+        writer = ScanWriter(connection, target.site_id, target.scans.layouts)
+        outcomes = writer.add(found, source, known).outcomes
     return sum(outcome in ("stored", "filled") for outcome in outcomes)
 
 

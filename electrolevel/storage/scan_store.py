@@ -17,7 +17,7 @@ from electrolevel.storage import encoding
 from electrolevel.storage.database import Database
 from electrolevel.storage.layouts import Layout, Layouts
 from electrolevel.storage.readings import Readings, tabulate
-from electrolevel.storage.scan_writer import Conflict, Intake, Receipt
+from electrolevel.storage.scan_writer import Conflict, ScanWriter, WriteResult
 from electrolevel.storage.tables import conflicts, devices, scans, sites
 
 READINGS_PER_CHUNK = 100_000
@@ -68,10 +68,10 @@ class ScanStore:
         self._site_id = site_id
         self.layouts = Layouts(site_id)
 
-    def add(self, offered: Sequence[Scan], source: str = "poll") -> Receipt:
+    def add(self, incoming: Sequence[Scan], source: str = "poll") -> WriteResult:
         """Store scans in one durable transaction. `source` labels any conflict that they cause."""
         with self._database.writing() as connection:
-            return Intake(connection, self._site_id, self.layouts).add(offered, source)
+            return ScanWriter(connection, self._site_id, self.layouts).add(incoming, source)
 
     def channels(self) -> dict[str, str]:
         """Every channel that was ever stored, with the device that had it last."""

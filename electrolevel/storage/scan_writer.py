@@ -49,7 +49,7 @@ class Conflict:
 
 
 @dataclass(frozen=True, slots=True)
-class Receipt:
+class WriteResult:
     """The outcome of each scan, in the order offered, and the values that conflicted."""
 
     outcomes: tuple[Outcome, ...]
@@ -62,7 +62,7 @@ class _Row(NamedTuple):
     scan: Scan
 
 
-class Intake:
+class ScanWriter:
     """One transaction's worth of storing.
 
     Attributes:
@@ -83,24 +83,24 @@ class Intake:
 
     def add(
         self,
-        offered: Sequence[Scan],
+        incoming: Sequence[Scan],
         source: str,
         known: Sequence[Conflict] = (),
         overruled: Sequence[Conflict] = (),
-    ) -> Receipt:
+    ) -> WriteResult:
         """Store what is new, fill gaps, and set aside what conflicts or is `known` to.
 
         `overruled` names duplicates that the sender does not use. They are set aside even if they
-        are in use here, so `offered` must have the readings that take their place.
+        are in use here, so `incoming` must have the readings that take their place.
         """
-        sharing = _sharing_devices(self._by_id, offered)
-        rows = _stored(self._connection, self._by_id, offered, sharing)
+        sharing = _sharing_devices(self._by_id, incoming)
+        rows = _stored(self._connection, self._by_id, incoming, sharing)
         changed, duplicates = _resolve_duplicates(rows, sharing, overruled)
         current = {key: row.scan for key, row in rows.items()} | changed
         outcomes: list[Outcome] = []
         found: list[Conflict] = []
         contradicted: set[int] = set()
-        for scan in offered:
+        for scan in incoming:
             parts = _by_holder(scan, sharing, current) if scan.device in sharing else (scan,)
             outcome, conflicts_before = Outcome.PRESENT, len(found)
             for part in parts:
@@ -127,7 +127,7 @@ class Intake:
             self._connection.execute(
                 sites.update().where(sites.c.id == self._site_id).values(arrival=self._arrival)
             )
-        return Receipt(tuple(outcomes), tuple(found))
+        return WriteResult(tuple(outcomes), tuple(found))
 
     def _keep_conflicts(self, found: Sequence[Conflict]) -> bool:
         """Record conflicts on stored scans, and tell whether any was new."""
@@ -137,8 +137,8 @@ class Intake:
         # A forwarded conflict may come before its scan, if that has been filled since.
         for each in found:
             if each.device not in device_ids:
-                stand_in = Scan(each.device, each.time_us, (each.channel,), (each.value,))
-                device_ids[each.device] = self._layout(stand_in).device_id
+                placeholder = Scan(each.device, each.time_us, (each.channel,), (each.value,))
+                device_ids[each.device] = self._layout(placeholder).device_id
         rows = [
             {
                 "device_id": device_ids[each.device],
@@ -230,10 +230,10 @@ def without_duplicates(
     return [scan for scan in kept if scan.channels], set_aside
 
 
-def _sharing_devices(layouts: Mapping[int, Layout], offered: Sequence[Scan]) -> set[str]:
+def _sharing_devices(layouts: Mapping[int, Layout], incoming: Sequence[Scan]) -> set[str]:
     """The devices that have ever had a channel in common with another."""
     lists = {(each.device, each.channels) for each in layouts.values()}
-    lists |= {(scan.device, scan.channels) for scan in offered}
+    lists |= {(scan.device, scan.channels) for scan in incoming}
     first_device: dict[str, str] = {}
     sharing: set[str] = set()
     for device, channels in lists:
@@ -246,15 +246,15 @@ def _sharing_devices(layouts: Mapping[int, Layout], offered: Sequence[Scan]) -> 
 def _stored(
     connection: sa.Connection,
     layouts: Mapping[int, Layout],
-    offered: Sequence[Scan],
+    incoming: Sequence[Scan],
     sharing: set[str],
 ) -> dict[_Key, _Row]:
     """The rows, at the times offered, of every device that may hold one of the channels."""
-    names = {scan.device for scan in offered}
+    names = {scan.device for scan in incoming}
     if names & sharing:
         names |= sharing
     device_ids = {each.device_id for each in layouts.values() if each.device in names}
-    times = sorted({scan.time_us for scan in offered}) if device_ids else []
+    times = sorted({scan.time_us for scan in incoming}) if device_ids else []
     stored: dict[_Key, _Row] = {}
     for at in range(0, len(times), _KEYS_PER_QUERY):
         rows = connection.execute(
@@ -317,13 +317,13 @@ def _scan_of(device: str, time_us: int, entries: Sequence[_Entry]) -> Scan:
     return Scan(device, time_us, channels, values, flags)
 
 
-def _merge(stored: Scan, offered: Scan, device: str, source: str) -> tuple[Scan, list[Conflict]]:
-    if stored.channels == offered.channels and stored.values == offered.values:
+def _merge(stored: Scan, incoming: Scan, device: str, source: str) -> tuple[Scan, list[Conflict]]:
+    if stored.channels == incoming.channels and stored.values == incoming.values:
         return stored, []
     entries = {channel: (value, flag) for channel, value, flag in stored.entries()}
     differing = []
     filled = False
-    for channel, value, flag in offered.entries():
+    for channel, value, flag in incoming.entries():
         kept = entries[channel][0] if channel in entries else None
         if channel not in entries or (kept is None and value is not None):
             entries[channel] = (value, flag)

@@ -15,7 +15,7 @@ def open_site_store(site: Site) -> Store:
     """The store in the site file's `database`."""
     store = open_store(site.database, site.id, site.backup_folder)
     try:
-        if store.is_new and _has_a_past(site):
+        if store.is_new and _had_history(site):
             store.notes.put(INCOMPLETE, f"{store.database.name}.missing")
         if store.is_new and (old := former_name(store.database, site)):
             store.notes.put(RENAMED_FROM, old)
@@ -49,15 +49,17 @@ def open_server(site: Site) -> Store:
 def note_history(site: Site) -> None:
     """Leave a mark outside the database that it holds the site's results."""
     with suppress(OSError):
-        if not _mark(site).exists():
-            _mark(site).touch()
+        if not _marker_path(site).exists():
+            _marker_path(site).touch()
 
 
-def _has_a_past(site: Site) -> bool:
+def _had_history(site: Site) -> bool:
     with suppress(OSError):
-        return _mark(site).exists() or bool(BackupFolder(site.backup_folder, site.id).dated())
+        return _marker_path(site).exists() or bool(
+            BackupFolder(site.backup_folder, site.id).dated()
+        )
     return False
 
 
-def _mark(site: Site) -> Path:
+def _marker_path(site: Site) -> Path:
     return site.state / f"logged-{file_name_for(site.id)}"

@@ -13,7 +13,7 @@ import pytest
 from electrolevel.daemon.jobs import storing
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
-from electrolevel.storage import Outcome, Receipt, open_store
+from electrolevel.storage import Outcome, WriteResult, open_store
 from electrolevel.times import format_time, to_us
 from tests.command import COMMAND
 from tests.daemon.crashes import kill_repeatedly
@@ -120,7 +120,7 @@ def test_full_buffer_says_exactly_what_was_lost(monkeypatch, caplog):
         if full[0]:
             raise StorageError("disk is full")
         stored.extend(scans)
-        return Receipt((Outcome.STORED,) * len(scans), ())
+        return WriteResult((Outcome.STORED,) * len(scans), ())
 
     buffer = storing.StoringJob(store)
     for second in range(5):

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage import database, migrations, open_store
-from electrolevel.storage.scan_writer import Intake
+from electrolevel.storage.scan_writer import ScanWriter
 
 SHORT_S = 1.0
 SYNC_MESSAGE = b"S\0\0\0\4"
@@ -86,7 +86,7 @@ def test_link_cut_inside_a_transaction_frees_the_site(url, link, short_silence):
     with open_store(link.url, "Dam") as logger, open_store(url, "Dam") as other:
         transaction = ExitStack()
         connection = transaction.enter_context(logger.database.writing())
-        Intake(connection, logger.site_id, logger.scans.layouts).add([scan(1)], "poll")
+        ScanWriter(connection, logger.site_id, logger.scans.layouts).add([scan(1)], "poll")
         link.silent.set()
         other.scans.add([scan(2)])
         link.close()

@@ -33,8 +33,8 @@ def test_another_device_meets_the_stored_readings(store, in_one_batch):
     ]
     if not in_one_batch:
         store.scans.add(first)
-    receipt = store.scans.add(first * in_one_batch + second)
-    assert receipt.outcomes[-5:] == ("present", "conflict", "filled", "filled", "stored")
+    written = store.scans.add(first * in_one_batch + second)
+    assert written.outcomes[-5:] == ("present", "conflict", "filled", "filled", "stored")
     assert list(store.scans.conflicts()) == [Conflict("new", 2, "a", 5.0, 1.0, "poll")]
     assert readings(store) == [
         *[(1, "a", 1), (1, "b", None), (2, "a", 1), (2, "b", 2), (3, "a", 1), (3, "b", 2)],

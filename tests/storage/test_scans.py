@@ -44,8 +44,8 @@ def test_storing_a_scan_twice_changes_nothing(store):
 
 
 def test_different_value_at_a_stored_time_is_kept_aside_once(store):
-    receipt = store.scans.add([scan(1, a=1.0), scan(1, a=2.0)], "old.dat")
-    assert receipt.outcomes == (Outcome.STORED, Outcome.CONFLICT)
+    written = store.scans.add([scan(1, a=1.0), scan(1, a=2.0)], "old.dat")
+    assert written.outcomes == (Outcome.STORED, Outcome.CONFLICT)
     arrival = store.scans.arrival()
     store.scans.add([scan(1, a=2.0)], "old.dat")
     assert store.scans.arrival() == arrival

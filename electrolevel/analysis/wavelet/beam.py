@@ -8,7 +8,7 @@ from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS
 from electrolevel.analysis.wavelet.bending import Bending
 from electrolevel.analysis.wavelet.buckling import solve_buckling
-from electrolevel.analysis.wavelet.errors import Refusal
+from electrolevel.analysis.wavelet.errors import InvalidArgument
 from electrolevel.analysis.wavelet.levels import (
     Accuracy,
     RoundOff,
@@ -76,7 +76,9 @@ def solve_beam(
     for derivative, argument in enumerate(("end_deflections_m", "end_rotations_rad")):
         for joint, end in zip((0, -1), ends, strict=True):
             if imposed[joint, derivative] and (joint, derivative) not in beam.held:
-                raise Refusal(argument, f"a {end} end does not hold this. Change it, or give 0.")
+                raise InvalidArgument(
+                    argument, f"a {end} end does not hold this. Change it, or give 0."
+                )
     if axial_kn > 0:
         _require_stable(joints, ei_knm2, foundation_kn_m2, ends, axial_kn)
     load = function_of(load_kn_m)
@@ -118,7 +120,7 @@ def _require_stable(
         try:
             pressed.equations(finest_level(len(joints) - 1) - 1)
         except RoundOff:
-            raise Refusal(
+            raise InvalidArgument(
                 "axial_kn",
                 f"the beam cannot be shown to be stable: the axial load of {axial_kn:g} kN is near"
                 " or above the critical load, or the stiffnesses are too far apart. Lower it.",
@@ -126,7 +128,7 @@ def _require_stable(
         return
     critical = column.critical_loads_kn[0]
     if axial_kn >= critical * (1 - _CRITICAL_MARGIN - column.accuracy.error_estimate):
-        raise Refusal(
+        raise InvalidArgument(
             "axial_kn",
             f"the axial load of {axial_kn:g} kN is at or above the critical load of"
             f" {critical:g} kN, so the beam buckles. Lower it, or stiffen the beam.",

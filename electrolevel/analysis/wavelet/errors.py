@@ -1,7 +1,7 @@
 """An error that says which input to mend."""
 
 
-class Refusal(ValueError):
+class InvalidArgument(ValueError):
     """A problem cannot be solved because of this argument of its solver."""
 
     def __init__(self, argument: str, message: str) -> None:

@@ -96,15 +96,15 @@ def _halved_powers(half: int, count: int) -> FloatArray:
 def _weighted_integrals(halves: list[FloatArray], count: int) -> FloatArray:
     mean = (halves[0] + halves[1]) / 2
     shifted = _halved_powers(1, count)
-    found = [_polished(_fixed_point(mean), mean, np.zeros(len(mean)))]
+    found = [_iterated(_fixed_point(mean), mean, np.zeros(len(mean)))]
     for power in range(1, count):
         lower = halves[1] @ (shifted[power, :power] @ np.array(found))
         rough = np.linalg.solve(np.eye(len(mean)) - mean / 2**power, lower)
-        found.append(_polished(rough, mean / 2**power, lower))
+        found.append(_iterated(rough, mean / 2**power, lower))
     return np.array(found)
 
 
-def _polished(x: FloatArray, matrix: FloatArray, constant: FloatArray) -> FloatArray:
+def _iterated(x: FloatArray, matrix: FloatArray, constant: FloatArray) -> FloatArray:
     """Repeat x = matrix·x + constant, so that the tails' tiny integrals get their digits too."""
     for _ in range(12):
         x = matrix @ x + constant

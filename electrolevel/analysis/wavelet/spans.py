@@ -175,7 +175,7 @@ class Equations:
         """The forces with which a state resists."""
         return np.asarray(np.sum([term(state) for term in self.terms], axis=0))
 
-    def _roughly(self, forces: FloatArray) -> FloatArray:
+    def _solve_once(self, forces: FloatArray) -> FloatArray:
         on_motions, on_wavelets = np.split(forces, [self._free.shape[1]])
         on_motions = on_motions - self._to_polynomials.T @ (self._relief.T @ on_wavelets)
         motions = linalg.cho_solve(self._dense, on_motions, check_finite=False)
@@ -184,11 +184,11 @@ class Equations:
 
     def unknowns(self, forces: FloatArray) -> FloatArray:
         """Solve, and correct by the residual until round-off is all that is left."""
-        found = self._roughly(forces)
+        found = self._solve_once(forces)
         energy, last = abs(found @ forces), np.inf
         for _ in range(_MOST_CORRECTIONS):
             residual = forces - self.collect(self.resistance(self.state(found)))
-            correction = self._roughly(residual)
+            correction = self._solve_once(residual)
             found += correction
             left = float(abs(correction @ residual))
             if left <= 1e-26 * energy or not left < last / 2:

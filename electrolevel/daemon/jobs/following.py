@@ -18,7 +18,7 @@ from electrolevel.errors import ElectrolevelError, InputError
 from electrolevel.importing.following.paths import locate, open_regular, unchanged
 from electrolevel.importing.following.tail import Bookmark, Tail, TailResult
 from electrolevel.scans import Scan
-from electrolevel.storage import Receipt, Store
+from electrolevel.storage import Store, WriteResult
 
 _log = logging.getLogger(__name__)
 
@@ -42,10 +42,10 @@ class _ImportTarget:
         self._local_store = local_store
         self._stored = stored
 
-    def add(self, scans: Sequence[Scan], source: str) -> Receipt:
-        receipt = self._local_store.add(scans, source)
+    def add(self, scans: Sequence[Scan], source: str) -> WriteResult:
+        written = self._local_store.add(scans, source)
         self._stored()
-        return receipt
+        return written
 
 
 class FileFollower:

@@ -8,7 +8,7 @@ from itertools import islice
 
 from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.scans import Scan
-from electrolevel.storage import Receipt
+from electrolevel.storage import WriteResult
 from electrolevel.times import format_time
 
 _log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ _SCANS_PER_TRANSACTION = 500
 class StoringJob:
     """A bounded queue in front of the database. A scan leaves it only once it is committed."""
 
-    def __init__(self, store: Callable[[Sequence[Scan]], Receipt]) -> None:
+    def __init__(self, store: Callable[[Sequence[Scan]], WriteResult]) -> None:
         self._store = store
         self._queue: deque[Scan] = deque()
         self._readings = 0
@@ -54,11 +54,11 @@ class StoringJob:
             for left in range(len(self._queue), 0, -_SCANS_PER_TRANSACTION):
                 with self._lock:
                     batch = list(islice(self._queue, min(left, _SCANS_PER_TRANSACTION)))
-                receipt = self._store(batch)
+                written = self._store(batch)
                 with self._lock:
                     for _ in batch:
                         self._readings -= _cost(self._queue.popleft())
-                self._report(batch, receipt)
+                self._report(batch, written)
             self.report_losses()
 
     def report_losses(self) -> None:
@@ -70,12 +70,12 @@ class StoringJob:
             _log.error("lost %d scans, from %s to %s", count, format_time(first), format_time(last))
             self._fault_log.clear("buffer")
 
-    def _report(self, batch: list[Scan], receipt: Receipt) -> None:
+    def _report(self, batch: list[Scan], written: WriteResult) -> None:
         if _log.isEnabledFor(logging.DEBUG):
-            for scan, outcome in zip(batch, receipt.outcomes, strict=True):
+            for scan, outcome in zip(batch, written.outcomes, strict=True):
                 _log.debug("%s %s %s", outcome, format_time(scan.time_us), scan.device)
-        if receipt.conflicts:
-            first = receipt.conflicts[0]
+        if written.conflicts:
+            first = written.conflicts[0]
             message = (
                 f"{first.device} already has other values at {format_time(first.time_us)}. "
                 "Both are kept: see `electrolevel export conflicts`."

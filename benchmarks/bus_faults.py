@@ -19,7 +19,7 @@ from typing import Any
 from electrolevel.cli.terminal import print_table
 from electrolevel.config import parse_site
 from electrolevel.drivers import build_buses
-from electrolevel.simulation.instruments import Instruments, Late, Trouble, random_faults
+from electrolevel.simulation.instruments import AnyFault, Instruments, Late, random_faults
 
 KINDS = ("rtu", "ascii", "tcp", "rtu+tcp", "trigger", "text", "jewell", "sdi12")
 TIMEOUT_S = 0.02
@@ -63,7 +63,7 @@ def run_bus(kind: str, transactions: int, seed: int = 0) -> Counter[str]:
     tally: Counter[str] = Counter()
     choose, noise = random_faults(["all"], FAULT_RATE, TIMEOUT_S, seed), random.Random(seed)
 
-    def spoil(heard: object) -> Trouble | None:
+    def spoil(heard: object) -> AnyFault | None:
         trouble = choose(heard)
         tally["transactions"] += 1
         tally["faults"] += trouble is not None

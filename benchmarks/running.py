@@ -8,7 +8,7 @@ import time
 import httpx
 
 from benchmarks.measuring import cost_of, memory_mb
-from electrolevel.simulation.folder import open_scene
+from electrolevel.simulation.folder import open_simulation
 from electrolevel.simulation.instruments import Instruments
 from tests.command import COMMAND, started
 from tests.postgres import free_port
@@ -52,7 +52,7 @@ def memory(decade):
     for name, mb, target in (("", plain, 100), (", with the dashboard", serving, 150)):
         work = f"Resident memory of the daemon, 100 sensors, 10 years{name}"
         yield work, f"{mb:.0f} MB", baseline, f"{mb / bare:.2f}×", f"{target} MB", mb <= target
-    scene = open_scene(decade.folder / "demo")
+    scene = open_simulation(decade.folder / "demo")
     cost_of(*COMMAND, "demo", decade.folder / "demo", "--for", "1s")
     with scene.instruments():
         full = resident_mb(scene.site_file.path, scene.site_file.site.web.url().rstrip("/"), pages)

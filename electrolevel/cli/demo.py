@@ -15,7 +15,7 @@ from electrolevel.cli.terminal import log_as_daemon, print_message, progress_bar
 
 if TYPE_CHECKING:
     from electrolevel.config import SiteFile
-    from electrolevel.simulation.folder import Scene
+    from electrolevel.simulation.folder import Simulation
     from electrolevel.storage import Store
 
 
@@ -26,16 +26,16 @@ def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
     """Log a simulated dam: two years of history, then live polling."""
     from electrolevel.daemon.service import DaemonProcess
     from electrolevel.processing.processor import Controls, Processor
-    from electrolevel.simulation.folder import open_scene
+    from electrolevel.simulation.folder import open_simulation
     from electrolevel.storage import open_store
 
     for_s = seconds_of(duration)
-    scene = open_scene(folder)
-    site_file, site = scene.site_file, scene.site_file.site
+    simulation = open_simulation(folder)
+    site_file, site = simulation.site_file, simulation.site_file.site
     print(SIMULATED_NOTICE, flush=True)
-    with scene.instruments():
+    with simulation.instruments():
         with open_store(site.database, site.id) as store, progress_bar() as show:
-            _store_history(scene, store)
+            _store_history(simulation, store)
             Processor(store, site_file).run(controls=Controls(show=show))
         option = f"-c {shlex.quote(str(site_file.path))}"
         print_message(
@@ -47,14 +47,16 @@ def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
         _show(site_file, store, live=False)
 
 
-def _store_history(scene: Scene, store: Store) -> None:
+def _store_history(simulation: Simulation, store: Store) -> None:
     extent = store.scans.extent()
-    times = scene.past_times(extent and extent[1] - 1)
+    times = simulation.past_times(extent and extent[1] - 1)
     if len(times) > _TIMES_PER_TRANSACTION:
         print_message("Simulating the first filling and the time since...")
     for at in range(0, len(times), _TIMES_PER_TRANSACTION):
         piece = times[at : at + _TIMES_PER_TRANSACTION]
-        store.scans.add([scan for time_us in piece for scan in scene.scans_at(time_us)], "demo")
+        store.scans.add(
+            [scan for time_us in piece for scan in simulation.scans_at(time_us)], "demo"
+        )
 
 
 def _show(site_file: SiteFile, store: Store, live: bool = True) -> None:

@@ -34,25 +34,27 @@ def simulate(
 ) -> None:
     """Serve a simulated dam's instruments, for another command or program to poll."""
     from electrolevel.cli.terminal import print_table
-    from electrolevel.simulation.folder import open_scene
+    from electrolevel.simulation.folder import open_simulation
     from electrolevel.simulation.instruments import random_faults
 
     for_s = seconds_of(duration)
-    scene = open_scene(folder)
-    timeouts = (getattr(each, "timeout", None) for each in scene.site_file.site.devices.values())
+    simulation = open_simulation(folder)
+    timeouts = (
+        getattr(each, "timeout", None) for each in simulation.site_file.site.devices.values()
+    )
     timeout_s = max((each.total_seconds() for each in timeouts if each), default=1.0)
-    spoil = random_faults(faults or (), fault_rate, timeout_s)
+    choose_fault = random_faults(faults or (), fault_rate, timeout_s)
     print_message(SIMULATED_NOTICE)
     stopped = threading.Event()
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), scene.instruments(spoil):
-        scene.write_history(folder / "history.csv")
-        scene.write_truth(folder / "truth.csv")
-        devices = scene.site_file.site.devices.items()
+    with contextlib.suppress(KeyboardInterrupt), simulation.instruments(choose_fault):
+        simulation.write_history(folder / "history.csv")
+        simulation.write_truth(folder / "truth.csv")
+        devices = simulation.site_file.site.devices.items()
         print_table(("device", "port"), [(n, str(getattr(d, "port", "-"))) for n, d in devices])
         sys.stdout.flush()
         print_message(
-            f"Serving {scene.site_file.path}; its past is in history.csv and truth.csv beside it."
+            f"Serving {simulation.site_file.path}; its past is in history.csv and truth.csv beside it."
         )
         stopped.wait(for_s)
     signal.signal(signal.SIGTERM, before)

@@ -34,7 +34,7 @@ class Capsule:
 
 
 @dataclass(frozen=True)
-class Line:
+class DamSection:
     """One section."""
 
     name: str
@@ -46,17 +46,23 @@ class Line:
     """Along the crest."""
 
 
-def _line(name: str, plinth_m: float, count: int, offset_m: float) -> Line:
+def _section(name: str, plinth_m: float, count: int, offset_m: float) -> DamSection:
     height = CREST_M - plinth_m
     length = round(height * math.hypot(1, SLOPE))
     places = np.linspace(1, length - 2, count).round(1).tolist()
     sensors = {f"{name}{number:02}": x for number, x in enumerate(places, 1)}
-    return Line(name, plinth_m, length, (round(0.3 + 0.003 * height, 2), 0.3), sensors, offset_m)
+    return DamSection(
+        name, plinth_m, length, (round(0.3 + 0.003 * height, 2), 0.3), sensors, offset_m
+    )
 
 
-LINES = {
-    line.name: line
-    for line in (_line("A", 540, 18, 120), _line("B", 500, 22, 250), _line("C", 525, 20, 380))
+SECTIONS = {
+    section.name: section
+    for section in (
+        _section("A", 540, 18, 120),
+        _section("B", 500, 22, 250),
+        _section("C", 525, 20, 380),
+    )
 }
 
 
@@ -67,17 +73,17 @@ class Dam:
         self.start_us = start_us
         self._seed = seed
         self._faces = {
-            name: Face(line.plinth_m, line.length_m, SLOPE, line.thickness_m, _MODULUS_MPA)
-            for name, line in LINES.items()
+            name: Face(section.plinth_m, section.length_m, SLOPE, section.thickness_m, _MODULUS_MPA)
+            for name, section in SECTIONS.items()
         }
-        chance = np.random.default_rng(seed)
+        rng = np.random.default_rng(seed)
         # Section C's readout gives counts; the others give mV/V.
         self.capsules = {
-            sensor: _capsule(chance, 1e-5 if name == "C" else 0.0125)
-            for name, line in LINES.items()
-            for sensor in line.sensors
+            sensor: _capsule(rng, 1e-5 if name == "C" else 0.0125)
+            for name, section in SECTIONS.items()
+            for sensor in section.sensors
         }
-        self.replacement = _capsule(chance, 1e-5)
+        self.replacement = _capsule(rng, 1e-5)
 
     def day(self, time_us: int) -> float:
         """Days since the start."""
@@ -112,19 +118,19 @@ class Dam:
 
     def readings(self, time_us: int) -> dict[str, float]:
         """The raw value of every channel, with noise; NaN from a dead sensor."""
-        day, warmth = self.day(time_us), self.temperature_c(time_us)
-        chance = np.random.default_rng([self._seed, abs(time_us)])
+        day, temperature_c = self.day(time_us), self.temperature_c(time_us)
+        rng = np.random.default_rng([self._seed, abs(time_us)])
         found = {
-            "level": round(self.level_m(time_us) + chance.normal(0, 0.005), 2),
-            "temperature": round(warmth + chance.normal(0, 0.05), 1),
+            "level": round(self.level_m(time_us) + rng.normal(0, 0.005), 2),
+            "temperature": round(temperature_c + rng.normal(0, 0.05), 1),
         }
-        for name, line in LINES.items():
-            true = self.truth(name, time_us).at(list(line.sensors.values())).rotation_rad
-            tilts = np.degrees(true + chance.normal(0, NOISE_RAD, len(true))).tolist()
-            for sensor, tilt in zip(line.sensors, tilts, strict=True):
+        for name, section in SECTIONS.items():
+            true = self.truth(name, time_us).at(list(section.sensors.values())).rotation_rad
+            tilts = np.degrees(true + rng.normal(0, NOISE_RAD, len(true))).tolist()
+            for sensor, tilt in zip(section.sensors, tilts, strict=True):
                 replaced = sensor == REPLACED_SENSOR and day >= REPLACED_ON_DAY
                 capsule = self.replacement if replaced else self.capsules[sensor]
-                drift = capsule.drift_deg_per_c * (warmth - REFERENCE_C)
+                drift = capsule.drift_deg_per_c * (temperature_c - REFERENCE_C)
                 raw = (capsule.mounted_deg + tilt + drift) / capsule.factor_deg
                 found[sensor] = float(round(raw)) if name == "C" else round(raw, 4)
         if day >= DIES_ON_DAY:
@@ -134,9 +140,9 @@ class Dam:
         return found
 
 
-def _capsule(chance: np.random.Generator, factor_deg: float) -> Capsule:
+def _capsule(rng: np.random.Generator, factor_deg: float) -> Capsule:
     return Capsule(
-        factor_deg=float(f"{factor_deg * chance.uniform(0.9, 1.1):.5g}"),
-        drift_deg_per_c=round(chance.normal(0, 3e-4), 6),
-        mounted_deg=chance.uniform(-0.4, 0.4),
+        factor_deg=float(f"{factor_deg * rng.uniform(0.9, 1.1):.5g}"),
+        drift_deg_per_c=round(rng.normal(0, 3e-4), 6),
+        mounted_deg=rng.uniform(-0.4, 0.4),
     )

@@ -12,8 +12,8 @@ from pathlib import Path
 from electrolevel.config import SiteFile, load_site
 from electrolevel.errors import InputError
 from electrolevel.scans import Scan, screen
-from electrolevel.simulation.dam import HISTORY_DAYS, LINES, Dam
-from electrolevel.simulation.instruments import Instruments, Trouble
+from electrolevel.simulation.dam import HISTORY_DAYS, SECTIONS, Dam
+from electrolevel.simulation.instruments import AnyFault, Instruments
 from electrolevel.simulation.site_file import site_text
 from electrolevel.times import DAY_US, format_time
 
@@ -23,13 +23,13 @@ _USUAL_PORT = 8080
 
 
 @dataclass(frozen=True)
-class Scene:
+class Simulation:
     """A simulated dam and the site file that describes it, which the user may have edited."""
 
     dam: Dam
     site_file: SiteFile
 
-    def instruments(self, faults: Callable[[object], Trouble | None] | None = None) -> Instruments:
+    def instruments(self, faults: Callable[[object], AnyFault | None] | None = None) -> Instruments:
         """Instruments that serve the dam as it is now. A channel that it does not know reads 0."""
         devices = self.site_file.site.devices
 
@@ -67,9 +67,9 @@ class Scene:
             writer = csv.writer(file)
             writer.writerow(["time", "section", "x_m", "deflection_mm", "moment_knm"])
             for time_us in self.past_times()[:: DAY_US // HISTORY_STEP_US]:
-                for name, line in LINES.items():
+                for name, section in SECTIONS.items():
                     true = self.dam.truth(name, time_us).at(
-                        [0, *line.sensors.values(), line.length_m]
+                        [0, *section.sensors.values(), section.length_m]
                     )
                     for x, d, moment in zip(
                         true.x_m, true.deflection_m, true.moment_knm, strict=True
@@ -82,7 +82,7 @@ class Scene:
         return format_time(time_us, self.site_file.site.zone)
 
 
-def open_scene(folder: Path) -> Scene:
+def open_simulation(folder: Path) -> Simulation:
     """The simulation in a folder, which is set up first if there is none."""
     marker, site_path = folder / _MARKER, folder / "site.yaml"
     if not marker.exists():
@@ -103,7 +103,7 @@ def open_scene(folder: Path) -> Scene:
     if not site_path.exists():
         site_path.write_text(site_text(dam, _free_ports()), encoding="utf-8")
     (folder / "ports").mkdir(exist_ok=True)
-    return Scene(dam, load_site(site_path))
+    return Simulation(dam, load_site(site_path))
 
 
 def _free_ports() -> tuple[int, ...]:

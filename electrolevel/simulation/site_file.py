@@ -2,8 +2,8 @@
 
 from zoneinfo import ZoneInfo
 
-from electrolevel.simulation import dam as story
-from electrolevel.simulation.dam import LINES, Capsule, Dam, Line
+from electrolevel.simulation import dam as simulated
+from electrolevel.simulation.dam import SECTIONS, Capsule, Dam, DamSection
 from electrolevel.times import DAY_US, from_us
 
 ZONE = ZoneInfo("America/Sao_Paulo")
@@ -75,7 +75,7 @@ sections:
 
 def site_text(dam: Dam, tcp_ports: tuple[int, ...]) -> str:
     """The site file, with its two network devices and its dashboard on these loopback ports."""
-    a, b, c = (list(line.sensors) for line in LINES.values())
+    a, b, c = (list(section.sensors) for section in SECTIONS.values())
     return _TEMPLATE.format(
         zone=ZONE,
         ports=tcp_ports,
@@ -84,7 +84,7 @@ def site_text(dam: Dam, tcp_ports: tuple[int, ...]) -> str:
         b=_channels(b, "type: float32"),
         c=_channels(c, "type: int32, table: input"),
         sensors="\n".join(_sensor(dam, name) for name in dam.capsules),
-        sections="\n".join(_section(dam, line) for line in LINES.values()),
+        sections="\n".join(_section(dam, section) for section in SECTIONS.values()),
     )
 
 
@@ -103,11 +103,11 @@ def _drift(capsule: Capsule) -> str:
 def _sensor(dam: Dam, name: str) -> str:
     capsule = dam.capsules[name]
     keys = [f"factor: {capsule.factor_deg}", "unit: deg", _drift(capsule)]
-    if name != story.REPLACED_SENSOR:
+    if name != simulated.REPLACED_SENSOR:
         return f"  {name}: {{{', '.join(keys)}}}"
     keys += [
         "changes:",
-        f"  - at: {_time(dam, story.REPLACED_ON_DAY)}",
+        f"  - at: {_time(dam, simulated.REPLACED_ON_DAY)}",
         "    kind: replaced",
         f"    factor: {dam.replacement.factor_deg}",
         f"    {_drift(dam.replacement)}",
@@ -116,22 +116,22 @@ def _sensor(dam: Dam, name: str) -> str:
     return "\n    ".join([f"  {name}:", *keys])
 
 
-def _section(dam: Dam, line: Line) -> str:
-    places = [f"{name}: {x_m:g}" for name, x_m in line.sensors.items()]
+def _section(dam: Dam, section: DamSection) -> str:
+    places = [f"{name}: {x_m:g}" for name, x_m in section.sensors.items()]
     rows = [", ".join(places[at : at + 6]) for at in range(0, len(places), 6)]
     keys = [
-        f"length_m: {line.length_m:g}",
-        f"chainage_m: {line.offset_m:g}",
+        f"length_m: {section.length_m:g}",
+        f"chainage_m: {section.offset_m:g}",
         f"baseline: {{from: {_time(dam, 0)}, to: {_time(dam, 7)}}}",
-        f"slab: {{thickness_m: {list(line.thickness_m)}, fck_mpa: {story.FCK_MPA:g}}}",
+        f"slab: {{thickness_m: {list(section.thickness_m)}, fck_mpa: {simulated.FCK_MPA:g}}}",
         "sequential: {crest: hinged}",
         "model:",
-        f"  plinth_elevation_m: {line.plinth_m:g}",
-        f"  crest_elevation_m: {story.CREST_M:g}",
+        f"  plinth_elevation_m: {section.plinth_m:g}",
+        f"  crest_elevation_m: {simulated.CREST_M:g}",
         f"  reference: {_time(dam, 330)}   # the support at full reservoir is the expected one",
         "  forecast_level_m: 649",
         "  every: 14d",
-        f"openings: {{cable-duct: {{x_m: {round(0.6 * line.length_m)}, diameter_m: 0.1}}}}",
+        f"openings: {{cable-duct: {{x_m: {round(0.6 * section.length_m)}, diameter_m: 0.1}}}}",
         "sensors: {" + ",\n              ".join(rows) + "}",
     ]
-    return "\n    ".join([f"  {line.name}:", *keys])
+    return "\n    ".join([f"  {section.name}:", *keys])

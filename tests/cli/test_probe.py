@@ -51,7 +51,7 @@ def test_scan_of_a_text_device_is_shown_and_not_stored(tmp_path, kind, frame):
 def test_not_even_a_trigger_is_written(tmp_path):
     with serve(tmp_path, "trigger") as instruments:
         assert "Not triggered" in electrolevel("probe", "-c", tmp_path / "site.yaml").out
-    assert {heard.frame[1] for heard in instruments.heard} == {3}
+    assert {heard.frame[1] for heard in instruments.requests} == {3}
 
 
 def test_own_text_is_sent_and_control_characters_are_shown_escaped():

@@ -71,7 +71,7 @@ def test_sigterm_stops_it_cleanly_even_in_a_long_wait_for_a_reply(tmp_path):
     with Instruments(site.load().site.devices, lambda _: {"far": 1}) as rack:
         rack.switch_off("slow")
         with started("run", "-c", site.path) as daemon:
-            wait_for(lambda: rack.heard)
+            wait_for(lambda: rack.requests)
             daemon.send_signal(signal.SIGTERM)
             assert daemon.wait(20) == 0
             assert "Traceback" not in daemon.stderr.read()

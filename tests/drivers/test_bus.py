@@ -42,11 +42,11 @@ def test_dead_device_is_asked_last_and_briefly_and_is_read_once_back(start, prot
     rig = start(bus_of(protocol, units=8, timeout="100ms"))
     rig.instruments.switch_off("u2")
     rig.poll()
-    rig.instruments.heard.clear()
+    rig.instruments.requests.clear()
     scans = rig.poll()
     assert [name for name, scan in scans.items() if not is_good(scan)] == ["u2"]
     assert set(reasons(scans["u2"])) == {"missing: no reply"}
-    asked = [heard.device for heard in rig.instruments.heard]
+    asked = [heard.device for heard in rig.instruments.requests]
     assert asked[asked.index("u2") :] == ["u2", "u2"]
     rig.instruments.switch_on("u2")
     assert is_good(rig.poll()["u2"])
@@ -132,7 +132,7 @@ def in_background(function):
 def test_port_unplugged_during_a_request_gives_missing(start):
     rig = start(bus_of("rtu", timeout="60s", retries=0), faults=lambda _: Fault.SILENCE)
     scans = in_background(rig.poll)
-    wait_for(lambda: rig.instruments.heard)
+    wait_for(lambda: rig.instruments.requests)
     rig.instruments.unplug("u1")
     assert set(reasons(scans()["u1"])) == {"missing: port was lost"}
 
@@ -141,7 +141,7 @@ def test_interrupt_ends_the_wait_and_keeps_what_was_read(start):
     rig = start(bus_of("rtu", units=3, timeout="60s"))
     rig.instruments.inject("u2", None, Fault.SILENCE)
     finished = in_background(rig.poll)
-    wait_for(lambda: len(rig.instruments.heard) == 4)
+    wait_for(lambda: len(rig.instruments.requests) == 4)
     rig.bus.interrupt()
     scans = finished()
     assert list(scans) == ["u1", "u2"]

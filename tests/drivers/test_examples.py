@@ -53,6 +53,6 @@ def test_sleeping_campbell_is_read_and_its_markers_are_no_values(tmp_path):
 def test_even_counts_are_at_most_124(start, tmp_path):
     rig = start(bus_of("rtu", registers=range(0, 140, 2), even_counts=True))
     rig.poll()
-    assert [heard.frame[5] for heard in rig.instruments.heard] == [124, 16]
+    assert [heard.frame[5] for heard in rig.instruments.requests] == [124, 16]
     with pytest.raises(InputError, match="an even register"):
         devices_of(tmp_path, **bus_of("rtu", registers=(1,), even_counts=True))

@@ -31,7 +31,7 @@ def test_reply_is_found_at_the_first_try(start, protocol, fault, counted):
     rig = start(bus_of(protocol, retries=0, timeout="5s"), faults=lambda _: fault)
     assert is_good(rig.poll()["u1"])
     assert list(rig.bus.errors["u1"]) == ([counted] if counted else [])
-    assert len(rig.instruments.heard) == 2
+    assert len(rig.instruments.requests) == 2
 
 
 @each_protocol
@@ -91,7 +91,7 @@ def test_reply_out_of_order_is_outvoted_even_when_the_true_one_is_lost(start):
     rig.instruments.inject("u1", Late(0.3, overtaken=True), None, Fault.SILENCE)
     assert not is_good(rig.poll()["u1"])
     assert is_good(rig.poll()["u1"])
-    assert [asked(each)[2] for each in rig.instruments.heard] == [4, 2, 4, 4, 4]
+    assert [asked(each)[2] for each in rig.instruments.requests] == [4, 2, 4, 4, 4]
 
 
 def test_gateway_that_gave_up_may_still_deliver(start):
@@ -99,7 +99,7 @@ def test_gateway_that_gave_up_may_still_deliver(start):
     rig.instruments.inject("u1", Refuse(11))
     rig.poll()
     rig.poll()
-    assert [asked(each)[2] for each in rig.instruments.heard][:3] == [4, 2, 4]
+    assert [asked(each)[2] for each in rig.instruments.requests][:3] == [4, 2, 4]
 
 
 def test_tcp_reply_cut_short_does_not_borrow_from_the_next(start):
@@ -133,7 +133,7 @@ def test_device_that_ignores_probes_needs_a_promise(start, stalls):
     assert set(reasons(rig.poll()["u1"])) == {"missing: an earlier reply may still come"}
     stalls.sleep(0.4)
     rig.until_good()
-    assert not any(map(own_only, rig.instruments.heard))
+    assert not any(map(own_only, rig.instruments.requests))
 
 
 def test_refused_register_loses_only_its_own_channel(start):
@@ -141,9 +141,9 @@ def test_refused_register_loses_only_its_own_channel(start):
     rig = start(devices, faults=lambda heard: Refuse(2) if covers(heard, 6) else None)
     expected = [None] * 3 + ["bad: exception 2 (illegal data address)"] + [None] * 4
     assert reasons(rig.poll()["u1"]) == expected
-    rig.instruments.heard.clear()
+    rig.instruments.requests.clear()
     assert reasons(rig.poll()["u1"]) == expected
-    assert len(rig.instruments.heard) == 4
+    assert len(rig.instruments.requests) == 4
 
 
 def test_block_is_merged_again_after_a_passing_refusal(start):
@@ -151,9 +151,9 @@ def test_block_is_merged_again_after_a_passing_refusal(start):
     rig.instruments.inject("u1", Refuse(2))
     for _ in range(100):
         assert is_good(rig.poll()["u1"])
-    rig.instruments.heard.clear()
+    rig.instruments.requests.clear()
     rig.poll()
-    assert len(rig.instruments.heard) == 1
+    assert len(rig.instruments.requests) == 1
 
 
 def test_register_that_is_met_with_silence_loses_only_its_own_channel(start):

@@ -26,4 +26,4 @@ def test_scan_is_the_median_if_most_samples_are_numbers(tmp_path, replies, value
 def test_each_sample_has_its_own_trigger(start):
     rig = start(bus_of("rtu", registers=(0,), samples=3, trigger={"register": 9, "wait": "1ms"}))
     rig.poll()
-    assert [heard.frame[1] for heard in rig.instruments.heard] == [6, 3] * 3
+    assert [heard.frame[1] for heard in rig.instruments.requests] == [6, 3] * 3

@@ -103,7 +103,7 @@ def test_late_line_is_outvoted_when_it_stands_in_for_a_lost_one(start):
     rig.instruments.inject("u1", Late(0.3))
     rig.instruments.inject("u2", Fault.SILENCE)
     assert is_good(rig.poll()["u2"])
-    assert [heard.device for heard in rig.instruments.heard] == ["u1", "u2", "u2", "u2"]
+    assert [heard.device for heard in rig.instruments.requests] == ["u1", "u2", "u2", "u2"]
 
 
 def test_late_line_that_comes_with_the_true_one_is_not_taken(tmp_path):
@@ -134,4 +134,4 @@ def test_neighbour_whose_replies_name_it_is_asked_once(start):
     rig = start(devices)
     rig.instruments.switch_off("u1")
     assert is_good(rig.poll()["u2"])
-    assert [heard.device for heard in rig.instruments.heard] == ["u1", "u2"]
+    assert [heard.device for heard in rig.instruments.requests] == ["u1", "u2"]

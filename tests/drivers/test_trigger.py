@@ -59,4 +59,4 @@ def test_unit_is_read_through_an_adapter_that_echoes(start):
 def test_units_measure_at_the_same_time(start):
     rig = start(units(count=4))
     assert all(map(is_good, rig.poll(within_s=60).values()))
-    assert [heard.frame[1] for heard in rig.instruments.heard] == [6] * 4 + [3] * 4
+    assert [heard.frame[1] for heard in rig.instruments.requests] == [6] * 4 + [3] * 4

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from electrolevel.simulation.folder import open_scene
+from electrolevel.simulation.folder import open_simulation
 from tests.command import started
 from tests.daemon.rig import wait_for
 from tests.programs import program
@@ -34,7 +34,7 @@ def demo(tmp_path_factory):
         # Another test's demo could take the usual port first.
         patch.setattr("electrolevel.simulation.folder._USUAL_PORT", free_port())
 
-        open_scene(folder)
+        open_simulation(folder)
     with started("demo", folder) as process:
         url = next(line for line in process.stdout if line.startswith("Dashboard")).split()[-1]
         next(line for line in process.stderr if "dashboard at" in line)

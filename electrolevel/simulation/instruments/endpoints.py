@@ -28,7 +28,7 @@ class Terminal:
         self._path, self._note = path, path.with_name(f".{path.name}.simulated")
         with contextlib.ExitStack() as undo:
             try:
-                self._claim(undo)
+                self._lock_path(undo)
                 self.descriptor, held = os.openpty()
                 undo.callback(os.close, self.descriptor)
                 # Holding the other end too keeps the terminal alive between clients.
@@ -50,7 +50,7 @@ class Terminal:
         """Remove the link and hang up."""
         self._undo.close()
 
-    def _claim(self, undo: contextlib.ExitStack) -> None:
+    def _lock_path(self, undo: contextlib.ExitStack) -> None:
         path = self._path
         path.parent.mkdir(parents=True, exist_ok=True)
         self._lock = os.open(self._note, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o644)

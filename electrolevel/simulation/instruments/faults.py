@@ -44,12 +44,12 @@ class Refuse:
     code: int = 4
 
 
-Trouble = Fault | Late | Refuse
+AnyFault = Fault | Late | Refuse
 
 
 def random_faults(
     names: Sequence[str], rate: float, timeout_s: float, seed: int | None = None
-) -> Callable[[object], Trouble | None]:
+) -> Callable[[object], AnyFault | None]:
     """Spoils a share of the replies with the faults named. A late one takes 1 to 8 timeouts."""
     known = ["late", "overtaken", "refuse", *(f.name.lower().replace("_", "-") for f in Fault)]
     for name in names:
@@ -58,17 +58,17 @@ def random_faults(
             raise InputError(f'--fault: there is no fault "{name}".{hint}')
     if not 0 <= rate <= 1:
         raise InputError(f"--fault-rate: must be from 0 to 1, not {rate:g}.")
-    chance, chosen = random.Random(seed), known if "all" in names else names
+    rng, chosen = random.Random(seed), known if "all" in names else names
 
-    def choose(_: object) -> Trouble | None:
-        if not chosen or chance.random() >= rate:
+    def choose(_: object) -> AnyFault | None:
+        if not chosen or rng.random() >= rate:
             return None
-        name = chance.choice(chosen)
+        name = rng.choice(chosen)
         if name in ("late", "overtaken"):
-            seconds = timeout_s * chance.uniform(1, 8)
+            seconds = timeout_s * rng.uniform(1, 8)
             return Late(seconds, overtaken=name == "overtaken", renumbered=name == "late")
         if name == "refuse":
-            return Refuse(chance.choice((4, 6, 11)))
+            return Refuse(rng.choice((4, 6, 11)))
         return Fault[name.upper().replace("-", "_")]
 
     return choose

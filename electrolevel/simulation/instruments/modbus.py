@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from time import monotonic
 
 from electrolevel.config.modbus import ModbusDevice
-from electrolevel.simulation.instruments.faults import Fault, Refuse, Trouble
+from electrolevel.simulation.instruments.faults import AnyFault, Fault, Refuse
 from electrolevel.simulation.instruments.registers import Registers
-from electrolevel.simulation.instruments.responder import Dialect, Heard, Read
+from electrolevel.simulation.instruments.responder import Read, ReceivedRequest, Responder
 
 _WRITE = 6
 _TABLES = {3: "holding", 4: "input"}
@@ -30,7 +30,7 @@ def _crc(data: bytes) -> bytes:
     return crc16(data, 0xFFFF).to_bytes(2, "little")
 
 
-class ModbusDialect(Dialect):
+class ModbusResponder(Responder):
     """The units of one port. They answer reads and triggers, and refuse other short requests."""
 
     def __init__(self, devices: Mapping[str, ModbusDevice], read: Read) -> None:
@@ -47,7 +47,7 @@ class ModbusDialect(Dialect):
             for function, table in _TABLES.items()
         }
 
-    def take(self, buffer: bytearray) -> Heard | None:
+    def take(self, buffer: bytearray) -> ReceivedRequest | None:
         while span := self._find(bytes(buffer)):
             frame = bytes(buffer[span[0] : span[1]])
             del buffer[: span[1]]
@@ -55,30 +55,32 @@ class ModbusDialect(Dialect):
             if names := self._units.get(unit):
                 tables = ((name, self._registers.get((name, function))) for name in names)
                 owners = (name for name, table in tables if table and address in table.mapped)
-                return Heard(next(owners, names[0]), frame)
+                return ReceivedRequest(next(owners, names[0]), frame)
         return None
 
-    def answer(self, heard: Heard, trouble: Trouble | None) -> bytes:
-        unit, function, address, count = self._fields(heard.frame)
-        data = trouble.code if isinstance(trouble, Refuse) else None
+    def answer(self, request: ReceivedRequest, fault: AnyFault | None) -> bytes:
+        unit, function, address, count = self._fields(request.frame)
+        data = fault.code if isinstance(fault, Refuse) else None
         writing = function == _WRITE
         if writing:
             result = data or self._trigger(unit, address, count)
         else:
-            result = data or self._contents(heard.device, function, range(address, address + count))
-        if trouble is Fault.WRONG_UNIT:
+            result = data or self._contents(
+                request.device, function, range(address, address + count)
+            )
+        if fault is Fault.WRONG_UNIT:
             unit = unit % 247 + 1
-        if trouble is Fault.WRONG_FUNCTION:
+        if fault is Fault.WRONG_FUNCTION:
             function = 4 if function == 3 else 3
         if isinstance(result, int):
             body = bytes([unit, function | 0x80, result])
         elif writing and function == _WRITE:
             body = bytes([unit, function]) + result
         else:
-            if trouble is Fault.WRONG_LENGTH:
+            if fault is Fault.WRONG_LENGTH:
                 result = result[2:] or result * 2
             body = bytes([unit, function, len(result)]) + result
-        return self._wrap(body, heard.frame, corrupt=trouble is Fault.CORRUPT)
+        return self._wrap(body, request.frame, corrupt=fault is Fault.CORRUPT)
 
     def _trigger(self, unit: int, address: int, value: int) -> bytes | int:
         result: bytes | int = _ILLEGAL_ADDRESS

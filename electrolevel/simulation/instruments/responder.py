@@ -4,31 +4,31 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from electrolevel.simulation.instruments.faults import Trouble
+from electrolevel.simulation.instruments.faults import AnyFault
 
 Read = Callable[[str], Mapping[str, float]]
 """Gives a device's present raw values, by channel."""
 
 
 @dataclass(frozen=True)
-class Heard:
+class ReceivedRequest:
     """A request that came to a simulated device."""
 
     device: str
     frame: bytes
 
 
-class Dialect(ABC):
+class Responder(ABC):
     """The protocol of all the devices on one port."""
 
     @abstractmethod
-    def take(self, buffer: bytearray) -> Heard | None:
+    def take(self, buffer: bytearray) -> ReceivedRequest | None:
         """Remove the first whole request for one of the devices, and all that precedes it."""
 
     @abstractmethod
-    def answer(self, heard: Heard, trouble: Trouble | None) -> bytes:
+    def answer(self, request: ReceivedRequest, fault: AnyFault | None) -> bytes:
         """The reply, with those faults that depend on the protocol."""
 
-    def sequel(self, heard: Heard) -> tuple[float, bytes] | None:
+    def follow_up(self, request: ReceivedRequest) -> tuple[float, bytes] | None:
         """What the device says unasked after its reply, and how many seconds later."""
         return None

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from time import monotonic
 
 from electrolevel.config.sdi12 import Sdi12Device
-from electrolevel.simulation.instruments.faults import Fault, Refuse, Trouble
+from electrolevel.simulation.instruments.faults import AnyFault, Fault, Refuse
 from electrolevel.simulation.instruments.modbus import crc16
-from electrolevel.simulation.instruments.responder import Dialect, Heard, Read
+from electrolevel.simulation.instruments.responder import Read, ReceivedRequest, Responder
 
 _COMMAND = re.compile(rb"[0-9A-Za-z](?:I|MC?[1-9]?|D\d)?!")
 _VALUES_PER_REPLY = 3
@@ -22,46 +22,50 @@ class _Measurement:
     with_crc: bool
 
 
-class Sdi12Dialect(Dialect):
+class Sdi12Responder(Responder):
     """The sensors of one port. Each keeps its last measurement until the next is started."""
 
     def __init__(self, devices: Mapping[str, Sdi12Device], read: Read) -> None:
         self._devices, self._read = devices, read
         self._kept: dict[str, _Measurement] = {}
 
-    def take(self, buffer: bytearray) -> Heard | None:
+    def take(self, buffer: bytearray) -> ReceivedRequest | None:
         while match := _COMMAND.search(bytes(buffer)):
             del buffer[: match.end()]
             command = match[0].decode()
             names = [name for name, each in self._devices.items() if each.address == command[0]]
             if names:
                 exact = (name for name in names if self._devices[name].command == command)
-                return Heard(next(exact, names[0]), match[0])
+                return ReceivedRequest(next(exact, names[0]), match[0])
         return None
 
-    def answer(self, heard: Heard, trouble: Trouble | None) -> bytes:
-        address, command = chr(heard.frame[0]), heard.frame[1:-1].decode()
+    def answer(self, request: ReceivedRequest, fault: AnyFault | None) -> bytes:
+        address, command = chr(request.frame[0]), request.frame[1:-1].decode()
         line, kept = address, self._kept.get(address)
         if command == "I":
             line += "13SIMULATETILT  100"
         elif command.startswith("M"):
-            line += self._start(heard.device, with_crc="C" in command)
+            line += self._start(request.device, with_crc="C" in command)
         elif command and kept:
-            if monotonic() < kept.ready or isinstance(trouble, Refuse):
+            if monotonic() < kept.ready or isinstance(fault, Refuse):
                 kept.values.clear()
             line += "".join(kept.values[_VALUES_PER_REPLY * int(command[1]) :][:_VALUES_PER_REPLY])
             if kept.with_crc:
                 bits = f"{crc16(line.encode(), 0):018b}"
                 line += "".join(chr(64 + int(bits[at : at + 6], 2)) for at in (0, 6, 12))
-                if trouble is Fault.CORRUPT and len(line) > 4:
+                if fault is Fault.CORRUPT and len(line) > 4:
                     return f"{line[:-4]}{chr(ord(line[-4]) ^ 1)}{line[-3:]}\r\n".encode()
-        if trouble in (Fault.WRONG_UNIT, Fault.CORRUPT):
-            line = ("z" if trouble is Fault.WRONG_UNIT else "~") + line[1:]
+        if fault in (Fault.WRONG_UNIT, Fault.CORRUPT):
+            line = ("z" if fault is Fault.WRONG_UNIT else "~") + line[1:]
         return f"{line}\r\n".encode()
 
-    def sequel(self, heard: Heard) -> tuple[float, bytes] | None:
-        seconds = self._devices[heard.device].measure_time.total_seconds()
-        return (seconds, heard.frame[:1] + b"\r\n") if seconds and b"M" in heard.frame[1:] else None
+    def follow_up(self, request: ReceivedRequest) -> tuple[float, bytes] | None:
+        seconds = self._devices[request.device].measure_time.total_seconds()
+        return (
+            (seconds, request.frame[:1] + b"\r\n")
+            if seconds and b"M" in request.frame[1:]
+            else None
+        )
 
     def _start(self, name: str, *, with_crc: bool) -> str:
         device, values = self._devices[name], self._read(name)

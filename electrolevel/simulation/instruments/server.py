@@ -16,8 +16,8 @@ from time import monotonic
 
 from electrolevel.config.ports import WiredDevice
 from electrolevel.simulation.instruments.endpoints import Terminal, listen
-from electrolevel.simulation.instruments.faults import Fault, Late, Trouble
-from electrolevel.simulation.instruments.responder import Dialect, Heard
+from electrolevel.simulation.instruments.faults import AnyFault, Fault, Late
+from electrolevel.simulation.instruments.responder import ReceivedRequest, Responder
 
 _log = logging.getLogger(__name__)
 
@@ -32,18 +32,18 @@ class _Peer:
     newest_request: bytes = b""
 
 
-class Server:
+class PortServer:
     """One port. It starts when it is made, and is of no use once closed."""
 
     def __init__(
         self,
         device: WiredDevice,
-        dialect: Dialect,
-        trouble: Callable[[Heard], Trouble | None],
+        responder: Responder,
+        choose_fault: Callable[[ReceivedRequest], AnyFault | None],
         *,
         paced: bool,
     ) -> None:
-        self._dialect, self._trouble = dialect, trouble
+        self._responder, self._choose_fault = responder, choose_fault
         port = self._port = device.port
         self._character_s = device.character_s if paced and port.scheme != "tcp" else 0.0
         self._endpoint = listen(port) if port.scheme else Terminal(Path(port.location))
@@ -56,7 +56,7 @@ class Server:
         self._stopped, self._stop = os.pipe()
         self._selector.register(self._stopped, selectors.EVENT_READ)
         if isinstance(self._endpoint, Terminal):
-            self._admit(self._endpoint.descriptor)
+            self._add_peer(self._endpoint.descriptor)
         else:
             self._selector.register(self._endpoint, selectors.EVENT_READ)
         self._thread = threading.Thread(target=self._run, name=f"simulated {port}", daemon=True)
@@ -83,7 +83,7 @@ class Server:
                 if key.fd == self._stopped:
                     return
                 if key.data:
-                    self._hear(key.data)
+                    self._receive(key.data)
                 else:
                     self._accept()
             while self._due and self._due[0][0] <= monotonic():
@@ -95,9 +95,9 @@ class Server:
             connection, _ = self._endpoint.accept()
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             connection.setblocking(False)
-            self._admit(connection.detach())
+            self._add_peer(connection.detach())
 
-    def _admit(self, descriptor: int) -> None:
+    def _add_peer(self, descriptor: int) -> None:
         self._peers.append(_Peer(descriptor))
         self._selector.register(descriptor, selectors.EVENT_READ, self._peers[-1])
 
@@ -107,7 +107,7 @@ class Server:
             self._selector.unregister(peer.descriptor)
             os.close(peer.descriptor)
 
-    def _hear(self, peer: _Peer) -> None:
+    def _receive(self, peer: _Peer) -> None:
         data = b""
         with contextlib.suppress(OSError):
             data = os.read(peer.descriptor, 4096)
@@ -115,41 +115,45 @@ class Server:
             self._hang_up(peer)
         peer.buffer += data
         now = monotonic()
-        while heard := self._dialect.take(peer.buffer):
-            peer.newest_request = heard.frame
+        while request := self._responder.take(peer.buffer):
+            peer.newest_request = request.frame
             try:
-                self._answer(peer, heard, now)
+                self._answer(peer, request, now)
             except Exception:
-                _log.exception("simulated device %s could not answer", heard.device)
+                _log.exception("simulated device %s could not answer", request.device)
         del peer.buffer[:-_LONGEST_REQUEST]
 
-    def _answer(self, peer: _Peer, heard: Heard, now: float) -> None:
-        trouble = self._trouble(heard)
-        if trouble is Fault.HANG_UP:
+    def _answer(self, peer: _Peer, request: ReceivedRequest, now: float) -> None:
+        fault = self._choose_fault(request)
+        if fault is Fault.HANG_UP:
             self._hang_up(peer)
-        if trouble in (Fault.SILENCE, Fault.HANG_UP):
+        if fault in (Fault.SILENCE, Fault.HANG_UP):
             return
-        pieces = self._spoil(self._dialect.answer(heard, trouble), heard, trouble)
-        late = trouble if isinstance(trouble, Late) else Late(0.0)
-        due = now + late.seconds + (len(heard.frame) + 3.5) * self._character_s
-        due = max(due, self._busy_until.get(heard.device, due))
+        pieces = self._apply_fault(self._responder.answer(request, fault), request, fault)
+        late = fault if isinstance(fault, Late) else Late(0.0)
+        due = now + late.seconds + (len(request.frame) + 3.5) * self._character_s
+        due = max(due, self._busy_until.get(request.device, due))
         for at, piece in enumerate(pieces):
             due += len(piece) * self._character_s + (_SPLIT_PAUSE_S if at else 0)
             heapq.heappush(self._due, (due, next(self._order), peer, piece, late.renumbered))
-        if sequel := self._dialect.sequel(heard):
-            heapq.heappush(self._due, (due + sequel[0], next(self._order), peer, sequel[1], False))
+        if follow_up := self._responder.follow_up(request):
+            heapq.heappush(
+                self._due, (due + follow_up[0], next(self._order), peer, follow_up[1], False)
+            )
         if not late.overtaken:
-            self._busy_until[heard.device] = due
+            self._busy_until[request.device] = due
 
-    def _spoil(self, reply: bytes, heard: Heard, trouble: Trouble | None) -> list[bytes]:
-        if trouble is Fault.SPLIT:
+    def _apply_fault(
+        self, reply: bytes, request: ReceivedRequest, fault: AnyFault | None
+    ) -> list[bytes]:
+        if fault is Fault.SPLIT:
             return [reply[:2], reply[2:-1], reply[-1:]]
-        if trouble is Fault.STRAY_BYTES:
+        if fault is Fault.STRAY_BYTES:
             before, after = (self._noise.randbytes(self._noise.randint(0, 5)) for _ in range(2))
             return [b"\xff" + before + reply + after]
-        if trouble is Fault.TRUNCATED:
+        if fault is Fault.TRUNCATED:
             return [reply[:-3]]
-        return [heard.frame + reply if trouble is Fault.ECHO else reply]
+        return [request.frame + reply if fault is Fault.ECHO else reply]
 
     def _send(self, peer: _Peer, data: bytes, renumbered: bool) -> None:
         if peer not in self._peers:

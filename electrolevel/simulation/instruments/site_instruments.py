@@ -14,13 +14,13 @@ from electrolevel.config.ports import WiredDevice
 from electrolevel.config.sdi12 import Sdi12Device
 from electrolevel.config.serial_text import TextDevice
 from electrolevel.errors import InputError
-from electrolevel.simulation.instruments.faults import Fault, Trouble
-from electrolevel.simulation.instruments.jewell import JewellDialect
-from electrolevel.simulation.instruments.modbus import ModbusDialect
-from electrolevel.simulation.instruments.responder import Dialect, Heard, Read
-from electrolevel.simulation.instruments.sdi12 import Sdi12Dialect
-from electrolevel.simulation.instruments.server import Server
-from electrolevel.simulation.instruments.text import Reply, TextDialect
+from electrolevel.simulation.instruments.faults import AnyFault, Fault
+from electrolevel.simulation.instruments.jewell import JewellResponder
+from electrolevel.simulation.instruments.modbus import ModbusResponder
+from electrolevel.simulation.instruments.responder import Read, ReceivedRequest, Responder
+from electrolevel.simulation.instruments.sdi12 import Sdi12Responder
+from electrolevel.simulation.instruments.server import PortServer
+from electrolevel.simulation.instruments.text import Reply, TextResponder
 
 
 class Instruments:
@@ -37,17 +37,17 @@ class Instruments:
         read: Read,
         *,
         replies: Mapping[str, Reply] | None = None,
-        faults: Callable[[Heard], Trouble | None] | None = None,
+        faults: Callable[[ReceivedRequest], AnyFault | None] | None = None,
         paced: bool = False,
     ) -> None:
-        self.heard: deque[Heard] = deque(maxlen=1000)
+        self.requests: deque[ReceivedRequest] = deque(maxlen=1000)
         """The latest requests, answered or not."""
         self._faults, self._paced = faults, paced
         self._buses = sharing_a_port(devices)
         self._bus_of = {name: at for at, bus in enumerate(self._buses) for name in bus}
-        self._dialects = [_dialect(bus, read, replies or {}) for bus in self._buses]
-        self._servers: dict[int, Server] = {}
-        self._injected = {name: deque[Trouble | None]() for name in self._bus_of}
+        self._responders = [_responder(bus, read, replies or {}) for bus in self._buses]
+        self._servers: dict[int, PortServer] = {}
+        self._injected = {name: deque[AnyFault | None]() for name in self._bus_of}
         self._off: set[str] = set()
         self._sleeps_after_s: dict[str, float] = {}
         self._last_asked: dict[str, float] = {}
@@ -65,9 +65,9 @@ class Instruments:
         for name in self._bus_of:
             self.unplug(name)
 
-    def inject(self, device: str, *troubles: Trouble | None) -> None:
+    def inject(self, device: str, *faults: AnyFault | None) -> None:
         """Spoil the device's next replies, one for each; None lets one through."""
-        self._injected[device].extend(troubles)
+        self._injected[device].extend(faults)
 
     def switch_off(self, device: str) -> None:
         """Make the device silent, while the rest of its bus goes on."""
@@ -90,30 +90,34 @@ class Instruments:
         """Undo `unplug`. A path leads to a new pseudo-terminal."""
         at = self._bus_of[device]
         if at not in self._servers:
-            settings, dialect = self._buses[at][device], self._dialects[at]
-            self._servers[at] = Server(settings, dialect, self._trouble, paced=self._paced)
+            settings, responder = self._buses[at][device], self._responders[at]
+            self._servers[at] = PortServer(
+                settings, responder, self._choose_fault, paced=self._paced
+            )
 
-    def _trouble(self, heard: Heard) -> Trouble | None:
-        name, now = heard.device, monotonic()
-        self.heard.append(heard)
+    def _choose_fault(self, request: ReceivedRequest) -> AnyFault | None:
+        name, now = request.device, monotonic()
+        self.requests.append(request)
         idle_s = now - self._last_asked.get(name, -math.inf)
         self._last_asked[name] = now
         if name in self._off or idle_s > self._sleeps_after_s.get(name, math.inf):
             return Fault.SILENCE
         if self._injected[name]:
             return self._injected[name].popleft()
-        return self._faults(heard) if self._faults else None
+        return self._faults(request) if self._faults else None
 
 
-def _dialect(bus: Mapping[str, WiredDevice], read: Read, replies: Mapping[str, Reply]) -> Dialect:
+def _responder(
+    bus: Mapping[str, WiredDevice], read: Read, replies: Mapping[str, Reply]
+) -> Responder:
     if units := {name: each for name, each in bus.items() if isinstance(each, ModbusDevice)}:
-        return ModbusDialect(units, read)
+        return ModbusResponder(units, read)
     if sensors := {name: each for name, each in bus.items() if isinstance(each, Sdi12Device)}:
-        return Sdi12Dialect(sensors, read)
+        return Sdi12Responder(sensors, read)
     if meters := {name: each for name, each in bus.items() if isinstance(each, JewellDevice)}:
-        return JewellDialect(meters, read)
+        return JewellResponder(meters, read)
     if texts := {name: each for name, each in bus.items() if isinstance(each, TextDevice)}:
-        return TextDialect(texts, read, replies)
+        return TextResponder(texts, read, replies)
     raise InputError(
         f"devices.{next(iter(bus))}: the simulator does not know its driver. Remove the device "
         "from the site file that you simulate."

@@ -8,8 +8,8 @@ from typing import Any
 
 from electrolevel.config.serial_text import TextDevice
 from electrolevel.errors import InputError
-from electrolevel.simulation.instruments.faults import Fault, Refuse, Trouble
-from electrolevel.simulation.instruments.responder import Dialect, Heard, Read
+from electrolevel.simulation.instruments.faults import AnyFault, Fault, Refuse
+from electrolevel.simulation.instruments.responder import Read, ReceivedRequest, Responder
 
 Reply = Callable[[Mapping[str, float]], bytes]
 """Makes a text device's whole reply, terminator included, from its values."""
@@ -20,7 +20,7 @@ _compiler: Any = importlib.import_module("re._compiler")
 _CHARACTERS = "0A ," + string.printable + bytes(range(256)).decode("latin-1")
 
 
-class TextDialect(Dialect):
+class TextResponder(Responder):
     """The text devices of one port."""
 
     def __init__(
@@ -31,21 +31,22 @@ class TextDialect(Dialect):
         longest_first = sorted(self._names, key=len, reverse=True)
         self._requests = re.compile(b"|".join(map(re.escape, longest_first)))
         self._replies = {
-            name: replies.get(name) or _MadeUp(name, device) for name, device in devices.items()
+            name: replies.get(name) or _GeneratedReply(name, device)
+            for name, device in devices.items()
         }
 
-    def take(self, buffer: bytearray) -> Heard | None:
+    def take(self, buffer: bytearray) -> ReceivedRequest | None:
         match = self._requests.search(bytes(buffer))
         if not match:
             return None
         del buffer[: match.end()]
-        return Heard(self._names[match[0]], match[0])
+        return ReceivedRequest(self._names[match[0]], match[0])
 
-    def answer(self, heard: Heard, trouble: Trouble | None) -> bytes:
-        if isinstance(trouble, Refuse):
-            return b"ERR" + _line_end(self._devices[heard.device])
-        reply = self._replies[heard.device](self._read(heard.device))
-        return b"\xfe" + reply[1:] if trouble is Fault.CORRUPT else reply
+    def answer(self, request: ReceivedRequest, fault: AnyFault | None) -> bytes:
+        if isinstance(fault, Refuse):
+            return b"ERR" + _line_end(self._devices[request.device])
+        reply = self._replies[request.device](self._read(request.device))
+        return b"\xfe" + reply[1:] if fault is Fault.CORRUPT else reply
 
 
 def with_checksum(line: str, checksum: str | None) -> str:
@@ -62,7 +63,7 @@ def _line_end(device: TextDevice) -> bytes:
     return (device.terminator or "\r\n").encode("latin-1")
 
 
-class _MadeUp:
+class _GeneratedReply:
     """The shortest line that matches a pattern, with each channel's value in its group."""
 
     def __init__(self, name: str, device: TextDevice) -> None:

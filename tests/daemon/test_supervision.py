@@ -230,7 +230,7 @@ def test_daemon_does_not_load_apprise_before_its_first_message(tmp_path, receive
     code = (
         "import sys, pathlib; from electrolevel.config import load_site;"
         "from electrolevel.daemon import service;"
-        "service.Daemon(load_site(pathlib.Path(sys.argv[1]))).run(2.5);"
+        "service.DaemonProcess(load_site(pathlib.Path(sys.argv[1]))).run(2.5);"
         "sys.exit('apprise' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, site.path], check=True)

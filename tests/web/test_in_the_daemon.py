@@ -77,8 +77,8 @@ def test_daemon_without_web_loads_none_of_it(tmp_path):
     script = """
 import sys
 from electrolevel.config import load_site
-from electrolevel.daemon.service import Daemon
-Daemon(load_site(sys.argv[1])).run(0.3)
+from electrolevel.daemon.service import DaemonProcess
+DaemonProcess(load_site(sys.argv[1])).run(0.3)
 print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script, site.path], text=True).split()

@@ -8,25 +8,22 @@ from datetime import timedelta
 from time import monotonic
 
 from electrolevel.config import Site, SiteFile
-from electrolevel.daemon.clock import Clock, now_us
+from electrolevel.daemon.clock import Clock
 from electrolevel.daemon.jobs.acquisition import AcquisitionJob
 from electrolevel.daemon.jobs.alarms import AlarmJob
 from electrolevel.daemon.jobs.backups import back_up_if_due
 from electrolevel.daemon.jobs.dashboard import DashboardJob
 from electrolevel.daemon.jobs.following import FollowingJob
 from electrolevel.daemon.jobs.forwarding import ForwardingJob
-from electrolevel.daemon.jobs.health import disk_state
+from electrolevel.daemon.jobs.health import HealthJob
 from electrolevel.daemon.jobs.processing import Listener, ProcessingJob, reload_site_file
 from electrolevel.daemon.jobs.reports import ReportJob
 from electrolevel.daemon.jobs.storing import StoringJob
 from electrolevel.daemon.local_store import LazyStore, LocalStore
-from electrolevel.daemon.memory import release_free_memory
-from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError, InputError, StorageError
 from electrolevel.scans import Scan
-from electrolevel.storage import forwarding
-from electrolevel.storage.notes import CLOCK_TRUSTED, HEALTH, INCOMPLETE
+from electrolevel.storage.notes import HEALTH, INCOMPLETE
 from electrolevel.storage.site_store import open_server
 from electrolevel.times import format_duration
 
@@ -46,11 +43,9 @@ class Daemon:
     def __init__(self, site_file: SiteFile, on_results: Listener | None) -> None:
         self._site_file = site_file
         site = site_file.site
-        self._fault_log = ThrottledLog(_log)
         self._local_store = LocalStore(site)
         self._clock = Clock(self._last_clock())
         self._steps_seen = 0
-        self._started_us = now_us()
         self._recorded: SiteFile | None = None
         self._mended: str | None = None
         self._site_store: LazyStore = self._local_store
@@ -67,6 +62,9 @@ class Daemon:
         self._health = Worker("health", self._report_health)
         self._backup = Worker("backup", self._back_up)
         self._recovery = Worker("mending", self._mend)
+        self._health_job = HealthJob(
+            self._local_store, self._clock, self._storing_job, self._recovery.wake
+        )
         jobs = [self._storing, self._processing, self._health]
         if self._local_store.is_spool:
             jobs.append(self._forwarding)
@@ -153,13 +151,7 @@ class Daemon:
         self._timetable.stop()
         self._report_job.stop()
         self._processing_job.stop_early = True
-        others = (
-            self._processing,
-            self._forwarding,
-            self._health,
-            self._backup,
-            self._recovery,
-        )
+        others = (self._processing, self._forwarding, self._health, self._backup, self._recovery)
         for worker in (*others, *self._alarm_job.workers):
             worker.stop()
         errors = self._acquisition.stop()
@@ -262,24 +254,6 @@ class Daemon:
             self._mended = damaged
 
     def _report_health(self, last_errors: dict[str, dict[str, int]] | None = None) -> None:
-        release_free_memory()
-        disk = disk_state(self._local_store.path.parent)
-        if disk["disk_low"]:
-            self._fault_log.report("disk", f"only {disk['disk_free_mb']} MB is free")
-        else:
-            self._fault_log.clear("disk")
-        store = self._local_store()
-        if store.notes.get(INCOMPLETE):
-            self._recovery.wake()
-        self._clock.confirm(store.notes.get(CLOCK_TRUSTED))
-        health = disk | {
-            "running": last_errors is None,
-            "started_us": self._started_us,
-            "updated_us": self._clock.read(),
-            "clock": self._clock.saved_state(),
-            "clock_doubtful": self._clock.doubtful,
-            "buffered_scans": len(self._storing_job),
-            "backlog_scans": forwarding.backlog(store) if self._forwarding_job else None,
-            "errors": self._acquisition.errors() if last_errors is None else last_errors,
-        }
-        store.notes.put(HEALTH, health)
+        errors = self._acquisition.errors() if last_errors is None else last_errors
+        forwards = self._forwarding_job is not None
+        self._health_job.report(errors, running=last_errors is None, forwards=forwards)

@@ -17,13 +17,14 @@ from electrolevel.daemon.jobs.following import FollowingJob
 from electrolevel.daemon.jobs.forwarding import ForwardingJob
 from electrolevel.daemon.jobs.health import HealthJob
 from electrolevel.daemon.jobs.processing import Listener, ProcessingJob, reload_site_file
+from electrolevel.daemon.jobs.recovery import RecoveryJob
 from electrolevel.daemon.jobs.reports import ReportJob
 from electrolevel.daemon.jobs.storing import StoringJob
 from electrolevel.daemon.local_store import LazyStore, LocalStore
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError, InputError, StorageError
 from electrolevel.scans import Scan
-from electrolevel.storage.notes import HEALTH, INCOMPLETE
+from electrolevel.storage.notes import HEALTH
 from electrolevel.storage.site_store import open_server
 from electrolevel.times import format_duration
 
@@ -47,7 +48,6 @@ class Daemon:
         self._clock = Clock(self._last_clock())
         self._steps_seen = 0
         self._recorded: SiteFile | None = None
-        self._mended: str | None = None
         self._site_store: LazyStore = self._local_store
         self._forwarding_job: ForwardingJob | None = None
         if self._local_store.is_spool:
@@ -61,7 +61,7 @@ class Daemon:
         self._processing = Worker("processing", self._process)
         self._health = Worker("health", self._report_health)
         self._backup = Worker("backup", self._back_up)
-        self._recovery = Worker("mending", self._mend)
+        self._recovery = Worker("mending", RecoveryJob(self._local_store, site).run)
         self._health_job = HealthJob(
             self._local_store, self._clock, self._storing_job, self._recovery.wake
         )
@@ -246,12 +246,6 @@ class Daemon:
     def _back_up(self) -> None:
         if self._site.backup:
             back_up_if_due(self._site_store(), self._site)
-
-    def _mend(self) -> None:
-        damaged = self._local_store().notes.get(INCOMPLETE)
-        if damaged != self._mended:
-            self._local_store.mend()
-            self._mended = damaged
 
     def _report_health(self, last_errors: dict[str, dict[str, int]] | None = None) -> None:
         errors = self._acquisition.errors() if last_errors is None else last_errors

@@ -3,19 +3,16 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
-from datetime import datetime
 from pathlib import Path
 
 from electrolevel.config import Site
-from electrolevel.errors import DamagedDatabase, InputError
+from electrolevel.errors import DamagedDatabase
 from electrolevel.scans import Scan
 from electrolevel.storage import Store, WriteResult, forwarding, open_store
-from electrolevel.storage.backup import BackupFolder
 from electrolevel.storage.notes import INCOMPLETE
-from electrolevel.storage.restore import opened_copy, restore, salvage, set_aside
+from electrolevel.storage.restore import set_aside
 from electrolevel.storage.site_store import open_site_store
 from electrolevel.text import file_name_for
-from electrolevel.times import format_time, to_us
 
 _log = logging.getLogger(__name__)
 
@@ -85,43 +82,6 @@ class LocalStore(LazyStore):
     def has_spooled_scans(self) -> bool:
         """Whether scans are still on their way to the site's own PostgreSQL."""
         return self.is_spool and forwarding.backlog(self(), most=1) > 0
-
-    def mend(self) -> None:
-        """After damage, bring the history back from the newest backup and the damaged file."""
-        store, site = self(), self._site
-        damaged = store.notes.get(INCOMPLETE)
-        if not damaged:
-            return
-        restored = None if self.is_spool else self._restore_newest_backup(store)
-        path, whole = Path(damaged), False
-        if path.is_file():
-            try:
-                with opened_copy(path, site.id, site.state, verify=False) as copy:
-                    added, whole = salvage(copy, store)
-                _log.warning("salvaged %d scans from %s", added, path)
-            except InputError as error:
-                _log.warning("nothing could be salvaged: %s", error)
-        if restored and not whole:
-            _log.error(
-                "%s lacks scans that were taken after the backup of %s. "
-                "If there is a later copy, add it with `electrolevel restore`.",
-                *(self.path, format_time(to_us(restored.replace(microsecond=0)), site.zone)),
-            )
-        if restored or whole or self.is_spool:
-            store.notes.put(INCOMPLETE, None)
-
-    def _restore_newest_backup(self, store: Store) -> datetime | None:
-        site = self._site
-        for made, path in reversed(BackupFolder(site.backup_folder, site.id).dated()):
-            try:
-                with opened_copy(path, site.id, site.state) as backup:
-                    if backup.notes.get(INCOMPLETE):
-                        continue
-                    _log.warning("restored %d scans from %s", restore(backup, store), path)
-                    return made
-            except InputError as error:
-                _log.warning("%s", error)
-        return None
 
     def _set_aside(self, error: DamagedDatabase) -> None:
         with self._lock:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,9 +12,6 @@ from electrolevel.cli.import_files import Encoding, Sheet, Timezone, zone_named
 from electrolevel.cli.options import DEFAULT_SITE, Config
 from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 
 def init(

@@ -2,17 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from electrolevel.cli.options import (
-    DEFAULT_SITE,
-    Config,
-)
+from electrolevel.cli.options import DEFAULT_SITE, Config
 from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.times import format_time
-
-if TYPE_CHECKING:
-    pass
 
 
 def poll(config: Config = DEFAULT_SITE) -> None:

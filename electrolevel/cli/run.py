@@ -2,20 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from electrolevel.cli.options import (
-    DEFAULT_SITE,
-    Config,
-    For,
-    seconds_of,
-)
+from electrolevel.cli.options import DEFAULT_SITE, Config, For, seconds_of
 from electrolevel.cli.terminal import log_as_daemon
-
-if TYPE_CHECKING:
-    pass
 
 
 def run(

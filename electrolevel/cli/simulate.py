@@ -7,15 +7,12 @@ import signal
 import sys
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from electrolevel.cli.options import For, seconds_of
 from electrolevel.cli.terminal import print_message
-
-if TYPE_CHECKING:
-    pass
 
 Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="Where its files are kept.")]
 SIMULATED_NOTICE = (

@@ -97,6 +97,22 @@ def test_failed_backup_leaves_no_file_and_rotates_nothing_out(tmp_path, monkeypa
     assert list((tmp_path / "backups").iterdir()) == [Path(good)]
 
 
+def test_backup_folder_is_synced_once_the_file_has_its_name(tmp_path, monkeypatch):
+    # A rename survives a power cut only after its directory has been synced.
+    site, folder = filled(tmp_path), tmp_path / "safe"
+    folder.mkdir()
+    listings, fsync = [], os.fsync
+
+    def watched(descriptor):
+        if os.path.samestat(os.fstat(descriptor), folder.stat()):
+            listings.append([path.name for path in folder.iterdir()])
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", watched)
+    site.run("backup", folder / "b.db")
+    assert ["b.db"] in listings
+
+
 def at_first_revision(url):
     with closing(Database(url)) as database, database.writing() as connection:
         migrations.upgrade(connection, "0001")

@@ -22,7 +22,7 @@ _KERNEL_UNSYNCHRONISED = 5
 
 
 def now_us() -> int:
-    """The wall clock."""
+    """The system time, in microseconds since 1970."""
     return time.time_ns() // 1000
 
 
@@ -37,9 +37,10 @@ def is_synchronised() -> bool:
 
 
 class Clock:
-    """The time is doubtful while it is earlier than one already trusted, or after a huge leap.
+    """The system clock, with a judgement of whether it can be trusted.
 
-    A time server, or a person with `trust-clock`, ends the doubt.
+    The time is doubtful while it is earlier than a time that was already trusted, or after it jumps
+    forward by over a year. A time server, or the `trust-clock` command, ends the doubt.
     """
 
     def __init__(self, saved_state: Mapping[str, Any] | None = None) -> None:
@@ -55,7 +56,7 @@ class Clock:
         self.doubtful = False
 
     def saved_state(self) -> dict[str, Any]:
-        """What the next daemon needs to know."""
+        """The state to store, so that the next run of the daemon can pass it to `Clock`."""
         return {
             "trusted_us": self._trusted_us,
             "leapt": self._jumped,
@@ -64,7 +65,7 @@ class Clock:
         }
 
     def confirm(self, at_us: int | None) -> None:
-        """Take a person's word for the clock, unless this is the word that was taken before."""
+        """Trust the clock if `trust-clock` was run at `at_us`. Each such command counts once."""
         with self._lock:
             if at_us is not None and at_us != self._confirmed_us:
                 self._confirmed_us = at_us
@@ -100,7 +101,11 @@ class Clock:
             return now
 
     def stamp(self, slot_us: int) -> int:
-        """The time to store a slot under: moved by under a millisecond if it may come twice."""
+        """The time under which to store the scan of a slot.
+
+        If the clock may pass this slot twice, the time is shifted by under a millisecond, so that
+        the two scans do not collide.
+        """
         return slot_us + self._shift_us * (self.doubtful or slot_us <= self._overlap_us)
 
     def _note_overlap(self, now: int) -> None:
@@ -113,7 +118,7 @@ class Clock:
 
     @staticmethod
     def _drift() -> int:
-        # Being held up between the two readings would look like a step.
+        # A pause between the readings would look like a clock step, so a slow try is repeated.
         while True:
             before, wall, after = time.monotonic_ns(), now_us(), time.monotonic_ns()
             if after - before < 10**8:

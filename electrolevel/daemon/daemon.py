@@ -39,7 +39,7 @@ _LONGEST_WAIT_FOR_SCANS = timedelta(minutes=2)
 
 
 class Daemon:
-    """The running daemon."""
+    """Creates the jobs, connects and schedules them, and stops them in a safe order."""
 
     def __init__(self, site_file: SiteFile, on_results: Listener | None) -> None:
         self._site_file = site_file
@@ -88,8 +88,8 @@ class Daemon:
         return self._site_file.site
 
     def _last_clock(self) -> dict[str, object] | None:
-        # A database from a newer release stops the daemon here. One that is only out of order
-        # does not: scans wait in the buffer.
+        # A database from a newer release raises InputError, which stops the daemon. If it is only
+        # unavailable, the daemon starts and scans wait in the buffer.
         try:
             saved_state: dict[str, object] | None = (
                 self._local_store().notes.get(HEALTH) or {}
@@ -127,7 +127,7 @@ class Daemon:
         _log.info("%s: polling every %s", site.site.name, format_duration(site.schedule.poll))
 
     def watch_clock(self) -> None:
-        """Keep the timetable true when the clock steps."""
+        """Reschedule the jobs if the system clock has stepped."""
         self._clock.read()
         if self._clock.steps != self._steps_seen:
             self._steps_seen = self._clock.steps
@@ -135,7 +135,7 @@ class Daemon:
             self._health.wake()
 
     def reload(self) -> None:
-        """Take up the site file as it is now, unless it is wrong."""
+        """Apply the site file as it is now. If it is invalid, keep the old settings."""
         before = self._site
         try:
             self._site_file = reload_site_file(self._site_file)
@@ -225,7 +225,11 @@ class Daemon:
             raise ElectrolevelError(f"another program holds the lock of {', '.join(blocked)}")
 
     def _wait_for_scans(self) -> None:
-        """Polls share processing's slot. Without this, their alarms would come a turn late."""
+        """Wait until the scans of this slot are stored.
+
+        Polling and processing are woken at the same moment. Without this wait, a scan's alarms
+        would come one processing interval late.
+        """
         now = self._clock.read()
         longest_wait = min(self._site.schedule.process / 2, _LONGEST_WAIT_FOR_SCANS)
         deadline = monotonic() + longest_wait.total_seconds()

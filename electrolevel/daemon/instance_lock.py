@@ -1,4 +1,4 @@
-"""One daemon for each site."""
+"""A lock file that keeps two daemons from running for the same site."""
 
 import fcntl
 import os
@@ -13,7 +13,7 @@ from electrolevel.text import file_name_for
 
 @contextmanager
 def daemon_lock(site: Site) -> Iterator[None]:
-    """Hold the site's lock, which ends with the process however that dies."""
+    """Hold the site's lock. The kernel releases it when the process ends, even by a crash."""
     site.state.mkdir(parents=True, exist_ok=True)
     path = site.state / f"daemon-{file_name_for(site.id)}.lock"
     descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o664)

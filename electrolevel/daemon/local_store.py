@@ -1,4 +1,4 @@
-"""The daemon's databases: opened when they can be, and replaced when they are damaged."""
+"""The daemon's databases, which are opened on first use. A damaged SQLite file is replaced."""
 
 import logging
 import threading
@@ -39,7 +39,11 @@ class LazyStore:
 
 
 class LocalStore(LazyStore):
-    """The SQLite file that scans go to first: the database itself, or a spool for PostgreSQL."""
+    """The SQLite file that scans are written to first. Calling the object returns its `Store`.
+
+    It is the site's database or, if that is PostgreSQL, a spool in which scans wait to be sent. A
+    damaged or deleted file is set aside, and logging continues in a new one.
+    """
 
     def __init__(self, site: Site) -> None:
         self.is_spool = site.database_file is None
@@ -91,5 +95,5 @@ class LocalStore(LazyStore):
 
 
 def spool_path(site: Site) -> Path:
-    """Where scans wait for PostgreSQL."""
+    """The path of the SQLite file in which scans wait to be sent to PostgreSQL."""
     return site.state / f"spool-{file_name_for(site.id)}.db"

@@ -7,7 +7,10 @@ _M_ARENA_MAX = -8
 
 
 def share_one_heap() -> None:
-    """With a heap for each thread, each would stay as large as its largest job has made it."""
+    """Make all threads share one heap.
+
+    With a heap for each thread, each heap would stay as large as its largest job had made it.
+    """
     with suppress(AttributeError, OSError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 

@@ -1,4 +1,4 @@
-"""The daemon as a process: its signals, its lock, and what it tells systemd."""
+"""Runs the daemon as a process: handles signals, holds the site's lock and notifies systemd."""
 
 import math
 import signal
@@ -19,7 +19,7 @@ _TICK_S = 0.1
 
 
 class DaemonProcess:
-    """One site's daemon."""
+    """The main loop, which starts a `Daemon`, reloads it on SIGHUP and stops it."""
 
     def __init__(self, site_file: SiteFile, on_results: Listener | None = None) -> None:
         self._site_file = site_file
@@ -27,11 +27,11 @@ class DaemonProcess:
         self._stopping = self._reloading = False
 
     def stop(self) -> None:
-        """Have `run` end. Safe in a signal handler."""
+        """Ask `run` to return. Safe to call from a signal handler."""
         self._stopping = True
 
     def reload(self) -> None:
-        """Have the site file read again. Safe in a signal handler."""
+        """Ask for the site file to be reloaded. Safe to call from a signal handler."""
         self._reloading = True
 
     def run(self, for_s: float | None = None) -> None:

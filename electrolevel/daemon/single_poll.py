@@ -1,4 +1,4 @@
-"""One poll outside the schedule, kept as safely as the daemon's."""
+"""Polls every device once, for the `poll` command, and stores the scans as the daemon would."""
 
 import logging
 from contextlib import closing

@@ -23,10 +23,10 @@ def is_disk_full(folder: Path) -> bool:
 
 
 class Supervisor:
-    """Reads the state of workers. It uses no database, and waits for nothing."""
+    """Detects workers that fail or hang. It uses no database and never blocks."""
 
     def __init__(self, jobs: Mapping[Worker, float], folder: Path) -> None:
-        """`jobs` gives the seconds for which each may run without progress and not be hanging."""
+        """`jobs` maps each worker to the seconds without progress after which it counts as hung."""
         self._jobs, self._folder = jobs, folder
         self._cause = ""
         self._retried = monotonic()
@@ -38,7 +38,10 @@ class Supervisor:
         return not any(job.failure or (job.active_at or math.inf) < since for job in self._jobs)
 
     def cause(self, grace_s: float) -> str:
-        """Why limits are not being checked, once a fault has lasted; empty if they are."""
+        """Why limits are not being checked, or "" if they are.
+
+        A fault counts once it has lasted for `grace_s`. A full disk counts at once.
+        """
         now, faults = monotonic(), self._faults()
         due = [text for since, text in faults if now - since >= grace_s]
         # SQLite reports some writes to a full disk as plain I/O errors.
@@ -51,7 +54,7 @@ class Supervisor:
             self._cause = due[0]
         if faults:
             self._last_fault = now
-        # A fault that has come back must stay away longer, or a nearly full disk would flood.
+        # A recurring fault must stay away longer, or a nearly full disk would flood the mail.
         elif self._cause and now - self._last_fault >= grace_s * self._recurred:
             self._cause, self._ended = "", now
         return self._cause

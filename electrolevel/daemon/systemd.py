@@ -22,7 +22,7 @@ def notify(*lines: str) -> None:
 
 
 def fit_watchdog_to(interval_us: int) -> None:
-    """Lengthen the unit's watchdog if polls are too rare to feed it."""
+    """Lengthen systemd's watchdog timeout if polls are too rare to feed it in time."""
     given = os.environ.get("WATCHDOG_USEC", "")
     if given.isdigit():
         needed = _MISSED_CYCLES * interval_us + 60 * SECOND_US
@@ -30,7 +30,11 @@ def fit_watchdog_to(interval_us: int) -> None:
 
 
 class Watchdog:
-    """Fed when a poll cycle completes, unless a bus is still in the cycle of the last feed."""
+    """Feeds systemd's watchdog when a poll cycle completes.
+
+    It stops feeding while any bus is still in the cycle that it was in at the last feed. So systemd
+    restarts the daemon if any bus hangs. A device that does not answer causes no restart.
+    """
 
     def __init__(self) -> None:
         self.feeds = 0
@@ -39,18 +43,18 @@ class Watchdog:
         self._overdue: set[object] = set()
 
     def begin(self, bus: object) -> None:
-        """A bus starts a cycle."""
+        """Record that a bus has started a poll cycle."""
         with self._lock:
             self._running.add(bus)
 
     def forget(self, bus: object) -> None:
-        """A bus is no longer polled."""
+        """Stop watching a bus that is no longer polled."""
         with self._lock:
             self._running.discard(bus)
             self._overdue.discard(bus)
 
     def complete(self, bus: object) -> None:
-        """A bus has ended its cycle. One that raised an error has not."""
+        """Record that a bus has finished a cycle. Not called for a cycle that raised an error."""
         with self._lock:
             self._running.discard(bus)
             self._overdue.discard(bus)

@@ -15,7 +15,7 @@ class _Fault:
     pause_s: float = _FIRST_PAUSE_S
     unlogged: int = 0
     logged_as_open: bool = False
-    """Whether the log's last word is that the fault is there."""
+    """Whether the last line logged for this subject reported a fault, not a recovery."""
 
 
 class ThrottledLog:
@@ -27,7 +27,7 @@ class ThrottledLog:
         self._lock = threading.Lock()
 
     def report(self, subject: str, message: str, *, trace: bool = False) -> None:
-        """Note that the subject is at fault."""
+        """Log a warning for the subject, or only count it if one was logged recently."""
         now = monotonic()
         with self._lock:
             fault = self._faults.setdefault(subject, _Fault())
@@ -42,7 +42,7 @@ class ThrottledLog:
         self._log.warning("%s: %s%s", subject, message, repeats, exc_info=trace)
 
     def clear(self, subject: str) -> None:
-        """Note that the subject is in order."""
+        """Log that the subject has recovered, if its fault was logged."""
         with self._lock:
             fault = self._faults.get(subject)
             if fault is None or not fault.logged_as_open:

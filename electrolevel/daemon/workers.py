@@ -1,4 +1,4 @@
-"""Workers: one thread for each job, woken by APScheduler on clock-aligned slots."""
+"""Runs each job in its own thread, which APScheduler wakes at clock-aligned times."""
 
 import logging
 import threading
@@ -83,7 +83,7 @@ class Slots(BaseTrigger):  # type: ignore[misc]
         self._intervals_us = {duration_us(interval) for interval in intervals}
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
-        # Counting from now, not from the previous time, makes a jump of the clock one run.
+        # Counting from now makes a clock jump cause one run, not one for each missed slot.
         now_us = to_us(now)
         return from_us(min((now_us // each + 1) * each for each in self._intervals_us))
 
@@ -111,10 +111,10 @@ class Timetable:
                 job.reschedule(Slots([interval]))
 
     def realign(self) -> None:
-        """Plan afresh. After the clock steps back, jobs would wait for as long as the step."""
+        """Recompute each job's next run. Otherwise a backward clock step delays them by its size."""
         for job in self._scheduler.get_jobs():
             job.reschedule(job.trigger)
 
     def stop(self) -> None:
-        """Wake nothing more."""
+        """Shut the scheduler down."""
         self._scheduler.shutdown()

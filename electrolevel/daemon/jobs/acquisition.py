@@ -1,4 +1,4 @@
-"""All of a site's buses, each with its thread."""
+"""The acquisition job: runs a polling thread for each of the site's buses."""
 
 from collections.abc import Callable
 from datetime import timedelta
@@ -17,7 +17,7 @@ _FINISH_POLL_S = 2.0
 
 
 class AcquisitionJob:
-    """Polls as the site file says. Buses whose settings a reload leaves alone are not disturbed."""
+    """Starts and stops the buses' threads. A reload restarts only the buses that it changes."""
 
     def __init__(self, clock: Clock, deliver: Callable[[Scan], None]) -> None:
         self._clock = clock
@@ -54,7 +54,7 @@ class AcquisitionJob:
         return all(poller.has_polled(time_us) for poller in self._workers)
 
     def cycles(self) -> int:
-        """A count that rises while polling is alive."""
+        """The number of times that poll cycles have fed the watchdog. It rises while they run."""
         return self._watchdog.feeds
 
     def errors(self) -> dict[str, dict[str, int]]:

@@ -1,4 +1,7 @@
-"""The daemon's alarm jobs: evaluating, delivering, the direct message, and the heartbeat."""
+"""The alarm job: evaluates alarms, sends their notifications, and sends the heartbeat.
+
+When the jobs that check limits keep failing, it also tells people directly, with no database.
+"""
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
@@ -28,7 +31,7 @@ _LONGEST_STEP_S = 10.0
 
 
 class AlarmJob:
-    """Four workers, so that a mail server or a database that hangs holds up nothing else."""
+    """Runs four workers, so that a hung mail server or database blocks only one of them."""
 
     def __init__(
         self,
@@ -80,7 +83,7 @@ class AlarmJob:
         return heartbeat.every if heartbeat else _MINUTE
 
     def schedule(self, timetable: Timetable) -> None:
-        """Put every job on a timetable, since an edit can add a route or a heartbeat later."""
+        """Schedule all four workers, since a later edit can add a route or a heartbeat."""
         timetable.add(self.evaluating, min(_MINUTE, max(_RETRY, self._site.schedule.process)))
         timetable.add(self.delivering, _RETRY)
         timetable.add(self._supervising, _RETRY)

@@ -1,4 +1,4 @@
-"""The backup job: dated backups in rotation."""
+"""The backup job: writes a dated backup at each interval, and deletes the oldest ones."""
 
 import logging
 from pathlib import Path
@@ -14,18 +14,18 @@ _log = logging.getLogger(__name__)
 
 
 def make_backup(store: Store, site: Site) -> tuple[Path, int]:
-    """A dated backup in the site's folder, and its number of scans. The oldest are deleted."""
+    """Write a dated backup and delete the oldest. Returns its path and its number of scans."""
     folder = BackupFolder(site.backup_folder, site.id)
     path = folder.next_path()
     count = write_backup(store.database, path, store.site_id)
-    # Backups of a database that has lost its history must not push out those that have it.
+    # If the database has lost its history, keep the older backups, which still have it.
     if not store.notes.get(INCOMPLETE):
         folder.rotate(path, site.backup_settings.keep)
     return path, count
 
 
 def back_up_if_due(store: Store, site: Site) -> None:
-    """Make a backup unless this slot has one, so that a slot missed while off is made up for."""
+    """Back up unless this interval has a backup. One missed during downtime is thus made late."""
     every_us = duration_us(site.backup_settings.every)
     made = {
         to_us(when) // every_us for when, _ in BackupFolder(site.backup_folder, site.id).dated()

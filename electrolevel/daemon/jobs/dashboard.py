@@ -1,4 +1,7 @@
-"""The dashboard inside the daemon. Nothing of it is loaded for a site that has none."""
+"""The dashboard job: runs the web server inside the daemon.
+
+The web package is imported only if the site file asks for a dashboard.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,7 @@ _RETRY = timedelta(seconds=5)
 
 
 class DashboardJob:
-    """Starts, moves and stops the server from a thread of its own, so that no poll waits for it."""
+    """Starts, restarts and stops the web server in its own thread, so that no poll waits for it."""
 
     def __init__(self, site_file: Callable[[], SiteFile], store: Callable[[], Store]) -> None:
         self._site_file, self._store = site_file, store
@@ -32,7 +35,7 @@ class DashboardJob:
         self._lock = threading.Lock()
 
     def apply_settings(self, web: Web | None, timetable: Timetable) -> None:
-        """Serve with these settings. A port that is taken is tried again and again."""
+        """Serve with these settings. If the port is in use, it is retried every few seconds."""
         self._wanted = web
         if web and not self._worker:
             self._worker = Worker("dashboard", self._sync_server)

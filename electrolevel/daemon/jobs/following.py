@@ -1,4 +1,7 @@
-"""Follows the files of `file` devices that have a path, each device in its own thread."""
+"""The following job: imports the rows that loggers append to their files.
+
+Each `file` device that has a `path` is read in its own thread.
+"""
 
 import logging
 import re
@@ -31,11 +34,14 @@ _OPTION = re.compile(
 
 
 class _Stopped(ElectrolevelError):
-    """Cuts a turn short. The next one starts from the same bookmark."""
+    """Interrupts a read when the daemon stops. The next read starts from the same bookmark."""
 
 
 class _ImportTarget:
-    """As much of a store as the importer uses, with the keeper's care for a damaged file."""
+    """The part of `Store` that the importer uses.
+
+    It writes through `LocalStore`, which replaces the database if it proves damaged.
+    """
 
     def __init__(self, local_store: LocalStore, stored: Callable[[], None]) -> None:
         self.scans = self
@@ -49,7 +55,7 @@ class _ImportTarget:
 
 
 class FileFollower:
-    """Brings one device up to date with its files."""
+    """Stores the new rows of one device's files, and bookmarks how far each has been read."""
 
     def __init__(
         self,
@@ -81,7 +87,7 @@ class FileFollower:
             {Path(each.pop("file")): _bookmark_from(each) for each in note["files"]} if same else {}
         )
         bookmarks = locate(self._pattern, saved)
-        # With no file at all the share may only be away, and the note stays as it is.
+        # If no file is found, a network share may be unmounted, so the bookmarks are kept.
         for path in bookmarks:
             bookmarks[path] = self._read_file(path, bookmarks[path])
             # A database that has replaced a damaged one lacks the rows before the bookmark.
@@ -97,7 +103,7 @@ class FileFollower:
     def _read_file(self, path: Path, bookmark: Bookmark) -> Bookmark:
         subject = f"{self._name} ({path.name})"
         try:
-            # New settings may let rows be read that were waiting, so each file gets one look.
+            # New settings may make waiting rows readable, so every file is read at least once.
             if path in self._read and unchanged(path, bookmark):
                 return bookmark
             if (refused := self._refused.get(path)) and unchanged(path, refused[0]):
@@ -146,7 +152,7 @@ class FileFollower:
 
 
 class FollowingJob:
-    """Follows as the site file says. A reload leaves devices alone whose settings stay."""
+    """Runs a `FileFollower` for each followed device. A reload restarts only those it changes."""
 
     def __init__(self, local_store: LocalStore, stored: Callable[[], None]) -> None:
         self._local_store = local_store
@@ -166,7 +172,7 @@ class FollowingJob:
             worker.wake()
 
     def stop(self) -> None:
-        """Cut the turns short. One that hangs on its mount is left behind."""
+        """Interrupt the reads in progress. A thread that hangs on a mount is abandoned."""
         self._stop(list(self._running))
 
     def _stop(self, names: list[str]) -> None:
@@ -186,7 +192,7 @@ def followed(site: Site) -> dict[str, FileDevice]:
 
 
 def follow_once(site: Site, local_store: LocalStore) -> None:
-    """One turn for each followed device, which is given up if it takes over a minute."""
+    """Read each followed device's new rows once, giving up on a device after a minute."""
 
     def read_new_rows(follower: FileFollower) -> None:
         try:

@@ -8,12 +8,12 @@ from electrolevel.storage import forwarding
 from electrolevel.storage.notes import HEALTH
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30.0
-# Only an exchange shows that the server was put back, or that another logger has our name.
+# Contact the server even when idle, to notice if it was restored or another logger has our name.
 _LONGEST_QUIET_S = 60.0
 
 
 class ForwardingJob:
-    """Sends scans on to PostgreSQL, and tries less often while it is away."""
+    """Sends scans to PostgreSQL, and backs off exponentially while it is unreachable."""
 
     def __init__(self, local_store: LocalStore, target: LazyStore) -> None:
         self._local_store = local_store
@@ -25,7 +25,7 @@ class ForwardingJob:
         self._error: ElectrolevelError | None = None
 
     def send(self, *, now: bool = False) -> bool:
-        """Send a parcel, and tell whether there is more."""
+        """Send one batch, and return whether more is waiting. `now` skips the back-off."""
         if self._error and monotonic() < self._not_before and not now:
             raise self._error.with_traceback(None)
         local = self._local_store()
@@ -35,7 +35,7 @@ class ForwardingJob:
         try:
             more = forwarding.forward(local, self.target(), spool=self._local_store.is_spool)
         except ElectrolevelError as error:
-            # It may come back empty, or restored, so nothing that was known of it is kept.
+            # The server may come back empty or restored, so the cached store is discarded.
             self.target.close()
             self._error = ElectrolevelError(f"{error}. Scans wait in {self._local_store.path}.")
             self._not_before = monotonic() + self._pause_s

@@ -1,4 +1,7 @@
-"""Polls one bus at its devices' slots."""
+"""Polls the devices of one bus, and gives each scan its time.
+
+A slot is a time at which a device is due: a whole multiple of its poll interval since 1970.
+"""
 
 import logging
 from collections import Counter
@@ -41,7 +44,7 @@ class Poller:
         self._intervals_us = intervals_us
 
     def has_polled(self, time_us: int) -> bool:
-        """Whether every slot up to a time has had its poll, or has been passed over."""
+        """Whether every slot up to this time has been polled or skipped."""
         slots = (time_us - time_us % each for each in self._intervals_us.values())
         return all(slot <= self._finished_us for slot in slots)
 
@@ -53,7 +56,7 @@ class Poller:
         slots = {name: started - started % each for name, each in intervals.items()}
         due = {name: slot for name, slot in slots.items() if slot > self._last_us}
         if stepped:
-            # Which slots are new is no longer known, and their times are long past.
+            # After a clock step it is unknown which slots were polled, so take only the newest.
             due = {n: slot for n, slot in slots.items() if slot == max(slots.values())}
         self._last_us = started if stepped else max(started, self._last_us)
         times = {
@@ -88,7 +91,7 @@ def describe_faults(scan: Scan) -> str:
 
 
 def poll_once(site: Site, clock: Clock) -> list[Scan]:
-    """One scan of every polled device, now, with the buses side by side."""
+    """Scan every polled device once, now. The buses are polled in parallel."""
     time_us = clock.read() // 1000 * 1000
 
     def scan(bus: Bus) -> Iterable[Scan]:

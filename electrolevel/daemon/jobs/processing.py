@@ -1,4 +1,4 @@
-"""The scheduled processing."""
+"""The processing job: computes results from new scans, on the site's schedule."""
 
 import logging
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from electrolevel.storage.site_store import note_history
 
 _log = logging.getLogger(__name__)
 
-# A long reprocessing goes in turns, each of which starts with the newest scans.
+# A long reprocessing is split into runs of this length, each starting with the newest scans.
 _LONGEST_RUN_S = 20.0
 
 Listener = Callable[[SiteFile, Store], None]
@@ -24,7 +24,8 @@ Listener = Callable[[SiteFile, Store], None]
 class ProcessingJob:
     """Keeps results up to date with the scans, and with the site file as it is on disk.
 
-    It follows the file without being told to, or it would undo a `process` run after an edit.
+    It rereads an edited site file without waiting for a reload. Otherwise it would undo the work of
+    a `process` command that was run after the edit.
     """
 
     def __init__(
@@ -36,14 +37,14 @@ class ProcessingJob:
         self._processor: Processor | None = None
         self._fault_log = ThrottledLog(_log)
         self.stop_early = False
-        """Set to end a turn after the newest results."""
+        """Set this to end a run as soon as the newest results are computed."""
         self.blocked: list[str] = []
-        """The groups that did not get their last turn."""
+        """The titles of the groups that the last run could not work on."""
         self.healthy = False
-        """Whether every group got its last turn, and none had a mistake."""
+        """Whether the last run reached every group, and found no mistake in any."""
 
     def process(self, on_progress: Callable[[], None] = lambda: None) -> bool:
-        """Take one turn, and tell whether work is left."""
+        """Process for a limited time, and return whether work is left."""
         self._follow_site_file()
         store, last = self._store(), self._processor
         if last is None or last.store is not store or last.site_file is not self.site_file:
@@ -56,7 +57,7 @@ class ProcessingJob:
 
         outcomes = last.run(controls=Controls(wait=False, should_stop=should_stop))
         idle = [o.group for o in outcomes if not (o.finished or o.computed or o.is_mistake)]
-        # A turn that ran out of time leaves groups unfinished although they had their share.
+        # If the run ran out of time, an idle group is blocked only if another holds its lock.
         self.blocked = [g.title for g in idle if not should_stop() or _is_locked(store, g)]
         self.healthy = not self.blocked and not any(outcome.is_mistake for outcome in outcomes)
         for outcome in outcomes:
@@ -73,7 +74,10 @@ class ProcessingJob:
         return monotonic() > deadline and not all(outcome.finished for outcome in outcomes)
 
     def catch_up(self, store: Store) -> None:
-        """Take up an edit that a command has used already, so that its alarms are not undone."""
+        """Reread the site file if a command has stored newer settings.
+
+        Evaluating with the old settings would undo the alarms that the command raised.
+        """
         newest = store.settings.newest()
         if newest and newest.text != self.site_file.stored_text:
             self._follow_site_file()

@@ -1,4 +1,7 @@
-"""Reports on a schedule, each made by a child process so that it can cost the daemon nothing."""
+"""The report job: writes a PDF for each calendar period.
+
+A child process makes each report, so that it takes neither memory nor time from the daemon.
+"""
 
 import logging
 import os
@@ -43,7 +46,7 @@ class ReportJob:
         store: Callable[[], Store],
         must_wait: Callable[[], bool],
     ) -> None:
-        """`must_wait` tells whether the date is in doubt, or scans have yet to reach the store."""
+        """`must_wait` is true while the date is in doubt, or scans have yet to reach the store."""
         self._site_file, self._store, self._must_wait = site_file, store, must_wait
         self._fault_log = ThrottledLog(_log)
         self._not_before: dict[Span, float] = {}

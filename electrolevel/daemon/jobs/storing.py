@@ -1,4 +1,4 @@
-"""Takes scans from the pollers and stores them, so that no poll waits for the database."""
+"""The storing job: buffers the pollers' scans and writes them, so no poll waits for the database."""
 
 import logging
 import threading

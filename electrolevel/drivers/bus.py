@@ -1,4 +1,4 @@
-"""Buses: the devices of one port, asked one at a time."""
+"""Polls the devices that share a port, one at a time, and divides the poll interval among them."""
 
 import math
 import threading
@@ -17,7 +17,7 @@ from electrolevel.drivers.timing import sample_s
 from electrolevel.scans import Flag, Reading, Scan
 
 _SPARE_SHARE = 0.9
-"""How far into the time allowed for a poll silent devices are still waited for."""
+"""The share of the poll interval after which silent devices are no longer waited for."""
 _FULL_TRY_EVERY_S = 600.0
 _USUAL_LATENCY_S = 0.02
 _LEAST_WAIT_S = 0.05
@@ -25,7 +25,7 @@ _LEAST_WAIT_S = 0.05
 
 @dataclass(eq=False)
 class _BusDevice:
-    """A device, and what the bus has learnt of its pace."""
+    """A device on the bus, with its reader and its usual response time."""
 
     name: str
     device: Device
@@ -36,7 +36,7 @@ class _BusDevice:
 
     @property
     def answer_s(self) -> float:
-        """A time in which it would answer if it were well."""
+        """The time within which the device should answer if it is working."""
         return max(2 * self.usual_s, _LEAST_WAIT_S)
 
 
@@ -46,7 +46,7 @@ class _Turn:
 
     member: _BusDevice
     silent: bool
-    """Whether it gave no sound reply in its last scan."""
+    """Whether it gave no valid reply in its last scan."""
     retrying: bool = False
     due: float = 0.0
     busy_s: float = 0.0
@@ -54,7 +54,7 @@ class _Turn:
 
     @property
     def rank(self) -> tuple[bool, bool]:
-        """The lowest goes first."""
+        """The sort key: working devices first, then retries, then silent devices."""
         return self.silent, self.retrying
 
 
@@ -161,7 +161,7 @@ class Bus:
         if reader.errors.total() == faults:
             member.usual_s = took_s
         elif reader.answered:
-            # It may be only slower than was thought, and fail because its wait is cut short.
+            # It may have failed only because it is slower than estimated, so allow it longer.
             member.usual_s = min(2 * member.usual_s, max(member.usual_s, took_s))
         return readings
 
@@ -184,9 +184,13 @@ class Bus:
         link.begin_turn(cutoff, max_silence_s, tries_spent=int(turn.retrying))
 
     def _cutoff_for_silent(self, member: _BusDevice, cutoff: float) -> float:
-        """On a bus with no time to spare, a device that is back would never be noticed."""
+        """The monotonic time until which to wait for a device that was silent last time.
+
+        Now and then it gets a full wait. Otherwise a bus with no spare time would never notice that
+        the device is back.
+        """
         now = monotonic()
-        # A longer wait than a fair one is allowed only if no working neighbour pays for it.
+        # The wait may exceed `answer_s` only if there is no working device for it to delay.
         answer_s = member.answer_s if any(m.reader.answered for m in self._members) else math.inf
         if cutoff - now >= answer_s or now - member.last_full_try > _FULL_TRY_EVERY_S:
             member.last_full_try = now

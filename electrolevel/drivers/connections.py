@@ -1,4 +1,7 @@
-"""An open port of each kind. Every failure is an OSError, and no call but opening waits long."""
+"""Serial, TCP and RFC 2217 connections behind one interface.
+
+Every failure is an OSError, and only opening can block for long.
+"""
 
 import contextlib
 import errno
@@ -136,7 +139,7 @@ class _Rfc2217(Connection):
 
 
 def connect(device: WiredDevice) -> Connection:
-    """Open a device's port. This may block for as long as a name server likes."""
+    """Open a device's port. This may block for as long as a DNS look-up takes."""
     kinds = {"": _SerialPort, "rfc2217": _Rfc2217}
     try:
         connection: Connection = kinds.get(device.port.scheme, _Socket)(device)

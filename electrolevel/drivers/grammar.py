@@ -1,4 +1,4 @@
-"""What a text device's lines mean."""
+"""Parses a text device's reply into readings, and verifies its checksum."""
 
 import re
 from abc import ABC, abstractmethod
@@ -30,7 +30,7 @@ class Grammar(ABC):
 
 
 class PatternGrammar(Grammar):
-    """The `serial` driver's, which the site file describes."""
+    """The grammar of the `serial` driver, whose request and pattern come from the site file."""
 
     def __init__(self, device: TextDevice) -> None:
         self.request, self.terminator = device.request, device.terminator

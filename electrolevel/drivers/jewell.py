@@ -1,4 +1,4 @@
-"""The four output formats of Jewell's digital tiltmeters."""
+"""The `jewell` driver: parses the four output formats of Jewell's digital tiltmeters."""
 
 import re
 
@@ -21,7 +21,7 @@ _PATTERNS = {
 
 
 class JewellGrammar(Grammar):
-    """Its request is the only command ever sent, so the unit's own settings stay as they are."""
+    """Parses a tiltmeter's replies. Only `request` is ever sent, so its settings never change."""
 
     request = "*9900XY\r\n"
 

@@ -1,4 +1,4 @@
-"""Lines of text from a stream of bytes, in bounded memory."""
+"""Splits the bytes from a port into lines of text, in bounded memory."""
 
 import re
 from collections.abc import Iterator

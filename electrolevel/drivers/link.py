@@ -22,10 +22,10 @@ _log = logging.getLogger(__name__)
 _Answer = TypeVar("_Answer")
 
 Trace = Callable[[bool, bytes], None]
-"""Is told of all bytes, and whether they were sent or received."""
+"""A callback for all traffic. Its arguments are True if sent (else False), and the bytes."""
 
 _SLICE_S = 0.05
-"""The longest wait between two looks at the signal to stop."""
+"""The longest that any wait lasts before the stop event is checked again."""
 _LEAST_OPEN_S = 2.0
 _KEPT_BYTES = 16_384
 
@@ -41,7 +41,7 @@ _OPEN_FAILURES = {
 
 
 class LinkError(Exception):
-    """A request came to nothing."""
+    """A request failed. `flag` is the reason that is stored in place of the readings."""
 
     def __init__(self, flag: Flag) -> None:
         super().__init__(flag.reason)
@@ -53,7 +53,7 @@ class NonRetryableError(LinkError):
 
 
 class _Deferred(NonRetryableError):
-    """The device's turn is over until its neighbours have been read."""
+    """The device is slow to answer, so its retry waits until the bus's other devices are read."""
 
 
 def retry(ask: Callable[[], _Answer], retries: int, errors: Counter[str]) -> _Answer:
@@ -90,7 +90,7 @@ class Link:
         self._last_byte = -math.inf
 
     def begin_poll(self) -> None:
-        """Allow a new try at opening, and drop a connection that may lead nowhere."""
+        """Prepare for a poll: allow a new try at opening, and close a connection that may be dead."""
         if self._connection and self._connection.outdated(silent=not self._got_bytes):
             self.close()
         self._unopenable = None
@@ -99,20 +99,23 @@ class Link:
     def begin_turn(
         self, cutoff: float = math.inf, max_silence_s: float = math.inf, tries_spent: int = 0
     ) -> None:
-        """Set a device's limits. All waiting ends at the monotonic time `cutoff`.
+        """Set the time limits for the next device.
 
-        With a finite `max_silence_s`, a silence of that length or the first timeout ends the turn.
+        Args:
+            cutoff: The monotonic time at which all waiting ends.
+            max_silence_s: If finite, a silence this long, or the first timeout, ends the turn.
+            tries_spent: How many of the device's retries an earlier turn has used.
         """
         self._cutoff, self._max_silence_s, self._tries_spent = cutoff, max_silence_s, tries_spent
         self.deferred = False
-        """Whether the turn was ended, and the device is owed another."""
+        """Whether this turn was cut short, so that the device gets another after the others."""
 
     def retries(self, device: WiredDevice) -> int:
         """How many retries a request has in this turn."""
         return max(0, device.retries - self._tries_spent)
 
     def clear(self, quiet_s: float, device: WiredDevice) -> bytes:
-        """Open the port and wait for a silence of `quiet_s`. Gives what was lying in it."""
+        """Open the port and wait for `quiet_s` of silence. Returns the bytes that were unread."""
         self._asking = device
         if self._connection:
             # Servers close idle connections, which shows only now and is no fault.
@@ -146,7 +149,7 @@ class Link:
             raise self._lost(error) from None
 
     def reply(self, deadline: float) -> bytes:
-        """As `read`, where silence means that a request has failed."""
+        """Read part of an awaited reply. Unlike in `read`, silence may defer the device."""
         limit = min(deadline, monotonic() + self._max_silence_s)
         data = self.read(limit)
         if not data and self._max_silence_s < math.inf:

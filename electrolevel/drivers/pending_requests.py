@@ -1,8 +1,9 @@
-"""Which replies a unit may still send.
+"""Tracks a unit's unanswered requests, so that a late reply is not taken for a newer one.
 
 An RTU reply names no register, so a late one would pass for the next answer. A unit answers in
-order or not at all; so a reply ends the first request that it could answer, and all before it.
-The ledger thus errs only one way: it may await a reply that will never come.
+order or not at all. So a reply is matched to the oldest request that it could answer, and all older
+requests become "overdue": their replies can now come only out of order. The record errs in one
+direction only: it may await a reply that will never come.
 """
 
 from collections import deque
@@ -16,13 +17,16 @@ Signature = tuple[int, int]
 
 OUT_OF_SYNC = Flag.missing("an earlier reply may still come")
 PROBE = -1
-"""The ticket of every probe. A data request has one of its own, for one block in one scan."""
+"""The request id of every probe: a read sent only to show that no older reply can still come.
+
+A data request has an id of its own, for one block in one scan.
+"""
 _MOST_OVERDUE = 64
 
 
 @dataclass(slots=True)
 class _Run:
-    """Requests in a row with one ticket. Months of unanswered probes are one run."""
+    """Consecutive requests with the same id. Months of unanswered probes take only one entry."""
 
     request_id: int
     signatures: set[Signature]
@@ -41,13 +45,16 @@ class PendingRequests:
     def __init__(self) -> None:
         self._runs: list[_Run] = []
         self._overdue: dict[Signature, deque[float]] = {}
-        """When the requests were sent that were passed over, their replies never seen."""
+        """The send times of skipped requests, whose replies were never seen."""
 
     def __len__(self) -> int:
         return len(self._runs)
 
     def sent(self, signature: Signature, request_id: int, now: float, spare: int = 0) -> None:
-        """Note a request, before it goes out. `spare` overdue replies could stand in for its."""
+        """Record a request before it is sent.
+
+        `spare` is the number of overdue replies that could be mistaken for its reply.
+        """
         if not self._runs or self._runs[-1].request_id != request_id:
             self._runs.append(_Run(request_id, set(), now))
         run = self._runs[-1]
@@ -57,7 +64,7 @@ class PendingRequests:
         run.spare = max(spare, run.spare)
 
     def replied(self, signature: Signature) -> int | None:
-        """Note a reply. Gives the ticket of the request that it is put down to, if any."""
+        """Record a reply. Returns the id of the request that it is matched to, if any."""
         for at, run in enumerate(self._runs):
             if signature in run.signatures:
                 return self._close(at)
@@ -66,10 +73,10 @@ class PendingRequests:
         return None
 
     def refused(self, function: int) -> int | None:
-        """Note an exception, which tells only the function. Gives the ticket, as `replied` does."""
+        """Record an exception reply, which names only its function. Returns as `replied` does."""
         for at, run in enumerate(self._runs):
             if run.has_function(function):
-                # It could be an overdue request's, and then this one's reply is still to come.
+                # If it answers an overdue request, this request's own reply is still to come.
                 doubts = [v[-1] for key, v in self._overdue.items() if v and key[0] == function]
                 if doubts:
                     self._pass_over(run, 1, max(doubts))
@@ -77,7 +84,10 @@ class PendingRequests:
         return None
 
     def ahead_of(self, signature: Signature, request_id: int) -> set[Signature]:
-        """What must be answered or passed over before such a reply can be believed."""
+        """The signatures of the older requests that must be resolved before this one is sent.
+
+        Empty if no reply to another request could look like the reply to this one.
+        """
         for at in reversed(range(len(self._runs))):
             if self._runs[at].request_id != request_id and signature in self._runs[at].signatures:
                 return set().union(*(run.signatures for run in self._runs[: at + 1]))

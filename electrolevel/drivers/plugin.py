@@ -18,7 +18,10 @@ _INCOMPLETE = Flag.bad("reply is incomplete")
 
 
 class Wire:
-    """A device's turn on its port. Let what it raises pass: it becomes a retry or a reason."""
+    """Sends and receives bytes on a device's port.
+
+    Do not catch its exceptions: they cause a retry, or become the reason for a missing reading.
+    """
 
     def __init__(self, link: Link, device: WiredDevice) -> None:
         self._link, self._device = link, device

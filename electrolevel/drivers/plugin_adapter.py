@@ -1,4 +1,4 @@
-"""Runs another package's driver, and lets neither its faults nor its bad numbers through."""
+"""Runs a driver from another package, and turns its exceptions and invalid values into flags."""
 
 import logging
 from decimal import Decimal
@@ -20,7 +20,7 @@ _WRONG_COUNT = Flag.bad("driver gave the wrong number of values")
 
 
 class PluginReader(Reader):
-    """One device of an added driver."""
+    """Reads one device through a plugin driver."""
 
     def __init__(self, name: str, device: Device, link: Link | None) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""Single questions for commissioning. None of them writes to a device."""
+"""One-off requests for the `probe` command, used in commissioning. None writes to a device."""
 
 import struct
 import threading

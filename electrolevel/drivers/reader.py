@@ -1,4 +1,4 @@
-"""What a bus needs from a driver."""
+"""`Reader`, the base class through which a bus reads a device of any driver."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -18,15 +18,15 @@ class Reader(ABC):
 
     def __init__(self) -> None:
         self.errors: Counter[str] = Counter()
-        """How often each kind of fault has happened, whether or not a retry mended it."""
+        """How often each kind of fault has happened, even if a retry then succeeded."""
         self.answered = True
-        """Whether the device gave any sound reply in its last scan."""
+        """Whether the device gave any valid reply in its last scan."""
 
     @abstractmethod
     def read(self) -> list[Reading]:
         """A reading for each channel, in the site file's order. A fault gives flags."""
 
     def steps(self) -> Steps:
-        """One whole sample, for a device that needs more than `read`."""
+        """Take one sample. A driver overrides this to free the bus while its device measures."""
         yield from ()
         return self.read()

@@ -1,4 +1,4 @@
-"""Gives each device of a bus the reader of its driver."""
+"""Creates the reader for each device of a bus, according to its driver."""
 
 from collections.abc import Mapping
 from typing import TypeVar
@@ -25,7 +25,7 @@ def readers_for(devices: Mapping[str, Device], link: Link | None) -> dict[str, R
     """The readers of devices that share a port, or of one that needs none."""
 
     def of(kind: type[_Kind]) -> dict[str, _Kind]:
-        # An added driver's settings may derive from ours, and still have a reader of their own.
+        # Compare exact types: a plugin's settings may subclass ours, yet need the plugin's reader.
         return {name: each for name, each in devices.items() if type(each) is kind}
 
     if link and (units := of(ModbusDevice)):

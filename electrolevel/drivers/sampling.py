@@ -1,4 +1,4 @@
-"""Makes one scan of several samples."""
+"""Combines several samples of a device into one scan, by taking each channel's median."""
 
 from collections import Counter
 from collections.abc import Sequence

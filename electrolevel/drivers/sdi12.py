@@ -1,7 +1,8 @@
 """The `sdi12` driver (version 1.3): starts a measurement, waits for it, and collects its values.
 
-A data reply does not say which `aD!` or which measurement it belongs to. So, as for Modbus, a
-ledger keeps the unanswered commands, and a reply of another shape shows that none can still come.
+A data reply does not say which `aD!` or which measurement it belongs to. So unanswered commands are
+tracked, and a probe is sent before a command whose reply could be confused with an older one. The
+probe's reply has another shape, and shows that no older reply can still come.
 """
 
 import re
@@ -169,7 +170,7 @@ class Sdi12Reader(Reader):
     def _record_reply(
         self, line: str, awaited: Signature | None
     ) -> tuple[Signature | None, int | None]:
-        """The shape of a line of this sensor's, and the ticket that it is put down to."""
+        """Record a line from this sensor. Returns its shape and the id of the request it answers."""
         # The address alone is a service request, unless data were asked for.
         if line[0] == self._device.address and (len(line) > 1 or awaited == _DATA):
             for shape, pattern in _SHAPES.items():

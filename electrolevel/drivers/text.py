@@ -47,7 +47,7 @@ class TextReader(Reader):
         self._unanswered: deque[float] = deque(maxlen=_MOST_UNANSWERED)
         """When each request was sent for which no line has been counted."""
         self._backlog = False
-        """Whether it has missed a request since it was last heard out."""
+        """Whether it has missed a request since its late replies were last drained."""
 
     def read(self) -> list[Reading]:
         self.answered = False
@@ -76,7 +76,7 @@ class TextReader(Reader):
         return readings
 
     def _ask(self, began: float) -> tuple[list[Reading], int]:
-        """One request. Gives its readings, and how many overdue replies they could be."""
+        """Send one request. Returns its readings, and how many overdue replies look alike."""
         for line, _ in self._lines.feed(self._link.clear(self._device.quiet_s, self._device)):
             self._count_as_late(line)
         self._lines.mark()
@@ -93,7 +93,7 @@ class TextReader(Reader):
             deadline = min(latest, deadline + len(data) * self._device.character_s)
             for line, old in self._lines.feed(data):
                 if not found and (match := self._fresh_match(line, old)):
-                    # Counted at once: the next line may settle the very debt that this one is.
+                    # Count now, since the next line may remove the request that this one answers.
                     found = match, self._count_overdue(line[old:], began)
                     if self._unanswered:
                         self._unanswered.pop()
@@ -105,7 +105,7 @@ class TextReader(Reader):
         return found
 
     def _drain_backlog(self) -> None:
-        """A device that hung may answer all its old requests in a row. Let it finish."""
+        """Discard late replies, since a device that hung may answer all its old requests in a row."""
         latest = monotonic() + 10 * self._timeout_s
         deadline = monotonic() + self._timeout_s
         while self._unanswered and (data := self._link.read(deadline)):
@@ -136,7 +136,7 @@ class TextReader(Reader):
         return any(line.strip(BLANKS) == each._echo for each in self._bus)
 
     def _count_as_late(self, line: str) -> bool:
-        """Count a line that nobody waits for against a request that it could answer."""
+        """Match an unexpected line to an unanswered request. Returns whether there was one."""
         owners = [each for each in self._bus if each._unanswered and each._match(line)]
         if not owners or self._is_echo(line):
             return False
@@ -146,7 +146,7 @@ class TextReader(Reader):
         return True
 
     def _count_overdue(self, line: str, began: float) -> int:
-        """How many lines like this one may still come that are not of this device and scan."""
+        """How many similar lines may still come in answer to requests from before this scan."""
         count = 0
         for each in self._bus:
             if each._unanswered and each._unanswered[0] < began and each._match(line):

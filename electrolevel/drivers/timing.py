@@ -1,4 +1,4 @@
-"""How long a scan takes when every device answers at once and nothing goes wrong."""
+"""Estimates how long a scan takes when every device answers at once and nothing goes wrong."""
 
 import math
 from collections.abc import Iterable

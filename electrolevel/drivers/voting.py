@@ -1,4 +1,4 @@
-"""Gets a true reading from replies among which a few may be left over from earlier requests."""
+"""Takes a majority vote among repeated replies, when some may answer earlier requests."""
 
 import math
 from collections.abc import Sequence
@@ -6,19 +6,20 @@ from collections.abc import Sequence
 from electrolevel.scans import Flag, Reading
 
 MOST_OUTVOTED = 3
-"""Limits one vote to seven requests."""
+"""The most overdue replies that a vote allows for. It limits a vote to seven requests."""
 
 
 def overdue_window_s(timeout_s: float) -> float:
-    """For how long after a request its unseen reply is feared, though later ones have come."""
+    """How long a missing reply may still arrive, even after later requests were answered."""
     return max(30.0, 20 * timeout_s)
 
 
 def outvote(replies: Sequence[list[Reading]], overdue: int) -> list[Reading] | None:
-    """Readings that hold even if `overdue` replies are not ours; None until there are enough.
+    """Readings that are right even if `overdue` of the replies answer earlier requests.
 
-    Of n + 1 equal replies one is ours. Failing that, each channel's median of 2n + 1 is ours,
-    or lies between two of ours.
+    Returns None until there are enough replies. With n overdue, one of any n + 1 equal replies is
+    genuine. Failing that, each channel's median of 2n + 1 replies is genuine, or lies between two
+    genuine values.
     """
     overdue = min(overdue, MOST_OUTVOTED)
     if replies.count(replies[-1]) > overdue:

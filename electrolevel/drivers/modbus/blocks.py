@@ -1,4 +1,4 @@
-"""Plans a device's requests, and decodes their replies."""
+"""Groups a Modbus device's channels into blocks of registers, and decodes the replies."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Value:
     """A channel as the decoder needs it."""
 
     position: int
-    """Among the device's channels."""
+    """Its index among the device's channels."""
     channel: ModbusChannel
     order: str
     markers: dict[float, Reading]
@@ -41,7 +41,7 @@ class RegisterBlock:
         self.values = values
         self.known_good = False
         self.ignored = 0
-        """In how many scans running the device answered other requests, but not this."""
+        """In how many consecutive scans the device answered other requests, but not this one."""
         first = values[0].channel
         count = max(value.channel.end for value in values) - first.address
         self.request = Request(_FUNCTIONS[first.table], first.address, count)
@@ -121,7 +121,10 @@ def _value(device: ModbusDevice, position: int, name: str) -> Value:
 
 
 def plan_probes(blocks: Sequence[RegisterBlock]) -> list[Request]:
-    """Reads whose replies are unlike any block's and each other's, the surest first."""
+    """Probe requests whose replies differ from every block's and from each other's.
+
+    Those that the device is most likely to answer come first.
+    """
     taken = {block.request.signature for block in blocks}
     probes = []
     for probe in _candidates(blocks):

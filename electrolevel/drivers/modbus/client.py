@@ -1,4 +1,39 @@
-"""Transactions with one unit: one request, and the one reply that is known to answer it."""
+"""Modbus transactions with one unit: sends a request, and finds the reply that answers it.
+
+An RTU reply tells only its function and length (its signature), so a late reply could pass for the
+answer to the next request. A gateway may even give it the newest TCP transaction number. So the
+client records each unanswered request in `PendingRequests`, and does not send a request while the
+reply to an older one could look the same. A probe is a read whose reply looks different: units
+answer in order, so its reply shows that no older one is still to come.
+
+No variable holds the state; it follows from the pending requests. Each try starts in Checking.
+`synchronise` covers the first three states, and `fetch` the last.
+
+State     Event                                                      Next
+--------  ---------------------------------------------------------  ------------------------------
+Checking  Unread frames are recorded as late replies, and then:
+          - no other pending request has this signature              Awaiting
+          - one has, and `max_reply_delay` is not set                Probing
+          - one has, and `max_reply_delay` is set                    Expiring
+          - one still has, after 12 probes                           NonRetryableError
+Probing   The probe is answered, with data or with an exception      Checking
+          Timeout, but late replies have resolved the older request  Checking
+          Timeout otherwise                                          LinkError
+Expiring  The late reply comes, or `max_reply_delay` has passed      Awaiting
+          `replies` is 0 and the wait would exceed one timeout       NonRetryableError
+Awaiting  The request is sent, and then:
+          - its reply comes, to this try or to an earlier one        The registers are returned
+          - its exception comes, with code 1, 2 or 3                 PermanentExceptionReply
+          - its exception comes, with another code                   ExceptionReply
+          - an exception comes that may be an older request's        Awaiting; raised at timeout
+          - a late, misaddressed or wrong frame comes                Awaiting; the frame is counted
+          - timeout                                                  LinkError
+
+A gateway's exception (code 10 or 11) ends Probing or Awaiting with LinkError, and a failure of the
+port ends any state. A request that got no reply stays pending, for later scans too. Retries of one
+request share its `request_id`, so they never wait for each other. The caller retries and, where
+`overdue` says that a reply could still come out of order, repeats the request and takes a vote.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -34,11 +69,14 @@ _FROM_GATEWAY = {
 }
 _MOST_PROBES = 12
 _PROBE_ORDER = (0, 0, 1, 0, 0, 2)
-"""Mostly the surest probe, and twice running for a device that sleeps through the first."""
+"""Which of the ranked probes to send on each try.
+
+The best is used most, and twice in a row for a device that sleeps through the first request.
+"""
 
 
 class ExceptionReply(LinkError):
-    """The unit answered with an exception."""
+    """The unit answered with a Modbus exception code."""
 
     def __init__(self, code: int) -> None:
         name = f" ({_EXCEPTIONS[code]})" if code in _EXCEPTIONS else ""
@@ -47,12 +85,12 @@ class ExceptionReply(LinkError):
 
 
 class PermanentExceptionReply(ExceptionReply, NonRetryableError):
-    """An exception that the same request would only get again."""
+    """A Modbus exception that a retry would only get again (codes 1 to 3)."""
 
 
 @dataclass
 class ModbusPort:
-    """What the units of one port share."""
+    """The state that all units on one port share."""
 
     link: Link
     framing: Framing
@@ -61,18 +99,18 @@ class ModbusPort:
 
 
 class Client:
-    """Asks one unit."""
+    """Sends requests to one unit, and matches its replies to them."""
 
     def __init__(self, device: ModbusDevice, port: ModbusPort, errors: Counter[str]) -> None:
         self.replies = 0
-        """How many sound frames the unit has sent while it was being asked."""
+        """How many valid frames the unit has sent while it was being asked."""
         self._device, self._port, self._errors = device, port, errors
         self._pending = port.pending_by_unit.setdefault(device.unit_id, PendingRequests())
         self._timeout_s = device.timeout.total_seconds()
         self._character_s = device.character_s
         self._quiet_s = device.quiet_s
         self._failure = NO_REPLY
-        """The most telling thing that came instead of the reply."""
+        """The reason to report if the awaited reply does not come."""
         self._good_probe: Request | None = None
         self._failed_probes = 0
 
@@ -108,7 +146,11 @@ class Client:
         raise NonRetryableError(OUT_OF_SYNC)
 
     def fetch(self, request: Request, request_id: int, overdue: int) -> bytes:
-        """The registers. Follows `synchronise`; a reply to any try with this ticket will do."""
+        """Send a request, and return the register bytes. Call `synchronise` first.
+
+        A reply to any try with this `request_id` is accepted. `overdue` is the number of older
+        replies that could be mistaken for it.
+        """
         numbered, transaction = self._port.framing.numbered, request_id % 65535 + 1
         code = None
         deadline = self._send(request, request_id, transaction, overdue)
@@ -117,7 +159,7 @@ class Client:
             if ours and frame.signature == request.signature:
                 return frame.pdu[2:]
             if frame.exception is not None and frame.function == request.function:
-                # If it could be an earlier request's, it stands only when nothing follows.
+                # An exception that may be an older request's counts only if no reply follows.
                 code = frame.exception
                 if ours:
                     break
@@ -147,10 +189,10 @@ class Client:
 
     def _choose(self, probes: Sequence[Request], ahead: set[Signature]) -> Request:
         ranked = sorted(probes, key=lambda probe: probe != self._good_probe)
-        # The reply to a probe like one that is still awaited would be put down to that one.
+        # Avoid a probe that resembles a pending request: its reply would be matched to that one.
         choice = [probe for probe in ranked if probe.signature not in ahead][:3]
         if self._good_probe and self._good_probe not in choice:
-            # It shortens the ledger by only one, but the device is known to answer it.
+            # Its reply resolves only one pending request, but the device is known to answer it.
             choice = [*choice[:2], self._good_probe]
         choice = choice or ranked
         return choice[_PROBE_ORDER[self._failed_probes % len(_PROBE_ORDER)] % len(choice)]
@@ -187,12 +229,12 @@ class Client:
         return deadline
 
     def _frames(self, deadline: float) -> Iterator[tuple[Frame, int | None]]:
-        """This unit's frames, each with the ticket that the ledger puts it down to."""
+        """This unit's frames, each with the id of the pending request that it is matched to."""
         while data := self._port.link.reply(deadline):
             ours = []
             for frame in self._port.framing.feed(data, self._errors):
                 if frame.unit != self._device.unit_id:
-                    # The other unit's ledger is left alone: this may be ours, misaddressed.
+                    # It may be our reply, misaddressed, so the other unit's requests stay pending.
                     theirs = self._port.pending_by_unit.get(frame.unit)
                     if theirs is None or not theirs.awaits(frame.signature):
                         self._record_fault(WRONG_UNIT)

@@ -46,7 +46,7 @@ class Request:
 
     @cached_property
     def signature(self) -> Signature:
-        """That of its reply."""
+        """The signature that its reply will have."""
         if self.function == WRITE:
             return WRITE, int.from_bytes(self.pdu[1:])
         return self.function, 2 * self.count if self.function >= HOLDING else (self.count + 7) // 8
@@ -69,7 +69,7 @@ class Frame(NamedTuple):
 
     @property
     def function(self) -> int:
-        """That of the request, even in an exception."""
+        """The function code of the request, without the exception bit."""
         return self.pdu[0] & ~EXCEPTION_BIT
 
     @property
@@ -79,7 +79,7 @@ class Frame(NamedTuple):
 
     @property
     def signature(self) -> Signature | None:
-        """None if it is an exception, or its byte count belies its length."""
+        """Its function and size; None for an exception, or if its byte count is wrong."""
         pdu = self.pdu
         if pdu[0] == WRITE:
             return (WRITE, int.from_bytes(pdu[1:])) if len(pdu) == 5 else None
@@ -88,7 +88,7 @@ class Frame(NamedTuple):
 
 
 class Framing(ABC):
-    """One way of wrapping frames, with the bytes that are not yet a whole one."""
+    """A frame format (RTU, ASCII or TCP), with a buffer for the bytes of an incomplete frame."""
 
     numbered: ClassVar[bool] = False
     """Whether a reply repeats its request's transaction number."""
@@ -97,7 +97,7 @@ class Framing(ABC):
     def __init__(self) -> None:
         self.pending = b""
         self.echoing = False
-        """Whether the last read that was answered came back to us first."""
+        """Whether the line echoed the last answered read before its reply came."""
         self._echoed = False
         self._unit = 0
         self._sent = b""
@@ -159,7 +159,7 @@ class Rtu(Framing):
         awaited = self._sent if writing else self._sent[:1] + bytes(self._request.signature)
         for match in _RTU_START.finditer(data):
             start = match.start()
-            # An echo and one stray zero make a valid reply, if the address suits. So echo first.
+            # An echo plus a stray zero byte can form a valid reply, so test for an echo first.
             head = data[start : start + len(self._sent)]
             if head and self._sent.startswith(head):
                 return (start, start + len(head), None) if head == self._sent else None

@@ -1,4 +1,4 @@
-"""Reads a Modbus device block by block, and works round the blocks that it will not give."""
+"""Reads a Modbus device's registers block by block, and splits a block that the device rejects."""
 
 import logging
 from collections import deque
@@ -27,7 +27,7 @@ _HINT_AFTER_SCANS = 10
 
 
 class ModbusReader(Reader):
-    """One unit."""
+    """Reads the channels of one Modbus unit."""
 
     def __init__(self, name: str, device: ModbusDevice, port: ModbusPort) -> None:
         super().__init__()
@@ -36,7 +36,7 @@ class ModbusReader(Reader):
         self._blocks = plan_blocks(device)
         self._scans_until_merge = 0
         self._stay_split = False
-        """Set when silence forced a split, since finding it again would cost readings."""
+        """Set when an ignored block was split. Merging it again would cost more missed readings."""
         self._silent_scans = 0
         self._asked = False
         """Whether the present block's own request has gone out, and not only probes."""
@@ -106,7 +106,7 @@ class ModbusReader(Reader):
     def _request_until(
         self, request: Request, settle: Callable[[list[bytes], int], _Result | None]
     ) -> _Result:
-        """Repeat a request until its replies, of which some may be strangers, give a result."""
+        """Repeat a request until `settle` gets a result from its replies, some maybe overdue."""
         request_id, retries = next(self._port.request_ids), self._port.link.retries(self._device)
         self._asked, overdue = False, 0
 
@@ -133,7 +133,7 @@ class ModbusReader(Reader):
         return halves
 
     def _move_to_end(self, block: RegisterBlock) -> None:
-        # Some devices meet a wrong address with silence. Asked first, it would hide the rest.
+        # Some devices ignore a wrong address. Read this block last, so that the others get read.
         self._blocks.remove(block)
         self._blocks.append(block)
         block.ignored += bool(self._client.replies)
@@ -154,7 +154,7 @@ class ModbusReader(Reader):
             )
         if self._scans_until_merge and not self._stay_split:
             self._scans_until_merge -= 1
-            # The refusal may have been a passing one, while a logger loaded its program, say.
+            # Merge again: the exception may have been temporary, as while a logger loads a program.
             if not self._scans_until_merge:
                 self._blocks = plan_blocks(self._device)
 

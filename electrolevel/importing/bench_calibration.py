@@ -1,4 +1,4 @@
-"""From a bench sheet to each sensor's calibration, and to text for the site file."""
+"""Fits each sensor's calibration from a bench sheet, and formats it for the site file."""
 
 import json
 import re
@@ -44,7 +44,7 @@ class BenchResults:
         return "\n".join(lines)
 
     def plain(self) -> dict[str, Any]:
-        """Everything, for JSON."""
+        """All the results, as values that JSON can hold."""
 
         def listed(values: FloatArray) -> list[float | None]:
             return [None if np.isnan(value) else value for value in values.tolist()]

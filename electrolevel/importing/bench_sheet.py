@@ -1,4 +1,4 @@
-"""Bench sheets: a row for each lift of the bar, and a column for each sensor."""
+"""Reads a bench calibration sheet: a row for each lift of the bar, a column for each sensor."""
 
 import math
 import re
@@ -27,7 +27,7 @@ _NO_READING = {"", "-", "na", "n/a", "#n/a", "null"}
 
 @dataclass(frozen=True)
 class BenchSheet:
-    """What a sheet says. What it does not say is None."""
+    """The contents of a bench sheet. A setting that the sheet does not give is None."""
 
     name: str
     lines: list[int]
@@ -90,7 +90,7 @@ def read_bench_sheet(
 
 
 def _lift_headings(table: SourceTable) -> list[str] | None:
-    """The sheet's own name too: each is a calibration by itself, and continues no other."""
+    """The sheet's name and headings. The name keeps two sheets from being read as one table."""
     rows = (cells for _, cells in islice(table.rows(), MOST_STEPS))
     return next(([table.name, *row] for row in rows if _METRES_IN.keys() & map(_key, row)), None)
 

@@ -1,4 +1,4 @@
-"""Imports a table: surveys it, then stores its scans in short transactions."""
+"""Imports a table: inspects all of it first, then stores its scans in short transactions."""
 
 import tempfile
 from collections.abc import Iterable, Iterator

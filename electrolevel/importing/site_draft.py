@@ -1,4 +1,4 @@
-"""Drafts a site file from what a logger file or a spreadsheet says of its columns."""
+"""Drafts a site file from the columns of a logger file or a spreadsheet, for `init --from`."""
 
 import re
 import unicodedata

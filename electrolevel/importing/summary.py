@@ -1,4 +1,4 @@
-"""What became of an imported file, kept in bounded memory, and how it is told."""
+"""Counts what an import stored, rejected and skipped, in bounded memory, and words the report."""
 
 import time
 from collections import Counter, defaultdict
@@ -46,7 +46,7 @@ class DeviceSummary:
 
 @dataclass
 class Summary:
-    """What became of one file."""
+    """The counts and remarks from importing one file."""
 
     name: str
     rows: int = 0

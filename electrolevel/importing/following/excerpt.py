@@ -1,4 +1,4 @@
-"""A still copy of some whole lines of a growing file, as a `SourceTable` with their true numbers."""
+"""A snapshot of some whole lines of a growing file, as a table with the file's line numbers."""
 
 import codecs
 import hashlib
@@ -21,7 +21,7 @@ _LF, _CR, _QUOTE = b'\n\r"'
 
 
 def fingerprint(file: IO[bytes], end: int) -> str:
-    """Tells a file from others, under any name, by its start and by what comes before `end`."""
+    """A hash of a file's first bytes and of those before `end`, to recognise it once renamed."""
     size = min(end, _FINGERPRINT_BYTES)
     return hashlib.sha256(_read(file, 0, size) + _read(file, end - size, size)).hexdigest()[:32]
 
@@ -50,7 +50,7 @@ class Excerpt:
         self.passes = 0
         """How many times `rows` has been called."""
         self.includes: Callable[[int], bool] = lambda line: True
-        """Whether the row on a line is given."""
+        """Says, given a line number, whether `rows` yields the row on that line."""
         self._unit = _code_unit(_read(file, 0, 200))
         self._copy = copy
         for _, start, end in earlier:
@@ -71,7 +71,7 @@ class Excerpt:
         return (row for row in self._numbered() if self.includes(row[0]))
 
     def fraction_read(self) -> float:
-        """How far the current reading has come, from 0 to 1."""
+        """How far the current pass has come, from 0 to 1."""
         return self._text.fraction_read()
 
     def line(self, number: int) -> LinePosition | None:
@@ -103,7 +103,7 @@ class Excerpt:
     def _copy_lines(self, file: IO[bytes], start: int, size: int) -> NDArray[np.int64]:
         """Copy the lines that have ended, and give the bytes at which they meet."""
         width = self._unit.itemsize
-        # The last turn may have come between the two halves of a line end.
+        # The previous read may have stopped between the CR and the LF of a line end.
         if start and self._units(file, start - width, start + width).tolist() == [_CR, _LF]:
             start += width
         origin = self._copy.tell() - start

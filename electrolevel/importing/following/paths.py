@@ -21,7 +21,7 @@ def open_regular(path: Path) -> Iterator[IO[bytes]]:
     """Open a file. Raises InputError for a pipe or a device, whose opening could wait for ever."""
     if not stat.S_ISREG(path.stat().st_mode):
         raise InputError(f"{path}: is not a regular file. Give the path of the logger's file.")
-    # A buffer would go on showing what has since been overwritten.
+    # Unbuffered, because a buffer could return bytes that have since been overwritten.
     with open(path, "rb", 0, opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as f:
         yield f
 
@@ -59,7 +59,7 @@ def locate(pattern: Path, bookmarks: Mapping[Path, Bookmark]) -> dict[Path, Book
 
 
 def _matching(pattern: Path) -> list[Path]:
-    """What the pattern names, and what loggers have set aside under such names."""
+    """The files that match the pattern, and their rotated copies (`.1`, `.backup`)."""
     named = {pattern} if pattern.exists() else set(_glob(pattern, ""))
     for path in {*_glob(pattern, ".*"), *_glob(pattern.with_name(glob.escape(pattern.name)), ".*")}:
         live = _ROTATED_SUFFIX.sub("", path.name, count=1)
@@ -89,14 +89,14 @@ def _continues(path: Path, bookmark: Bookmark) -> bool:
             return True
         now = path.stat()
         if now.st_size == bookmark.size:
-            # Written to, yet no longer: the change may be anywhere.
+            # It was modified but has the same size, so the change may be anywhere.
             return False
         with open_regular(path) as file:
             return bookmark.fits(file) if bookmark.fingerprint else now.st_ino == bookmark.inode
     except (FileNotFoundError, InputError):
         return False
     except OSError:
-        # It is reported when it is read, and meanwhile its place is kept.
+        # Keep the bookmark. The error is reported when the file is read.
         return True
 
 

@@ -1,4 +1,4 @@
-"""Finds how much of an excerpt is safe to store, and which lines the next one must begin with."""
+"""Finds which new lines of a growing file are safe to store, and which to reread next time."""
 
 from collections.abc import Iterator
 from datetime import tzinfo
@@ -19,11 +19,11 @@ _READERS = {".": NumberReader("."), ",": NumberReader(",")}
 
 
 class StorableLines:
-    """What a surveyed excerpt shows, given the last line that was stored before."""
+    """The storable part of an inspected excerpt, given the last line that was stored before."""
 
     def __init__(self, inspection: FileInspection, device: str, stored: int, passes: int) -> None:
         self.passes = passes
-        """How many times the survey read the excerpt."""
+        """How many passes the inspection made over the excerpt."""
         self.summary = Summary(inspection.name)
         self.last = stored
         """The last line of the last row that can be stored."""

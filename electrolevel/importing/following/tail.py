@@ -1,4 +1,4 @@
-"""Stores what one logger file has gained since its bookmark."""
+"""Stores the rows that have been appended to one logger file since its bookmark."""
 
 import os
 import tempfile
@@ -33,7 +33,7 @@ class Bookmark:
     """The last line that is stored."""
     fingerprint: str = ""
     earlier: tuple[LinePosition, ...] = ()
-    """Lines that are read again before the new ones, to settle what a short tail cannot."""
+    """Old lines to read again before the new ones, to show the header and number formats."""
     told: int = 0
     """The last line whose faults have been reported."""
     inode: int = 0
@@ -47,7 +47,7 @@ class Bookmark:
 
 @dataclass(frozen=True, slots=True)
 class TailResult:
-    """What came of one look at a file."""
+    """The result of reading a file's new rows once."""
 
     bookmark: Bookmark
     summary: Summary | None = None
@@ -56,7 +56,7 @@ class TailResult:
 
 
 class Tail:
-    """Reads on in the files of one device."""
+    """Reads and stores the new rows of one device's files."""
 
     def __init__(self, site: Site, name: str, device: FileDevice, progress: Progress) -> None:
         self._site = site
@@ -66,7 +66,7 @@ class Tail:
         self._progress = progress
 
     def read_on(self, path: Path, file: IO[bytes], bookmark: Bookmark, store: Store) -> TailResult:
-        """Store the new rows. Raises InputError, with nothing stored, while they are in doubt."""
+        """Store the new rows. If they are ambiguous, raise InputError and store nothing."""
         status = os.fstat(file.fileno())
         size, whole = status.st_size, fingerprint(file, status.st_size)
         again = TailResult(replace(bookmark, size=-1))
@@ -83,8 +83,8 @@ class Tail:
                 waiting = end if end <= excerpt.last or excerpt.unended_bytes > 0 else None
                 if found is None:
                     return TailResult(seen, None, waiting)
-                # Only all the rows tell the two passes of a repeated hour apart, or an array's
-                # usual width from one whose values have slipped.
+                # Read the whole file to place the rows of a repeated hour, or to tell a mixed
+                # array's usual width from that of a row whose values have slipped.
                 if after != _TOP and (found.passed_hour or self._ragged(excerpt)):
                     continue
                 seen = replace(seen, told=max(bookmark.told, end - 1))
@@ -99,7 +99,7 @@ class Tail:
         return again
 
     def _inspect(self, excerpt: Excerpt, bookmark: Bookmark) -> tuple[StorableLines | None, int]:
-        """What the rows that can be read now show, and the line before which they end."""
+        """Inspect the rows that can be read now. Also returns the line before which they end."""
         end = excerpt.open_quote() or excerpt.last + 1
         while True:
             excerpt.includes = end.__gt__
@@ -126,8 +126,8 @@ class Tail:
         return any(len(widths[each]) > 1 for each in widths if wanted in (None, each))
 
     def _store(self, excerpt: Excerpt, found: StorableLines, new: range, store: Store) -> Summary:
-        # The importer surveys the excerpt just as was done here, and then reads it to store it.
-        # That reading gets no old row: under a corrected zone it would be stored a second time.
+        # The importer repeats the inspection's passes, then makes one more to store the rows. That
+        # pass gets no old row, which a corrected time zone would cause to be stored twice.
         table, site, options = self._part(excerpt)
         excerpt.passes = 0
         excerpt.includes = lambda line: (

@@ -62,7 +62,7 @@ class DelimitedFile:
         self.delimiter = declared[1] if declared else _likeliest_delimiter(sample)
 
     def fraction_read(self) -> float:
-        """How far the current reading has come, from 0 to 1."""
+        """How far the current pass has come, from 0 to 1."""
         return self._position / self._size if self._size else 1.0
 
     def rows(self) -> Iterator[Row]:
@@ -201,7 +201,7 @@ def _with_continuation(text: str, ahead: deque[tuple[int, str]], delimiter: str,
 
 
 def _likeliest_delimiter(sample: list[str]) -> str:
-    """The one that sets most numbers and times apart; a decimal comma splits them badly."""
+    """The delimiter that yields the most cells that look like complete numbers or times."""
 
     def score(delimiter: str) -> tuple[int, int, bool]:
         rows = [_split(text, delimiter)[:200] for text in sample if delimiter in text]

@@ -1,4 +1,4 @@
-"""Opens a file as the kind of table that its content shows it to be."""
+"""Detects a file's format from its content (xlsx, JSON Lines or delimited text), and opens it."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -21,7 +21,7 @@ Headings = Callable[[SourceTable], Sequence[str] | None]
 def open_table(
     path: Path, headings: Headings, encoding: str | None = None, sheet: str | None = None
 ) -> Iterator[tuple[SourceTable, list[str]]]:
-    """A file's table, and what to tell of the choice of sheets. Raises InputError."""
+    """Open a file. Yields its table, and notes on which sheets were chosen. Raises InputError."""
     with open_seekable(path) as file:
         file.seek(0)
         if file.read(4) == b"PK\x03\x04":

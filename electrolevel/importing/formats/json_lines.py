@@ -23,7 +23,7 @@ class JsonLines:
         self._text = text
 
     def fraction_read(self) -> float:
-        """How far the current reading has come, from 0 to 1."""
+        """How far the current pass has come, from 0 to 1."""
         return self._text.fraction_read()
 
     def rows(self) -> Iterator[Row]:

@@ -57,7 +57,7 @@ def usual_width(widths: Counter[int]) -> int:
 
 
 class ArrayTable:
-    """The rows of one array id, as the TOA5 `SourceTable` that a newer logger would have written."""
+    """The rows of one array id, as the TOA5 table that a newer logger would have written."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class ArrayTable:
         return 2 * sum(isinstance(cells, UnreadableRow) for cells in rows) <= len(rows)
 
     def fraction_read(self) -> float:
-        """How far the current reading has come, from 0 to 1."""
+        """How far the current pass has come, from 0 to 1."""
         return self._source.fraction_read()
 
     def rows(self) -> Iterator[Row]:

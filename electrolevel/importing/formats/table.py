@@ -1,4 +1,4 @@
-"""What every kind of tabular file looks like to the code that reads it."""
+"""`SourceTable`, the interface through which the importer reads every file format."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -8,13 +8,13 @@ Row = tuple[int, list[str]]
 
 
 class TypedNumber(str):
-    """A cell that its file holds as a number. Its point says nothing of the file's text cells."""
+    """A cell that the file stores as a number, so its point is no evidence of the decimal mark."""
 
     __slots__ = ()
 
 
 class UnreadableRow(list[str]):
-    """In place of a row's cells, when the reader of a format knows it to be spoilt."""
+    """Replaces a row's cells when the format's reader knows that the row is corrupt."""
 
     def __init__(self, why: str) -> None:
         super().__init__([""])
@@ -22,7 +22,7 @@ class UnreadableRow(list[str]):
 
 
 class SourceTable(Protocol):
-    """Rows of text that can be read several times over, one reading at a time."""
+    """Rows of text that can be read several times, one pass at a time."""
 
     name: str
     """What messages call it."""
@@ -35,7 +35,7 @@ class SourceTable(Protocol):
         """Every row that is not blank, from the top."""
 
     def fraction_read(self) -> float:
-        """How far the current reading has come, from 0 to 1."""
+        """How far the current pass has come, from 0 to 1."""
 
 
 def quoted(cell: str) -> str:

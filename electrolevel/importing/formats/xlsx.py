@@ -35,7 +35,7 @@ _NOT_A_CODE = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general')
 
 
 class _LaterLine(int):
-    """A row of a sheet that continues another: it sorts after that one's, and says where it is."""
+    """A row number in a continuation sheet. It sorts after earlier sheets, and prints its sheet."""
 
     __slots__ = ()
 
@@ -199,7 +199,7 @@ class Sheets:
         self._size = sum(book.archive.size(sheet.part) for sheet in sheets)
 
     def fraction_read(self) -> float:
-        """How far the current reading has come, from 0 to 1."""
+        """How far the current pass has come, from 0 to 1."""
         return min(1.0, self._book.archive.bytes_read / max(1, self._size))
 
     def rows(self) -> Iterator[Row]:

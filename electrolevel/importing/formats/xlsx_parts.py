@@ -40,7 +40,7 @@ class Element(NamedTuple):
 
 
 class XlsxArchive:
-    """The parts of one archive."""
+    """The zip archive of a workbook. Each file inside it is called a part."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
         self.name = name

@@ -29,7 +29,7 @@ class CellReader:
         self._unreadable = unreadable
 
     def all_good(self, cells: Sequence[str], markers: frozenset[float]) -> tuple[float, ...] | None:
-        """Quickly, the values of a row in which every cell is plainly good; else None."""
+        """The fast path: a row's values if every cell is a plain, good number; otherwise None."""
         values = self._numbers.read_plain(cells)
         if values and math.isfinite(sum(values)) and markers.isdisjoint(values):
             return values

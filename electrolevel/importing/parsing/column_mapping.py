@@ -32,13 +32,13 @@ def remarks_column(headings: Sequence[str]) -> int | None:
 
 
 def literal(text: str) -> str:
-    """A cell for text that was never guarded, so that `unguard` gives it back whole."""
+    """Escape text that has no protective apostrophe, so that `unguard` returns it unchanged."""
     return f"'{text}" if _GUARDED.match(text) else text
 
 
 @dataclass(frozen=True, slots=True)
 class ChannelHeading:
-    """A channel, and the spelling under which it looks for its readings."""
+    """A channel, and the heading under which its readings are looked for."""
 
     device: str
     channel: str
@@ -61,7 +61,7 @@ class _Index:
             self._folded[fold(entry.spelling)].append(entry)
 
     def find(self, cell: str) -> list[ChannelHeading]:
-        """The claims with this very spelling or, failing that, with nearly this one."""
+        """The entries with exactly this heading or, failing that, ignoring case and spaces."""
         for text in (unguard(cell.strip()), cell.strip()):
             if near := self._folded.get(fold(text)):
                 return [entry for entry in near if entry.spelling == text] or near
@@ -69,7 +69,7 @@ class _Index:
 
 
 class ColumnMapping:
-    """The channels that an import may fill: those of one device, or of the whole site."""
+    """Maps headings to the channels that an import may fill: one device's, or the whole site's."""
 
     def __init__(self, site: Site, only: str | None = None) -> None:
         if only is not None and only not in site.devices:
@@ -93,7 +93,11 @@ class ColumnMapping:
         return list(dict.fromkeys(entry.spelling for entry in self._all))
 
     def under(self, headings: Sequence[str]) -> "ColumnMapping":
-        """The claims on a header. A wide export has `time` and the channels' own names."""
+        """The mapping to use for a header.
+
+        Our own wide exports are headed by `time` and the channels' names, not their `column`
+        settings.
+        """
         names = {unguard(heading) for heading in headings[1 : remarks_column(headings)]}
         if list(headings[:1]) != ["time"] or not names <= self._names:
             return self

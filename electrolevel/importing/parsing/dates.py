@@ -174,7 +174,7 @@ def settle_order(name: str, days: Mapping[Day, int]) -> str:
     """
     orders = [order for order in ORDERS if all(getattr(day, order) is not None for day in days)]
     if not orders:
-        # A slip such as 45/01/24 is a date only with the year first, and proves nothing.
+        # A typing error such as 45/01/24 is valid only with the year first, so ignore such dates.
         days = {day: line for day, line in days.items() if (day.dmy, day.mdy) != (None, None)}
         orders = [o for o in ORDERS[:2] if all(getattr(day, o) is not None for day in days)]
     if not orders:
@@ -228,7 +228,7 @@ def refuse_swapped_cells(name: str, days: Mapping[Day, int]) -> None:
 
 
 def _year_may_lead(days: Mapping[Day, int], others: list[str]) -> bool:
-    """Whether a two-digit year may be the first number: it would change less often than the day."""
+    """Whether dates may begin with a two-digit year, judged by which order spans fewest days."""
 
     def length(order: str) -> int:
         numbers: list[int] = [getattr(day, order) for day in days]

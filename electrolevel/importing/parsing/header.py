@@ -1,4 +1,4 @@
-"""What a header row says: where the time is, and where the readings are."""
+"""Reads a header row, to find which columns hold the time and which hold readings."""
 
 import re
 import unicodedata
@@ -86,7 +86,7 @@ class Header:
 
     @property
     def score(self) -> tuple[bool, int]:
-        """Whether it names a time, and how many columns of readings: more than a title does."""
+        """How like a header the row is: whether it names a time, and its number of channels."""
         return bool(self.named_as_time), len(self.value_columns) + bool(self.long)
 
     def column_sets(self, name: str) -> tuple[ColumnSet, ...]:

@@ -20,7 +20,7 @@ from electrolevel.spans import Span
 from electrolevel.times import DAY_US
 
 Progress = Callable[[str, float], None]
-"""Told what is being done, and the fraction of it that is."""
+"""A callback that takes the name of the current task and the fraction that is done."""
 
 _MOST_UNKNOWN = 1000
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -28,7 +28,7 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 @dataclass(frozen=True, slots=True)
 class ImportOptions:
-    """What the user says of a file, where it cannot speak for itself."""
+    """The user's options for an import, which settle what the file leaves ambiguous."""
 
     device: str | None = None
     dates: str | None = None
@@ -40,7 +40,10 @@ class ImportOptions:
 
 
 class FileInspection:
-    """A file whose doubts are settled. Making one raises InputError for any that is not."""
+    """A file's channels, date order, decimal mark and time zones, found by reading all of it.
+
+    The constructor raises InputError if any of them is ambiguous.
+    """
 
     def __init__(
         self, table: SourceTable, site: Site, options: ImportOptions, progress: Progress

@@ -59,7 +59,7 @@ class _Series:
 
 
 class WallClock:
-    """The times of one file in one zone.
+    """Converts the local times of one file, in one zone, to UTC.
 
     If the file has a day on which the clocks change, show `see` every row and then call `settle`.
     """
@@ -101,7 +101,7 @@ class WallClock:
         for direction, turns in passage.turns.items():
             if (wall_us - passage.last_us) * direction <= 0 and len(turns) < 2:
                 turns.append(line)
-        # A second download repeats rows to the letter, which a second pass of the clock does not.
+        # A second download repeats rows exactly, whereas a repeated hour has new values.
         passage.copied = row in passage.rows
         if len(passage.rows) < _MOST_ROWS_REMEMBERED:
             passage.rows.add(row)

@@ -1,6 +1,6 @@
-"""Gathers the readings of a long file, in any order, into scans, in bounded memory.
+"""Sorts a long file's readings (one on each row) by time and device, in bounded memory.
 
-Offering readings one by one would rewrite each scan once for each of its channels.
+Storing readings one by one would rewrite each scan once for each of its channels.
 """
 
 import heapq

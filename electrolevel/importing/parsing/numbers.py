@@ -1,4 +1,4 @@
-"""Reads numbers as a file spells them, once its decimal mark is settled."""
+"""Finds whether a file's decimal mark is a point or a comma, and reads its numbers."""
 
 import re
 from collections import Counter
@@ -76,7 +76,7 @@ class NumberReader:
         return _read(cell, self.mark)
 
     def read_plain(self, cells: Sequence[str]) -> tuple[float, ...] | None:
-        """Quickly, all of the cells, or None if any needs the care of `read`."""
+        """The fast path: all the cells as numbers, or None if any of them needs `read`."""
         joined = "".join(cells)
         if "_" in joined or _OTHER[self.mark] in joined:
             return None
@@ -101,7 +101,7 @@ def _marked_cells(rows: Sequence[Row], columns: Sequence[int]) -> Iterator[tuple
 
 
 class DecimalMarkDetector:
-    """Gathers what a file's cells say of its decimal mark."""
+    """Collects evidence of a file's decimal mark from its cells."""
 
     def __init__(self, table: SourceTable) -> None:
         self._table = table
@@ -112,7 +112,7 @@ class DecimalMarkDetector:
         self._grouping: set[str] = set()
 
     def see(self, rows: Sequence[Row], columns: Sequence[int]) -> None:
-        """Look at the number columns of some rows. Call it as often as there are rows."""
+        """Collect evidence from the number columns of some rows. Call it for each block of rows."""
         if not self._table.delimiter:
             rows = [
                 (line, ["" if type(cell) is TypedNumber else cell for cell in cells])

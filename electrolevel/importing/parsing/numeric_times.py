@@ -1,4 +1,4 @@
-"""Times that are written as numbers: a spreadsheet's days, and Unix seconds."""
+"""Reads times that are written as numbers: a spreadsheet's day counts, and Unix time."""
 
 import re
 from datetime import date, timedelta
@@ -43,7 +43,7 @@ def date_cell(days: float, system: str, style: DateStyle) -> str:
 
 
 def likely_count(cell: str) -> str | None:
-    """The kind of count, if the number can be only one and gives a time of our own age."""
+    """The key of COUNTS under which this number is a plausible modern time, or None."""
     match = _COUNT.fullmatch(cell.strip())
     if match and 25_569 <= int(match[1]) < 73_051:
         return "days1900"

@@ -1,4 +1,4 @@
-"""Sorts a table's rows into headers, titles and readings, and hands on the readings in blocks."""
+"""Classifies a table's rows as headers, titles or readings, and yields the readings in blocks."""
 
 import re
 from collections import deque
@@ -35,7 +35,7 @@ class RowBlock:
 
 
 class BlockReader:
-    """One reading of a table. Rows that hold no readings are entered in the summary."""
+    """One pass over a table. Rows that hold no readings are recorded in the summary."""
 
     def __init__(
         self,
@@ -145,8 +145,8 @@ class BlockReader:
         if self._block:
             current = self._block.header
             found.toa5 = current.toa5
-            # Files joined end to end may change their columns. A remark that names one channel
-            # must not pass for such a header, and nor must a reading whose time is spoilt.
+            # Concatenated files may change their columns. But a remark that names one channel is
+            # not a new header, and nor is a row of readings with a corrupt time.
             at = self._block.time.date
             time_name = fold(current.names[at])
             names_time = names_time or time_name in map(
@@ -283,8 +283,9 @@ def _no_time_found(name: str, line: int, cells: list[str], time_column: str | No
 
 
 def _outranks(later: Header, earlier: Header) -> bool:
-    """Of two headers with no row between, the later wins if it is better, or as good and timed.
+    """Whether the later of two consecutive headers replaces the earlier.
 
-    A logger that was reprogrammed before it wrote a row leaves two such, perhaps in other orders.
+    It does if it scores higher, or the same and names a time. A logger that was reprogrammed before
+    it wrote a row leaves two headers, perhaps with the columns in another order.
     """
     return later.score > earlier.score or (later.score == earlier.score and bool(later.score[0]))

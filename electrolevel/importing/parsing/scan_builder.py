@@ -1,4 +1,7 @@
-"""Makes scans of a surveyed file's rows, wide or long."""
+"""Builds scans from the rows of an inspected file.
+
+A wide file has a column for each channel. A long file has a row for each reading.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -30,7 +33,7 @@ class ParsedScan(NamedTuple):
 
 
 class ScanBuilder:
-    """The scans of one file. What cannot be read is entered in the summary."""
+    """Iterates over the scans of one file. Unreadable rows and cells are added to the summary."""
 
     def __init__(self, inspection: FileInspection, summary: Summary, progress: Progress) -> None:
         self._inspection = inspection
@@ -117,7 +120,7 @@ class ScanBuilder:
                     time_us = inspection.time_us(clocks[device], stamp, channel, line)
                     if quality:
                         reason = "" if long.reason is None else row[long.reason]
-                        # Spaces in a reason are its own, unless the other cells have them too.
+                        # Keep the spaces around a reason, unless the file pads its other cells too.
                         reason = reason if quality in row else reason.strip()
                         value, flag = reader.qualified(line, channel, cell, quality, reason)
                     else:
@@ -151,7 +154,7 @@ class ScanBuilder:
             )
 
     def _channel_set(self, device: str, names: tuple[str, ...]) -> tuple[str, ...]:
-        # Storage keeps each set of channels for ever, and scattered gaps make endless sets.
+        # Storage keeps every distinct set of channels, so limit the sets that random gaps make.
         known = self._channel_sets[device]
         if len(names) > 1 and names not in known:
             if len(known) >= MOST_CHANNEL_SETS:

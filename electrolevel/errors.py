@@ -11,7 +11,10 @@ class ElectrolevelError(Exception):
 
 
 class InputError(ElectrolevelError):
-    """A file or an option is wrong. The message names place, cause and mend; the status is 2."""
+    """A file or an option is wrong. Commands exit with status 2.
+
+    The message gives the place, the cause and the remedy.
+    """
 
 
 class StorageError(ElectrolevelError):

@@ -1,4 +1,4 @@
-"""Sets of time spans. A span is (start, stop) in microseconds, and leaves out its stop."""
+"""Set operations on time spans. A span is (start, stop) in microseconds, and excludes its stop."""
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise

@@ -66,11 +66,11 @@ def hide_passwords(text: str) -> str:
 
 
 def without_accents(text: str) -> str:
-    """The text with its letters bare."""
+    """The text with accents removed from its letters."""
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
 def file_name_for(name: str) -> str:
-    """A user's name as part of a file's name: plain, and different for different names."""
+    """A name made safe for use in a file name. A checksum keeps different names distinct."""
     plain = re.sub(r"[^a-z0-9]+", "-", without_accents(name.lower())).strip("-")[:40]
     return f"{plain}-{zlib.crc32(name.encode()):08x}".lstrip("-")

@@ -1,4 +1,4 @@
-"""Gathers the commands."""
+"""Builds the `electrolevel` Typer application, and registers every command with it."""
 
 import logging
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""The `backup` command."""
+"""The `backup` command, which writes a verified copy of the site's data to a SQLite file."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`calibrate`."""
+"""The `calibrate` command, which works out sensors' calibration factors from a bench sheet."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`export`."""
+"""The `export` command, which writes readings or results as CSV, JSON Lines or xlsx."""
 
 from enum import StrEnum
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The `import` command."""
+"""The `import` command, which stores the readings of logger files and spreadsheets."""
 
 from __future__ import annotations
 
@@ -107,10 +107,10 @@ def import_files(
     chosen = ImportOptions(
         device, dates, decimal, zone_named(timezone), time_column, time_count, year
     )
-    # A wrong --device is said once, and before the database is touched.
+    # Report a wrong --device once, and before the database is opened.
     ColumnMapping(site_file.site, device)
     with ExitStack() as stack:
-        # Rows form no cycles, and searching them for some would take much of the time.
+        # Rows hold no reference cycles, so frequent garbage collection would only waste time.
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(200_000)
         stores = _stores(stack, site_file, dry_run)
@@ -179,7 +179,7 @@ def _import(
     except InputError as error:
         failure = str(error)
     for summary in summaries:
-        # A file's name may hold bytes, and a channel's name letters, that the terminal has not.
+        # File and channel names may hold characters that the terminal cannot encode.
         codec = sys.stdout.encoding or "utf-8"
         results = "\n".join(summary.results(site.zone)).encode(codec, "backslashreplace")
         print(results.decode(codec), flush=True)

@@ -1,4 +1,4 @@
-"""Takes a bench sheet from a device, step by step."""
+"""The `calibrate --live` option, which fills a bench sheet by polling a device at each lift."""
 
 import csv
 import math

@@ -1,4 +1,4 @@
-"""`opening`."""
+"""The `opening` command, which works out the peak stresses at a circular hole in a member."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The `poll` command: one scan of every device."""
+"""The `poll` command, which scans every device once, and stores and prints the readings."""
 
 from __future__ import annotations
 

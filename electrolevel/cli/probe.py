@@ -1,4 +1,4 @@
-"""`probe`."""
+"""The `probe` command, which shows a device's raw traffic and registers during commissioning."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`report`."""
+"""The `report` command, which writes a PDF report of a period."""
 
 import time
 from enum import StrEnum

@@ -1,4 +1,4 @@
-"""The `restore` command."""
+"""The `restore` command, which adds a backup's data to the database and computes the results."""
 
 import time
 from contextlib import ExitStack

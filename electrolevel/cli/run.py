@@ -1,4 +1,4 @@
-"""The `run` command: the daemon."""
+"""The `run` command, which starts the daemon that polls, stores and processes on a schedule."""
 
 from __future__ import annotations
 

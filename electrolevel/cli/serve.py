@@ -1,4 +1,4 @@
-"""`serve`."""
+"""The `serve` command, which runs the dashboard and the API without polling or processing."""
 
 from __future__ import annotations
 

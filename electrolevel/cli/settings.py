@@ -1,4 +1,4 @@
-"""`settings`."""
+"""The `settings` command, which lists, prints and compares the stored versions of the site file."""
 
 from typing import Annotated
 

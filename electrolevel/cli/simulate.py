@@ -50,8 +50,7 @@ def simulate(
         devices = simulation.site_file.site.devices.items()
         print_table(("device", "port"), [(n, str(getattr(d, "port", "-"))) for n, d in devices])
         sys.stdout.flush()
-        print_message(
-            f"Serving {simulation.site_file.path}; its past is in history.csv and truth.csv beside it."
-        )
+        path = simulation.site_file.path
+        print_message(f"Serving {path}; its past is in history.csv and truth.csv beside it.")
         stopped.wait(for_s)
     signal.signal(signal.SIGTERM, before)

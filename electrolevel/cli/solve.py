@@ -1,4 +1,4 @@
-"""`solve`."""
+"""The `solve` command, which solves a beam, column, bar or oscillator from a problem file."""
 
 from __future__ import annotations
 
@@ -64,6 +64,6 @@ def _print(results: dict[str, FloatArray]) -> None:
 
 
 def _texts(values: FloatArray) -> list[str]:
-    # Round-off beside a column's peak is shown as the 0 that it stands for.
+    # A value that is only round-off, compared with the column's peak, is shown as 0.
     noise = 1e-10 * abs(values).max()
     return [f"{value:.6g}" if abs(value) > noise else "0" for value in values]

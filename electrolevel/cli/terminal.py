@@ -1,4 +1,7 @@
-"""Tables and progress bars. Users' text is never read as markup."""
+"""What commands share for output: messages, tables, progress bars and the daemon's log format.
+
+Users' text is never read as markup.
+"""
 
 import logging
 import os
@@ -53,7 +56,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
 
 
 class _DaemonFormat(logging.Formatter):
-    """A time and a level for a terminal or a file; a priority for the journal, which adds those."""
+    """Prefixes a log line with its time and level or, for systemd's journal, only its priority."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -70,7 +73,7 @@ class _DaemonFormat(logging.Formatter):
 
 @contextmanager
 def log_as_daemon(verbose: bool = False) -> Iterator[None]:
-    """Inside this block, our own news is logged too, and not only warnings."""
+    """Inside this block, log in the daemon's format, and include our own INFO messages."""
     root, ours = logging.getLogger(), logging.getLogger("electrolevel")
     handler = logging.StreamHandler()
     handler.setFormatter(_DaemonFormat())

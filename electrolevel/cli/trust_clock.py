@@ -1,4 +1,4 @@
-"""The `trust-clock` command."""
+"""The `trust-clock` command, which tells the daemon that a clock that it doubts is right."""
 
 from contextlib import closing
 

@@ -1,4 +1,4 @@
-"""Alarm rules, and where their notifications go."""
+"""The site file's `alarms` block: the rules, and where notifications go."""
 
 import re
 from datetime import timedelta
@@ -88,7 +88,7 @@ class Route(Settings):
     url: Annotated[str, AfterValidator(_address)] = Field(repr=False)
     kinds: OneOrMore[Kind] = ("structural", "maintenance")
     levels: OneOrMore[Name] | None = None
-    """Of structural alarms. An alarm that has reached one of them is followed to its end."""
+    """The structural levels to send. Once an alarm reaches one, all its later messages are sent."""
     language: Literal["en", "pt-BR"] | None = None
 
 
@@ -106,6 +106,6 @@ class Alarms(Settings):
     maintenance_after: Duration = timedelta(minutes=30)
     remind: Interval = timedelta(days=1)
     news_for: Interval = timedelta(days=3)
-    """A result older than this is history: it can open an alarm, but notifies nobody."""
+    """A result older than this can open an alarm, but sends no notification."""
     notify: dict[Name, Route] = Field(default_factory=dict)
     heartbeat: Heartbeat | None = None

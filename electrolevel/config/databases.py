@@ -1,4 +1,4 @@
-"""Where readings are kept: the database, its backups and the server that they are forwarded to."""
+"""Settings for the database, its backups, and the server that readings are forwarded to."""
 
 import re
 from datetime import timedelta
@@ -11,7 +11,7 @@ from electrolevel.config.fields import FilePath, Interval, Settings, context_of
 
 
 def database_url(url: str, folder: Path) -> str:
-    """An address in its one spelling, with a SQLite path made absolute from `folder`."""
+    """Normalise a database URL. A relative SQLite path is resolved from `folder`."""
     if re.match(r"postgres(ql)?(\+psycopg)?://", url):
         return "postgresql://" + url.partition("://")[2]
     path = url.removeprefix("sqlite:///")

@@ -1,4 +1,4 @@
-"""What every device and channel has, whatever its driver."""
+"""The settings that every device and channel has, whatever its driver, and the `file` device."""
 
 from typing import ClassVar, Literal, Self
 

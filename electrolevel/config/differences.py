@@ -1,4 +1,4 @@
-"""What differs between two versions of a site file, key by key."""
+"""Lists what differs between two versions of a site file, key by key."""
 
 from collections.abc import Iterator
 from itertools import zip_longest

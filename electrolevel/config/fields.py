@@ -29,14 +29,14 @@ Place = tuple[str | int, ...]
 
 @dataclass(frozen=True)
 class Context:
-    """What a value needs to know about the file around it."""
+    """The site's time zone and the file's folder, against which times and paths are read."""
 
     zone: tzinfo = UTC
     folder: Path = Path()
 
 
 class Mistakes(ValueError):
-    """Raised by a validator to blame values further inside the one that it checks."""
+    """Validation errors, each with its place relative to the value that was being validated."""
 
     def __init__(self, *found: tuple[Place, str]) -> None:
         super().__init__("; ".join(message for _, message in found))

@@ -35,7 +35,7 @@ class ModbusChannel(Channel):
         return self.address + (1 if self.type.endswith("16") else 2)
 
     def usual_markers(self) -> tuple[float, ...]:
-        """-7999 is an ordinary count, so it marks no value among floats only."""
+        """The default no-value markers. -7999 is one only for floats, since it is a valid count."""
         if self.type == "float32":
             return super().usual_markers()
         return (LONG_NO_VALUE,) if self.type == "int32" else ()
@@ -79,7 +79,8 @@ class ModbusDevice(WiredDevice):
     """How many unused registers one request may cross."""
     max_registers: int = Field(125, ge=1, le=125)
     max_reply_delay: Interval | None = None
-    """A promise that no reply comes later than this. It replaces the probes."""
+    """The longest that any reply can take. If given, the driver waits this long and never probes.
+    """
     even_counts: bool = False
     """For a logger that takes an odd count to mean 16-bit integers."""
     trigger: Trigger | None = None

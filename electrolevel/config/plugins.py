@@ -1,4 +1,4 @@
-"""Drivers that other packages add. One is imported only when a site file names it."""
+"""Finds and loads the drivers that other packages add. Each is imported only if a site uses it."""
 
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any

@@ -35,7 +35,7 @@ class Port:
         return f"{self.scheme}://{host}:{self.number}"
 
     def identity(self) -> tuple[str, int]:
-        """What two spellings of one port have in common."""
+        """A key that is equal for any two spellings of the same port."""
         if not self.scheme:
             return os.path.realpath(self.location), 0
         return "127.0.0.1" if self.location == "localhost" else self.location, self.number
@@ -97,5 +97,5 @@ class WiredDevice(Device):
         return {key: getattr(self, key) for key in keys}
 
     def clash_with(self, other: "WiredDevice") -> tuple[str, str] | None:
-        """The key to blame and the mend, if this looks like an unedited copy of its neighbour."""
+        """The key at fault and a remedy, if this looks like an unedited copy of `other`."""
         return None

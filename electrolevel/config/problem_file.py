@@ -1,4 +1,4 @@
-"""Problem files for `solve`. Their keys are the arguments of the wavelet solvers."""
+"""Reads and solves the problem files of `solve`. Their keys are the wavelet solvers' arguments."""
 
 import math
 from dataclasses import dataclass
@@ -57,7 +57,10 @@ def _pairs(given: object) -> object:
 
 
 def _varying(number: Any, *, whole: bool = False) -> PlainValidator:
-    """One number, values at both ends, or [x, value] points, which may have to span the `whole`."""
+    """A validator for one number, values at both ends, or [x, value] points.
+
+    With `whole`, the points must cover the member's whole length.
+    """
 
     def read(given: object, info: ValidationInfo) -> float | Table:
         length = info.data.get("length_m")

@@ -1,4 +1,4 @@
-"""Reports on a schedule."""
+"""The site file's `reports` block: PDF reports on a schedule."""
 
 from typing import Literal
 

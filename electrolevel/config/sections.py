@@ -1,4 +1,4 @@
-"""Sections: lines of sensors, with their slab and the settings of both analyses."""
+"""The site file's `sections` block: lines of sensors, their slab and their analysis settings."""
 
 from datetime import timedelta
 from typing import Annotated, Literal, Self
@@ -100,7 +100,7 @@ class Anchors(Settings):
 
     @property
     def at_crest(self) -> bool:
-        """Whether profiles hang from the crest. With both ends known they start at the plinth."""
+        """Whether deflection is anchored at the crest. If both ends are known, the plinth is used."""
         return self.plinth is None and self.crest is not None
 
     @property
@@ -118,12 +118,12 @@ class Model(Settings):
     support_kn_m3: Annotated[OneOrMore[_Support], Field(min_length=1, max_length=500)] | None = None
     """The support that the design expects, at even steps from plinth to crest."""
     reference: Time | None = None
-    """Or else a time whose fitted support is the expected one."""
+    """Instead of `support_kn_m3`, a time whose fitted support is taken as the expected one."""
     forecast_level_m: float | None = None
     every: Interval = timedelta(days=1)
 
     def wrong_level(self, level_m: float) -> str:
-        """Why a level is no use for a forecast, or nothing."""
+        """Why a level cannot be used for a forecast, or "" if it can."""
         if level_m <= self.plinth_elevation_m or level_m > self.crest_elevation_m + _PARAPET_M:
             return (
                 f"{level_m:g} m is not on the face, which runs from {self.plinth_elevation_m:g} "

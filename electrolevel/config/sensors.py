@@ -1,4 +1,4 @@
-"""Sensors with their calibration history, and gauges: the channels that are not tilts."""
+"""The site file's `sensors`, with their calibration history, and `gauges` (other than tilt)."""
 
 from datetime import timedelta
 from itertools import pairwise
@@ -148,7 +148,7 @@ class Sensor(Calibration):
 
 
 def refuse_overlaps(excluded: tuple[Exclusion, ...]) -> None:
-    """Two notes for one reading would leave it unclear why it was left out."""
+    """Raise if excluded periods overlap, since a reading would then have two reasons."""
     order = sorted(range(len(excluded)), key=lambda index: excluded[index].start)
     for first, second in pairwise(order):
         end = excluded[first].end

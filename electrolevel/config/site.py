@@ -41,10 +41,10 @@ class Identity(Settings):
 
     name: Name
     id: Name | None = None
-    """What its rows are stored under; by default its name."""
+    """The key under which its data are stored; by default its name."""
     timezone: Zone = UTC
     language: Literal["en", "pt-BR"] = "en"
-    """Of pages, reports and notifications."""
+    """The language of pages, reports and notifications."""
 
 
 class Schedule(Settings):
@@ -76,7 +76,7 @@ class Site(Settings):
 
     @property
     def id(self) -> str:
-        """What the site's rows are stored under."""
+        """The key under which the site's data are stored."""
         return self.site.id or self.site.name
 
     @property

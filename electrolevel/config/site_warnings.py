@@ -1,4 +1,4 @@
-"""What a valid site file probably did not mean."""
+"""Warns of settings that are valid but probably not what was meant, for the `check` command."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""A site file as a database holds it, for a machine without its devices or its secrets."""
+"""Parses a site file stored in a database, on a machine that lacks its devices and secrets."""
 
 from dataclasses import replace
 from pathlib import Path

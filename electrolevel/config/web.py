@@ -1,4 +1,4 @@
-"""Where the dashboard listens, and who may use it."""
+"""The site file's `web` block: where the dashboard listens, and who may use it."""
 
 import ipaddress
 import re

@@ -26,7 +26,7 @@ WEAK_SECTION, WEAK_X_M, WEAK_WIDTH_M, WEAKENS_ON_DAYS, SUPPORT_LOST = "B", 150, 
 
 @dataclass(frozen=True)
 class Capsule:
-    """A sensor as it really is: tilt in degrees = factor × reading − drift × warming."""
+    """A sensor's true calibration: tilt in degrees = factor × reading − drift × warming."""
 
     factor_deg: float
     drift_deg_per_c: float
@@ -35,7 +35,7 @@ class Capsule:
 
 @dataclass(frozen=True)
 class DamSection:
-    """One section."""
+    """One instrumented section of the simulated dam."""
 
     name: str
     plinth_m: float
@@ -43,7 +43,7 @@ class DamSection:
     thickness_m: tuple[float, float]
     sensors: dict[str, float]
     offset_m: float
-    """Along the crest."""
+    """Its position along the crest."""
 
 
 def _section(name: str, plinth_m: float, count: int, offset_m: float) -> DamSection:
@@ -96,7 +96,7 @@ class Dam:
         return float(np.interp(day, *_FILLING)) - drawdown
 
     def temperature_c(self, time_us: int) -> float:
-        """At the sensors."""
+        """The temperature at the sensors, with a yearly and a daily cycle."""
         turn = 2 * math.pi * self.day(time_us)
         return REFERENCE_C + 5 * math.sin(turn / 365) + 0.8 * math.sin(turn)
 

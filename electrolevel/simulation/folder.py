@@ -1,4 +1,4 @@
-"""A folder with a simulated dam in it: its site file, its past scans and its live instruments."""
+"""Sets up a simulation's folder and site file, and gives its past scans and live instruments."""
 
 import csv
 import json
@@ -107,7 +107,7 @@ def open_simulation(folder: Path) -> Simulation:
 
 
 def _free_ports() -> tuple[int, ...]:
-    """Two for instruments, and one for the dashboard."""
+    """Three free TCP ports: two for instruments, and one for the dashboard."""
     with ExitStack() as stack:
 
         def take(port: int) -> int:

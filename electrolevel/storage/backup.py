@@ -1,4 +1,4 @@
-"""Backups. A backup is a SQLite database, whichever kind it was taken from.
+"""Writes, verifies and rotates backups. A backup is a SQLite file, even of a PostgreSQL database.
 
 It leaves out results, which are most of the size and can be computed again.
 """
@@ -18,7 +18,7 @@ from electrolevel.storage import migrations
 from electrolevel.storage.database import Database
 from electrolevel.text import file_name_for
 
-# A backup gives up rather than take the last of the space from the readings.
+# A backup fails when less than this is free, so that new readings still have room.
 RESERVE_BYTES = 50 * 2**20
 _LEFT_OUT = ("series", "result_formats", "results", "result_changes", "alembic_version")
 _ROWS_AT_A_TIME = 1000

@@ -127,7 +127,7 @@ class Database:
         The lock ends with its holder, however that dies.
         """
         if self.path:
-            # One file for each kind of work: one machine gains nothing from sharing out sections.
+            # One lock file for each kind of work: on one machine, a lock per section gains nothing.
             kind = name.split("/")[1] if name.count("/") == 1 else "process"
             with _file_lock(Path(f"{self.path}.{kind}.lock"), wait) as taken:
                 yield taken
@@ -272,7 +272,7 @@ def _postgresql_engine(text: str) -> sa.Engine:
             "tcp_user_timeout": 1000 * SILENCE_TIMEOUT_S,
             "lock_timeout": 1000 * LOCK_TIMEOUT_S,
         }
-        # What the user has set in the address's `options` stands.
+        # Settings that the user gave in the URL's `options` take precedence.
         options = record.info["options"] = connection.info.options.replace("-", "_").lower()
         ours = {name: value for name, value in settings.items() if name not in options}
         connection.execute(";".join(f"SET {name} = {round(value)}" for name, value in ours.items()))

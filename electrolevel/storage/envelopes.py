@@ -1,4 +1,4 @@
-"""Envelopes: a block of results in brief, so that years of them can be plotted quickly."""
+"""Summarises each 64 results by their extremes (an envelope), so that years plot quickly."""
 
 from collections.abc import Sequence
 
@@ -17,10 +17,10 @@ def envelope_type(records: np.dtype[np.void], fields: Sequence[str]) -> np.dtype
 
 
 def envelopes_of(records: NDArray[np.void], fields: Sequence[str]) -> NDArray[np.void]:
-    """Three records for each run: its lowest values, its highest, and its last record.
+    """Three records for each run of records: its lowest values, its highest, and its last record.
 
-    Their times are the run's first, last and last. Of a field of bits, they have those that every
-    record has and those that any has.
+    Their times are the run's first, last and last. For a bit field, the lowest is the AND of the
+    run's records and the highest is their OR.
     """
     starts = np.arange(0, len(records), RECORDS_PER_ENVELOPE)
     lasts = np.minimum(starts + RECORDS_PER_ENVELOPE, len(records)) - 1

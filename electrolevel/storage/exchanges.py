@@ -1,8 +1,9 @@
-"""What a logger and its server remember of their exchanges.
+"""The record of forwarding that a logger and its server both keep, to know where to resume.
 
-Arrival numbers are used again after a database is put back to an older copy, so comparing them
-proves nothing. Instead, each exchange leaves a random token at both ends, in the server's commit
-first. A server that has a token has all that any logger with that token had sent by then.
+An exchange is one batch committed on the server. Arrival numbers, which count a database's writes,
+are reused after it is restored from an older copy, so comparing them proves nothing. Instead, each
+exchange leaves a random token at both ends, on the server first. A server that has a token has all
+that any logger with that token had sent by then.
 """
 
 from collections.abc import Iterable, Sequence
@@ -56,7 +57,7 @@ class ServerHistory:
     superseded: list[Exchange]
     """The last exchange of each logger from which another, or an older copy, took over."""
     foreign_arrivals: tuple[int, int]
-    """The server's arrivals after the first and up to the second came from the logger before."""
+    """The range (first, last] of the server's arrival numbers that the previous logger sent."""
     conflict_number: int
     """The number of the last exchange that showed two loggers."""
 
@@ -92,7 +93,7 @@ class ServerHistory:
         came_back = last in self.superseded
         if came_back:
             self.superseded.remove(last)
-        # A logger that is ahead shows only that the server has been put back.
+        # If the logger is ahead, the server was restored from an older copy: nobody took over.
         if last != self.newest and last.number <= self.newest.number:
             self.superseded = [*self.superseded, self.newest][-_MOST_SUPERSEDED:]
             self.foreign_arrivals = base.server_arrival, self.newest.server_arrival

@@ -1,4 +1,4 @@
-"""The sites of a central database, each with the settings that it forwarded."""
+"""Opens the sites of a central database, each with the settings that its logger forwarded."""
 
 from pathlib import Path
 

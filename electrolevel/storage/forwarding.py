@@ -40,7 +40,7 @@ _DIFFERENT_VALUES = (
 
 @dataclass(frozen=True)
 class Batch:
-    """All that arrived after one arrival number, up to another."""
+    """The scans and conflicts that were stored after one arrival number, up to `until`."""
 
     until: int
     scans: list[Scan]
@@ -81,10 +81,11 @@ def batch_after(store: Store, arrival: int) -> Batch:
 
 
 def forward(source: Store, target: Store, *, spool: bool = False) -> bool:
-    """Send the next parcel, and tell whether there is more. A spool is emptied of what was sent.
+    """Send the next batch, and return whether more is waiting.
 
-    Sending resumes after the newest exchange that both ends know. So if either is put back to an
-    older copy, what the target lacks is sent again; sending twice does no harm.
+    If the source is a `spool`, what was sent is deleted from it. Sending resumes after the newest
+    exchange that both ends know. So if either is restored from an older copy, what the target lacks
+    is sent again; sending twice does no harm.
     """
     # Two processes that forwarded one database at once would look like two loggers.
     with source.lock("forwarding", wait=True) as taken:
@@ -127,7 +128,7 @@ def _forward(source: Store, target: Store, spool: bool) -> bool:
         if spool:
             _delete_sent(connection, source.site_id, batch.until)
     if (batch.untrimmed or batch.duplicates) and not spool:
-        # Offering them again sets the duplicates aside here as well.
+        # Storing them again moves the duplicates to `conflicts` here as well.
         source.scans.add([*batch.untrimmed, *batch.scans])
         return True
     return not batch.is_last
@@ -142,9 +143,9 @@ def _send(
     base: Exchange,
     spool: bool,
 ) -> tuple[Exchange, object]:
-    """Make the server's commit. Gives the exchange, and any identity conflict to tell the logger.
+    """Commit a batch on the server. Returns the exchange, and any identity conflict to report.
 
-    `last` is the logger's newest exchange, and `base` the one that the parcel follows.
+    `last` is the logger's newest exchange, and `base` the one that the batch follows.
     """
     with target.database.writing() as connection:
         # The server's clock is used because two loggers' clocks may be far apart.
@@ -176,12 +177,12 @@ def _send(
                 conflict = {"time_us": now_us, "detail": detail}
                 target.notes.put_in(connection, IDENTITY_CONFLICT, conflict)
         if spool and batch.is_last:
-            # A spool forgets what it sent, so from here on it may contradict itself.
+            # A spool deletes what it sent, so later conflicts no longer imply a second logger.
             history.foreign_arrivals = (0, 0)
         target.notes.put_in(connection, _RECEIVED, history.as_note())
         for name, value in copied_notes.items():
             target.notes.put_in(connection, name, value)
-    # A logger that is new since a conflict had no part in it.
+    # Do not report a conflict to a logger whose first exchange came after it.
     told = history.conflict_number >= (last.number + 1 if last.number else exchange.number)
     return exchange, conflict if told else None
 

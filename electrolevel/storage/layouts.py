@@ -1,4 +1,4 @@
-"""Layouts: each list of channels that a device has ever had."""
+"""Stores layouts. A layout is the list of channels that the values of a scan belong to."""
 
 import hashlib
 from collections.abc import Iterable
@@ -34,8 +34,8 @@ class Layouts:
         )
 
     def all(self, connection: sa.Connection) -> dict[int, Layout]:
-        """Every layout by id. Call it before the transaction adds one, which may be undone."""
-        # Ids alone would not do: a database that is put back to an older copy uses them again.
+        """Every layout by id. Call it before adding one, since a rollback would spoil the cache."""
+        # Compare whole rows, because a database restored from an older copy reuses ids.
         rows = connection.execute(self._listing).all()
         listed, known = self._cached
         if not listed.issuperset(rows):

@@ -1,4 +1,4 @@
-"""Stored scans as arrays, for calculation."""
+"""Converts stored scans into numpy arrays, for calculation."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Brings history back from a backup or a damaged file. It only ever adds."""
+"""Restores history from a backup or a damaged database. It only adds, and never overwrites."""
 
 import shutil
 import tempfile
@@ -49,7 +49,7 @@ def is_damaged(path: Path) -> bool:
 
 @contextmanager
 def opened_copy(path: Path, site: str, scratch: Path, *, verify: bool = True) -> Iterator[Store]:
-    """A site in a scratch copy of a SQLite file, brought up to date. The file is only read."""
+    """Open a site in a temporary, migrated copy of a SQLite file. The original is only read."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
     scratch.mkdir(parents=True, exist_ok=True)
@@ -79,7 +79,10 @@ def opened_copy(path: Path, site: str, scratch: Path, *, verify: bool = True) ->
 
 @contextmanager
 def _marked_as_restoring(target: Store) -> Iterator[Callable[[], None]]:
-    """Keep a running daemon from judging restored alarms. Call what this gives after each step."""
+    """Keep a running daemon from evaluating alarms during a restore.
+
+    Yields a function that renews the notice. Call it after each step.
+    """
 
     def renew() -> None:
         target.notes.put(RESTORING, time.time_ns() // 1000)
@@ -92,7 +95,7 @@ def _marked_as_restoring(target: Store) -> Iterator[Callable[[], None]]:
 
 
 def restore(backup: Store, target: Store) -> int:
-    """Add all that the target lacks, and give the number of scans that was."""
+    """Add everything that the target lacks. Returns the number of scans added."""
     _restore_settings(backup, target)
     with _marked_as_restoring(target) as note_progress:
         restore_alarms(backup, target)

@@ -40,7 +40,7 @@ _ROWS = (
 
 
 def _joined(rows: sa.SelectBase) -> sa.Executable:
-    """Each column as the lines of one text: a Python object for every cell would be slower."""
+    """Aggregate each column into one multi-line text, which is faster than fetching each cell."""
     time_us, layout_id, flags, readings = rows.subquery().c
     texts = sa.cast(time_us, sa.Text), sa.cast(layout_id, sa.Text), sa.func.coalesce(flags, "")
     return sa.select(*(sa.func.aggregate_strings(each, "\n") for each in (*texts, readings)))

@@ -1,7 +1,10 @@
 """Stores scans without ever changing a value that results use.
 
-A channel has one reading at a time, whichever device brings it. Earlier releases let each device
-store its own; such duplicates are set aside as conflicts when their time is offered again.
+A channel has one reading at a given time, whichever device supplies it. Earlier releases let each
+device store its own. Such duplicates move to `conflicts` when their time is written again.
+
+Each transaction that stores something takes the site's next "arrival" number. Readers use these
+numbers to find what is new.
 """
 
 from collections import defaultdict
@@ -26,7 +29,7 @@ _Entry = tuple[str, float | None, Flag | None]
 
 
 class Outcome(StrEnum):
-    """What became of a scan that was offered."""
+    """What happened to a scan that was passed in to be stored."""
 
     STORED = "stored"
     FILLED = "filled"
@@ -50,7 +53,7 @@ class Conflict:
 
 @dataclass(frozen=True, slots=True)
 class WriteResult:
-    """The outcome of each scan, in the order offered, and the values that conflicted."""
+    """The outcome of each scan, in the order given, and the values that conflicted."""
 
     outcomes: tuple[Outcome, ...]
     conflicts: tuple[Conflict, ...]
@@ -63,7 +66,7 @@ class _Row(NamedTuple):
 
 
 class ScanWriter:
-    """One transaction's worth of storing.
+    """Writes scans within one transaction, holding the lock on the site's row.
 
     Attributes:
         arrival: The site's arrival number, counting what this transaction has stored.
@@ -88,10 +91,14 @@ class ScanWriter:
         known: Sequence[Conflict] = (),
         overruled: Sequence[Conflict] = (),
     ) -> WriteResult:
-        """Store what is new, fill gaps, and set aside what conflicts or is `known` to.
+        """Store new scans, fill gaps in stored ones, and record differing values as conflicts.
 
-        `overruled` names duplicates that the sender does not use. They are set aside even if they
-        are in use here, so `incoming` must have the readings that take their place.
+        Args:
+            incoming: The scans to store.
+            source: Where they come from, to label their conflicts.
+            known: Conflicts that the sender has already recorded.
+            overruled: Duplicates that the sender does not use. They become conflicts even if they
+                are in use here, so `incoming` must have the readings that replace them.
         """
         sharing = _sharing_devices(self._by_id, incoming)
         rows = _stored(self._connection, self._by_id, incoming, sharing)
@@ -214,9 +221,9 @@ _DELETE = scans.delete().where(*_ONE_SCAN)
 def without_duplicates(
     connection: sa.Connection, layouts: Mapping[int, Layout], stored: Sequence[Scan]
 ) -> tuple[list[Scan], list[Conflict]]:
-    """Stored scans less the readings for which results use another device's. Writes nothing.
+    """Remove the duplicate readings for which results use another device's value. Writes nothing.
 
-    Also gives, as conflicts, the values left out that differ from the one in use. The scans with
+    Also returns, as conflicts, the removed values that differ from the one in use. The scans with
     the values in use are then included.
     """
     sharing = _sharing_devices(layouts, ())
@@ -249,7 +256,7 @@ def _stored(
     incoming: Sequence[Scan],
     sharing: set[str],
 ) -> dict[_Key, _Row]:
-    """The rows, at the times offered, of every device that may hold one of the channels."""
+    """The stored rows, at the incoming times, of every device that may hold one of the channels."""
     names = {scan.device for scan in incoming}
     if names & sharing:
         names |= sharing

@@ -1,4 +1,4 @@
-"""Each version of the site file that was ever used."""
+"""Stores each version of the site file that was ever used."""
 
 import time
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Opens a site's own database, and notices when an empty one stands in for one with history."""
+"""Opens a site's database, and notices when it is new although the site has logged before."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -23,14 +23,18 @@ def open_site_store(site: Site) -> Store:
         store.close()
         raise
     if site.database_file is None:
-        # A server holds many dams, so only this folder can tell which of them was renamed.
+        # A server holds many dams, so only this marker file shows which of them was renamed.
         with suppress(OSError):
             (site.state / f"opened-{file_name_for(site.id)}").touch()
     return store
 
 
 def former_name(database: Database, site: Site) -> str | None:
-    """The site in a database that has this one's channels and was run from the same place."""
+    """The name that this site had before a rename, or None.
+
+    That is a site in the database which shares a channel with this one, and was run from the same
+    SQLite file or state folder.
+    """
     ids = site_names(database)
     for name in sorted(ids.keys() - {site.id}, key=ids.__getitem__, reverse=True):
         local = site.database_file or any(site.state.glob(f"*-{file_name_for(name)}*"))
@@ -40,14 +44,14 @@ def former_name(database: Database, site: Site) -> str | None:
 
 
 def open_server(site: Site) -> Store:
-    """The PostgreSQL that scans are sent to. A logger never migrates a central one."""
+    """Open the PostgreSQL database that scans are sent to. A central one is never migrated here."""
     if site.forward_to:
         return open_store(site.forward_to, site.id, migrate=False)
     return open_site_store(site)
 
 
 def note_history(site: Site) -> None:
-    """Leave a mark outside the database that it holds the site's results."""
+    """Create a marker file that says the site has results, so that a lost database is noticed."""
     with suppress(OSError):
         if not _marker_path(site).exists():
             _marker_path(site).touch()

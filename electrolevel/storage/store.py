@@ -1,4 +1,4 @@
-"""One site's part of a database."""
+"""`Store`, the access to one site's data in a database, and the functions that open it."""
 
 import logging
 from contextlib import AbstractContextManager

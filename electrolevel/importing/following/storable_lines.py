@@ -73,8 +73,8 @@ class StorableLines:
             ((day, line),) = self._days.items()
             if day.ymd not in (None, getattr(day, self._inspection.order)):
                 raise InputError(
-                    f"{self._inspection.name}:{line}: {quoted(day.text)} may have its year first or "
-                    "last, and no other date settles it. Give --dates."
+                    f"{self._inspection.name}:{line}: {quoted(day.text)} may have its year first "
+                    "or last, and no other date settles it. Give --dates."
                 )
 
     def _in_clock_change(self, clock: WallClock, stamp: Stamp) -> bool:

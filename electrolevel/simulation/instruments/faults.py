@@ -1,4 +1,4 @@
-"""What can go wrong with one reply."""
+"""The faults that the simulator can inject into a reply."""
 
 import random
 from collections.abc import Callable, Sequence
@@ -9,14 +9,14 @@ from electrolevel.errors import InputError, did_you_mean
 
 
 class Fault(Enum):
-    """A fault that needs no figure. Text has no unit, function or length to get wrong."""
+    """A fault with no parameter. Wrong units, functions and lengths do not apply to text replies."""
 
     SILENCE = auto()
     WRONG_UNIT = auto()
     WRONG_FUNCTION = auto()
     WRONG_LENGTH = auto()
     CORRUPT = auto()
-    """A byte is changed under the checksum. Modbus TCP has none, so there the header suffers."""
+    """A byte is changed but not the checksum. Modbus TCP has none, so its header is corrupted."""
     TRUNCATED = auto()
     ECHO = auto()
     STRAY_BYTES = auto()
@@ -50,7 +50,7 @@ AnyFault = Fault | Late | Refuse
 def random_faults(
     names: Sequence[str], rate: float, timeout_s: float, seed: int | None = None
 ) -> Callable[[object], AnyFault | None]:
-    """Spoils a share of the replies with the faults named. A late one takes 1 to 8 timeouts."""
+    """A function that gives a share of replies the named faults. Late is by 1 to 8 timeouts."""
     known = ["late", "overtaken", "refuse", *(f.name.lower().replace("_", "-") for f in Fault)]
     for name in names:
         if name not in (*known, "all"):

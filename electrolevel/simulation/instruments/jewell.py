@@ -12,7 +12,7 @@ _POLL = b"*9900XY\r\n"
 
 
 class JewellResponder(Responder):
-    """It echoes the command after its reply, and gives its limit when it is off scale."""
+    """Answers as a tiltmeter: it echoes the command after its reply, and clips at its limit."""
 
     def __init__(self, devices: Mapping[str, JewellDevice], read: Read) -> None:
         ((self._name, self._device),) = devices.items()

@@ -1,4 +1,4 @@
-"""The server's side of Modbus RTU, ASCII and TCP."""
+"""Simulated Modbus units: the server's side of RTU, ASCII and TCP."""
 
 import re
 import struct

@@ -10,7 +10,7 @@ _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float
 
 
 class Registers:
-    """Only the channels' registers exist, and the gaps that `merge_gap` says may be crossed."""
+    """One table of registers: those of the channels, and the gaps that `merge_gap` may cross."""
 
     def __init__(self, device: ModbusDevice, table: str) -> None:
         self._device = device

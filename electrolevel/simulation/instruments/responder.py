@@ -1,4 +1,4 @@
-"""What a simulated port needs from a protocol."""
+"""`Responder`, the base class that parses requests and builds replies for a simulated protocol."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -19,7 +19,7 @@ class ReceivedRequest:
 
 
 class Responder(ABC):
-    """The protocol of all the devices on one port."""
+    """Answers requests for all the simulated devices on one port."""
 
     @abstractmethod
     def take(self, buffer: bytearray) -> ReceivedRequest | None:

@@ -1,4 +1,4 @@
-"""Serves one port from a thread: hears requests, and sends each reply at its time."""
+"""Serves one simulated port from a thread: receives requests, and sends each reply when due."""
 
 import contextlib
 import heapq
@@ -33,7 +33,7 @@ class _Peer:
 
 
 class PortServer:
-    """One port. It starts when it is made, and is of no use once closed."""
+    """The server of one port. It starts when it is created, and cannot be reopened once closed."""
 
     def __init__(
         self,

@@ -24,11 +24,11 @@ from electrolevel.simulation.instruments.text import Reply, TextResponder
 
 
 class Instruments:
-    """Inside a `with`, serves every device that has a port, at that port.
+    """Serves every device that has a port, at that port, for the length of a `with` block.
 
     `read` and `faults` are called from one thread for each port. `replies` gives the reply of a
-    text device, where a line made up from its pattern will not do. `faults` chooses the trouble
-    for each request that has none injected. With `paced`, frames take their time at the baud rate.
+    text device, where a line generated from its pattern will not do. `faults` chooses the fault for
+    each request that has none injected. With `paced`, frames take their time at the baud rate.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class Instruments:
             self.unplug(name)
 
     def inject(self, device: str, *faults: AnyFault | None) -> None:
-        """Spoil the device's next replies, one for each; None lets one through."""
+        """Apply one fault to each of the device's next replies. None leaves a reply intact."""
         self._injected[device].extend(faults)
 
     def switch_off(self, device: str) -> None:
@@ -78,7 +78,7 @@ class Instruments:
         self._off.discard(device)
 
     def sleep_after(self, device: str, idle_s: float) -> None:
-        """Make a request only wake the device, if none came for this long."""
+        """Make the device sleep after this idle time. The request that wakes it gets no reply."""
         self._sleeps_after_s[device] = idle_s
 
     def unplug(self, device: str) -> None:

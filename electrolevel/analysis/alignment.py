@@ -1,4 +1,4 @@
-"""Brings series with different times together. All times rise."""
+"""Aligns time series that were sampled at different times. Every array of times must be sorted."""
 
 from collections.abc import Sequence
 

@@ -12,31 +12,64 @@ _FEWEST_LINEAR_STEPS = 4
 
 
 def bench_angle(lift_m: ArrayLike, bar_length_m: float) -> FloatArray:
-    """The bar's rotation in radians: θ = atan(Δ/L)."""
+    """The rotation of a hinged bar whose end is lifted: θ = atan(Δ/L).
+
+    From the chapter "Eletroníveis"; see "Sources" in docs/methods.md.
+
+    Args:
+        lift_m: The lifts Δ, of any shape.
+        bar_length_m: The bar's length L.
+
+    Returns:
+        The rotations in radians, shaped like `lift_m`.
+    """
     return np.arctan(np.asarray(lift_m, dtype=np.float64) / bar_length_m)
 
 
 @dataclass(frozen=True)
 class BenchFit:
-    """Tilt against reading, by least squares. Tilts are in whatever unit they were given."""
+    """A least-squares fit of tilt against reading, as `fit_bench` returns it.
+
+    Tilts and readings are in whatever units they were given.
+
+    Attributes:
+        coefficients: The degree + 1 coefficients, in rising powers of the reading. For a line, the
+            second is the calibration factor.
+        standard_errors: The standard error of each coefficient.
+        r_squared: The coefficient of determination over the steps that were used.
+        residuals: Tilt less the fit, shape (steps,); NaN where there was no reading.
+        used: Whether each step was fitted, shape (steps,).
+        linear_range: The readings between which the fit is within the tolerance, or None.
+    """
 
     coefficients: tuple[float, ...]
-    """In rising powers; of a line, the second is the calibration factor."""
     standard_errors: tuple[float, ...]
     r_squared: float
     residuals: FloatArray
-    """Tilt less the fit, at every step; NaN where there was no reading."""
     used: BoolArray
     linear_range: tuple[float, float] | None
-    """The readings between which the fit is within the tolerance; None if it is nowhere."""
 
 
 def fit_bench(
     readings: ArrayLike, tilts: ArrayLike, degree: int = 1, tolerance: float = 0.005
 ) -> BenchFit:
-    """Fit the most neighbouring steps that the curve follows within `tolerance` of their span.
+    """Fit a sensor's calibration, and find its linear range.
 
-    If no run of a third of the steps is that close, all are fitted and there is no linear range.
+    The fit uses the longest run of neighbouring steps that the curve follows within `tolerance`. If
+    no run of a third of the steps is that close, all are fitted and there is no linear range. The
+    bench method is from the chapter "Eletroníveis"; see "Sources" in docs/methods.md.
+
+    Args:
+        readings: The raw reading at each step, shape (steps,); NaN where there is none.
+        tilts: The true tilt at each step, in any one unit, shape (steps,).
+        degree: The degree of the polynomial; 1 gives a plain factor.
+        tolerance: The largest residual allowed, as a share of the run's span of tilts.
+
+    Returns:
+        The fit, in the units of `readings` and `tilts`.
+
+    Raises:
+        ValueError: If there are under degree + 2 different tilts, or the reading hardly changes.
     """
     x, y = np.asarray(readings, dtype=np.float64), np.asarray(tilts, dtype=np.float64)
     present = np.isfinite(x) & np.isfinite(y)

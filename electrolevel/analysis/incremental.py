@@ -7,10 +7,22 @@ from electrolevel.analysis.arrays import FloatArray
 
 
 def incremental_matrix(sensors_m: ArrayLike, stations_m: ArrayLike, rule: str) -> FloatArray:
-    """The matrix that takes tan θ at the sensors to d − d(0) at the stations.
+    """The matrix that takes tan θ at the sensors to the deflection d − d(0) at the stations.
 
-    `forward` holds each sensor's slope as far as the next sensor. `trapezoid` changes it linearly
-    from one to the next. Beyond the outermost sensors the nearest slope holds.
+    Beyond the outermost sensors the nearest slope holds. The "forward" rule is from the chapter
+    "Eletroníveis"; see "Sources" in docs/methods.md.
+
+    Args:
+        sensors_m: The sensors' distances from the plinth, rising, shape (sensors,).
+        stations_m: Where the deflection is wanted, shape (stations,).
+        rule: "forward" holds each sensor's slope as far as the next sensor. "trapezoid" changes it
+            linearly from one to the next.
+
+    Returns:
+        A matrix in metres, shape (stations, sensors).
+
+    Raises:
+        ValueError: If the rule is unknown, or the positions do not rise from 0 or beyond.
     """
     if rule not in ("forward", "trapezoid"):
         raise ValueError(f'the rule must be "forward" or "trapezoid", not "{rule}"')

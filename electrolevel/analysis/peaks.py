@@ -1,4 +1,4 @@
-"""The peak of a smooth curve, which seldom lies at a point where the curve was worked out."""
+"""Finds the peak of a sampled curve, which usually lies between two samples."""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Both analyses of a section, with the uncertainty of each number."""
+"""Computes a section's deflection and curvature from its rotations, with their uncertainty.
+
+The incremental analysis sums the rotations. The sequential analysis fits a curve to them.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,7 +30,24 @@ _STEPS_BETWEEN_STATIONS = 4
 
 @dataclass(frozen=True)
 class Profiles:
-    """A row for each scan and a column for each station; NaN where there is no result."""
+    """The results of a `ProfileAnalysis`; NaN for a scan with too few working sensors.
+
+    Shapes are (scans, stations) unless stated. Each `sd` is one standard deviation.
+
+    Attributes:
+        incremental_m: Deflection by the incremental analysis, positive into the rockfill.
+        incremental_sd_m: Its uncertainty.
+        sequential_m: Deflection by the sequential analysis.
+        sequential_sd_m: Its uncertainty.
+        curvature_per_m: Curvature θ′ of the fitted curve. EI times it is the moment.
+        curvature_sd_per_m: Its uncertainty.
+        fine_curvature_per_m: Curvature at the analysis's `fine_m`, to find a peak that lies between
+            sensors; shape (scans, fine points).
+        fine_sequential_m: Deflection at `fine_m`; the same shape.
+        bending: Curvature (1/m) and then its slope (1/m²) at each of `bending_m`; shape (scans, 2,
+            points). EI times the slope is the shear where EI is constant.
+        bending_sd: Its uncertainty; the same shape.
+    """
 
     incremental_m: FloatArray
     incremental_sd_m: FloatArray
@@ -36,18 +56,25 @@ class Profiles:
     curvature_per_m: FloatArray
     curvature_sd_per_m: FloatArray
     fine_curvature_per_m: FloatArray
-    """At `fine_m` instead of the stations, to find a peak that lies between sensors."""
     fine_sequential_m: FloatArray
     bending: FloatArray
-    """For each scan, the curvature and then its slope, at each of `bending_m`."""
     bending_sd: FloatArray
 
 
 class ProfileAnalysis:
-    """Takes the rotations of a line of sensors to its deflection and curvature.
+    """Turns the rotations of a line of sensors into deflection and curvature. Call it with scans.
 
-    A standard deviation is the expected distance from the true curve. It holds the noise, what
-    may happen unseen between the sensors, and the bias of the rule or the fit that was asked for.
+    A standard deviation is the expected distance from the true curve. It includes the noise, what
+    may happen unseen between the sensors, and the bias of the chosen rule or fit.
+
+    The "forward" rule and the polynomial fit are from the chapter "Eletroníveis". The other fits
+    and the uncertainty are this project's own. docs/methods.md describes them all.
+
+    Attributes:
+        sensors_m: The sensors' positions, shape (sensors,).
+        stations_m: Where results are given, shape (stations,).
+        fine_m: The stations, with three more points in each gap unless `for_drawing`.
+        fewest_sensors: How many working sensors a scan needs to get a result.
     """
 
     def __init__(
@@ -65,7 +92,24 @@ class ProfileAnalysis:
         bending_m: ArrayLike = (),
         for_drawing: bool = False,
     ) -> None:
-        """`for_drawing` is quicker, since it seeks no peak between the stations."""
+        """Prepare the analysis of one section.
+
+        Args:
+            sensors_m: Two or more distances from the plinth, rising, shape (sensors,).
+            length_m: The section's length, from plinth to crest.
+            rule: The incremental rule, "trapezoid" or "forward".
+            fit: The sequential fit, "auto", "spline" or "polynomial".
+            degree: The polynomial's degree. Give it for that fit only.
+            hinged: Whether the curvature is zero at the plinth.
+            hinged_crest: Whether the curvature is zero at the crest.
+            origin_m: Where the deflection is zero.
+            stations_m: Where results are wanted; by default both ends and every sensor.
+            bending_m: Further points at which the curvature and its slope are wanted.
+            for_drawing: Skip the points between stations, which is quicker.
+
+        Raises:
+            ValueError: If the positions are impossible, or do not suit the fit and degree.
+        """
         if fit not in ("auto", "spline", "polynomial") or (fit == "polynomial") == (degree is None):
             raise ValueError('fit must be "auto", "spline", or "polynomial" with a degree')
         self.sensors_m = x = np.asarray(sensors_m, dtype=np.float64)
@@ -90,7 +134,7 @@ class ProfileAnalysis:
         wanted += [(CURVATURE, bending), (CURVATURE_SLOPE, bending)]
         fine = [(CURVATURE, self.fine_m), (DEFLECTION, self.fine_m)]
         self._outputs = Outputs.of(*wanted, *fine, origin_m=origin_m)
-        # Beside another fit, the reference serves only for the variances.
+        # If another fit was chosen, the "auto" fit is needed only for the variances.
         needed = self._outputs if fit == "auto" else Outputs.of(*wanted, origin_m=origin_m)
         self._reference = PenalisedFits(x, length_m, hinged, needed, False, hinged_crest)
         self._spline = (
@@ -103,7 +147,19 @@ class ProfileAnalysis:
     def __call__(
         self, rotations_rad: ArrayLike, noise_rad: ArrayLike = DEFAULT_NOISE_RAD
     ) -> Profiles:
-        """Analyse scans: a row of rotations each, NaN for a sensor that is not working."""
+        """Analyse scans.
+
+        Args:
+            rotations_rad: Rotations since the baseline, shape (scans, sensors) or (sensors,); NaN
+                for a sensor that is not working.
+            noise_rad: The standard deviation of a rotation: one number, or shape (sensors,).
+
+        Returns:
+            The profiles, with a row for each scan.
+
+        Raises:
+            ValueError: If the columns do not match the sensors, or a noise is not above zero.
+        """
         rotations = np.atleast_2d(np.asarray(rotations_rad, dtype=np.float64))
         noise = np.broadcast_to(np.asarray(noise_rad, dtype=np.float64), self.sensors_m.shape)
         if rotations.shape[1] != len(self.sensors_m) or not np.all(noise > 0):

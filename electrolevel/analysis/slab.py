@@ -1,7 +1,8 @@
-"""The slab as a beam on its rockfill, (EI·d″)″ + c·d = p, and c fitted to measured rotations.
+"""Models the slab as a beam on springs, (EI·d″)″ + c·d = p, and fits c to measured rotations.
 
-The model is elastic, so creep shows as a softer rockfill. The water presses nowhere above its own
-line, so the rotations say nothing of c there, and the fit only carries its trend upwards.
+c is the rockfill's stiffness, called the support, and p is the water pressure. The model is
+elastic, so creep shows as a softer rockfill. There is no pressure above the water line, so the
+rotations say nothing of c there, and the fit only extends its trend upwards.
 """
 
 from collections.abc import Callable
@@ -17,9 +18,9 @@ from electrolevel.analysis.wavelet.springs import BeamOnSprings
 
 WATER_KN_M3 = 9.81
 
-# No beam on springs is a dam to better than this share of the rotations.
+# The model's own error, as a share of the rotations: no dam is exactly a beam on springs.
 _MODEL_ERROR = 0.005
-# Nor is a forecast, however sure the fit is of itself, better than this share of it.
+# A forecast's least standard deviation, as a share of the deflection, however good the fit.
 _FORECAST_ERROR = 0.02
 # Near the plinth and the water line the slab's own stiffness hides that of the rockfill.
 _ENDS_LEFT_OUT = 0.08
@@ -28,21 +29,33 @@ _LOG_LIMITS = (np.log(10.0), np.log(1e8))
 
 @dataclass(frozen=True)
 class SupportFit:
-    """The rockfill's stiffness at the model's nodes."""
+    """The rockfill's stiffness at the model's `nodes_m`, as `SlabModel.fit` returns it.
+
+    Attributes:
+        support_kn_m3: The fitted stiffness c, shape (nodes,).
+        trend_kn_m3: The same without its local weak or stiff zones.
+        log_covariance: The covariance of ln c, shape (nodes, nodes).
+        residual_rad: Measured less modelled rotation, shape (sensors,); NaN for a dead sensor.
+        misfit: The RMS of the residuals, each divided by its expected error. Well above 1, the
+            model does not fit.
+    """
 
     support_kn_m3: FloatArray
     trend_kn_m3: FloatArray
-    """The same without its local zones."""
     log_covariance: FloatArray
     residual_rad: FloatArray
-    """Measured less modelled, at each sensor; NaN at one that is not working."""
     misfit: float
-    """The residuals' RMS over what was allowed for. Well above 1, the model does not fit."""
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The slab under one reservoir level, at the points that were asked for."""
+    """The slab under one reservoir level. Each array has a value for each of `points_m`.
+
+    Attributes:
+        deflection_m: Deflection since the baseline, positive into the rockfill.
+        deflection_sd_m: Its standard deviation; NaN unless the support was fitted.
+        moment_knm: Moment in the 1 m strip, positive with the water face in tension.
+    """
 
     deflection_m: FloatArray
     deflection_sd_m: FloatArray
@@ -50,7 +63,24 @@ class Prediction:
 
 
 class SlabModel:
-    """A strip of face, hinged at the plinth and free at the crest. Levels are elevations."""
+    """A 1 m strip of face on a Winkler foundation, hinged at the plinth and free at the crest.
+
+    The model is this project's own; see docs/slab-model.md. Reservoir levels are elevations.
+
+    Args:
+        length_m: The length along the face.
+        plinth_m: The plinth's elevation.
+        crest_m: The crest's elevation.
+        stiffness_knm2: Gives EI for an array of distances from the plinth.
+        sensors_m: The sensors' distances from the plinth, rising, shape (sensors,).
+        points_m: Where predictions are wanted, shape (points,).
+
+    Attributes:
+        nodes_m: The evenly spaced points at which the support is given, shape (nodes,).
+
+    Raises:
+        ValueError: If the geometry is impossible, or EI is not positive.
+    """
 
     def __init__(
         self,
@@ -79,11 +109,20 @@ class SlabModel:
         self._search = SupportSearch(self.nodes_m, float(np.median(np.diff(self.sensors_m))))
 
     def water_line_m(self, level_m: float) -> float:
-        """How far up the face a level reaches."""
+        """The distance along the face, in metres, that water at the elevation `level_m` reaches."""
         return float(np.clip((level_m - self._plinth_m) / self._rise, 0, self._length_m))
 
     def pressure_kpa(self, x_m: FloatArray, level_m: float, baseline_level_m: float) -> FloatArray:
-        """The water pressure gained since the baseline."""
+        """The water pressure gained since the baseline.
+
+        Args:
+            x_m: Distances from the plinth, of any shape.
+            level_m: The reservoir level.
+            baseline_level_m: The reservoir level at the baseline.
+
+        Returns:
+            The pressure in kPa, shaped like `x_m`.
+        """
         elevation = self._plinth_m + self._rise * x_m
         depths = [np.maximum(level - elevation, 0) for level in (level_m, baseline_level_m)]
         return np.asarray(WATER_KN_M3 * (depths[0] - depths[1]))
@@ -95,7 +134,17 @@ class SlabModel:
         baseline_level_m: float,
         start_m: float = 0.0,
     ) -> Prediction:
-        """The profile under a level, on a fitted support or on one given at the nodes."""
+        """Predict the profile under a reservoir level.
+
+        Args:
+            support: A fit, or the support in kN/m³ at each node, shape (nodes,).
+            level_m: The reservoir level.
+            baseline_level_m: The reservoir level at the baseline.
+            start_m: The deflection of the plinth.
+
+        Returns:
+            The deflection and the moment at `points_m`.
+        """
         at_nodes = support.support_kn_m3 if isinstance(support, SupportFit) else support
         state = self._beam.solve(at_nodes, self._load(level_m, baseline_level_m), start_m)
         sd = np.full(len(self.points_m), np.nan)
@@ -115,7 +164,22 @@ class SlabModel:
         baseline_level_m: float,
         start_m: float = 0.0,
     ) -> SupportFit:
-        """The most probable support. Raises ValueError if the water has not moved the slab."""
+        """Find the most probable support, given one scan's rotations.
+
+        Args:
+            rotations_rad: Rotations since the baseline, shape (sensors,); NaN for a dead sensor.
+            noise_rad: Their standard deviation: one number, or shape (sensors,).
+            level_m: The reservoir level at the scan.
+            baseline_level_m: The reservoir level at the baseline.
+            start_m: The deflection of the plinth.
+
+        Returns:
+            The support at `nodes_m`, with its uncertainty.
+
+        Raises:
+            ValueError: If under 4 working sensors have been under water, or the slab has not moved
+                clearly more than the noise.
+        """
         measured = np.asarray(rotations_rad, dtype=np.float64)
         working = np.isfinite(measured)
         noise = np.broadcast_to(np.asarray(noise_rad, dtype=np.float64), measured.shape)[working]
@@ -144,7 +208,15 @@ class SlabModel:
         )
 
     def weakest(self, ratio: FloatArray, level_m: float) -> tuple[float, float]:
-        """The least of a ratio of supports under water, and the middle of the zone that has it."""
+        """Find the weakest zone under water, away from the plinth and the water line.
+
+        Args:
+            ratio: One support divided by another, such as fitted by expected, shape (nodes,).
+            level_m: The reservoir level.
+
+        Returns:
+            The least ratio, and the distance in metres from the plinth to the middle of its zone.
+        """
         x, line = self.nodes_m, self.water_line_m(level_m)
         inner = np.flatnonzero((x >= _ENDS_LEFT_OUT * line) & (x <= (1 - _ENDS_LEFT_OUT) * line))
         least = inner[np.argmin(ratio[inner])]
@@ -172,7 +244,7 @@ class SlabModel:
         loaded = self.sensors_m[working] < self.water_line_m(max(level_m, baseline_level_m))
         if loaded.sum() < 4 or np.count_nonzero(pressure) < 4:
             raise ValueError("fewer than 4 working sensors have felt the water since the baseline")
-        # Were c to fall as the root of the depth, this is what would bend the slab as much.
+        # Let c fall as 1/√depth, scaled so that the slab deflects as much as was measured.
         unit = pressure * np.exp(self._search.log_depth / 2)
         size = np.ptp(deflection)
         if size < 10 * np.median(noise) * self._length_m / np.sqrt(len(seen)):

@@ -22,9 +22,9 @@ from electrolevel.analysis.sequential import CURVATURE, ROTATION, Outputs
 _SIGNAL_TO_NOISE = np.exp(np.arange(-3.0, 31.0))
 # The stated noise counts as this many observations of it; the scatter in each scan does the rest.
 _NOISE_WEIGHT = 3.0
-# With fewer sensors to spare than this, the data cannot tell families or limit the roughness.
+# With fewer spare sensors than this, the data cannot choose a family or limit the roughness.
 _FEW = 5
-# These keep single precision from overflowing, and from the slow numbers near zero.
+# These limits keep single precision from overflow, and from slow subnormal numbers.
 _LARGEST_SQUARE, _LEAST_EVIDENCE = 1e30, -80.0
 
 
@@ -121,7 +121,7 @@ class Smoother:
         evidence *= -freedom / 2
         evidence += self._log_scale
         if spare < _FEW:
-            # Take it that what the sensors miss is not much larger than what they see.
+            # Add a prior: movement between the sensors is not much larger than that at them.
             seen = 1 + np.sum((rotations_rad * self._weight) ** 2, axis=0)
             evidence -= 2 * np.log1p(_SIGNAL_TO_NOISE[:, None] / (10 * seen))
         evidence -= evidence.max(axis=0)
@@ -144,7 +144,7 @@ def _without_bend(family: list[FloatArray], trend: list[FloatArray]) -> list[Flo
     bend = family[-1]
     if trend[-1].shape[1] == 1:
         return [each - each @ bend.T @ bend / np.sum(bend**2) for each in family]
-    # A constant curvature costs nothing, so it is what cancels the bend.
+    # A constant curvature is not penalised, so it is used to cancel the curvature at the crest.
     return [a - b[:, 1:] @ bend / trend[-1][0, 1] for a, b in zip(family, trend, strict=True)]
 
 

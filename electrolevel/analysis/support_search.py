@@ -1,8 +1,9 @@
 """Searches for the rockfill's stiffness c(x) that best explains some measurements.
 
-ln c is a trend that may follow the depth of the rockfill, plus long waves, plus narrow bells. Each
-bell's variance is learnt from the data, so that a weak zone stays local. Bells cannot make an edge
-sharper than the sensors' spacing, so where they find a zone, one with edges is tried as well.
+ln c is the sum of a trend that may follow the rockfill's depth, wide Gaussian curves ("waves") and
+narrow ones ("bells"). Each bell's variance is learnt from the data, so that a weak zone stays
+local. Bells cannot make an edge sharper than the sensors' spacing, so where they find a zone, a
+zone with sharp edges is tried as well.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ import numpy as np
 from electrolevel.analysis.arrays import FloatArray
 
 Linearise = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
-"""From ln c at the nodes: the misses, in standard deviations, and their slopes against it."""
+"""Takes ln c at the nodes. Returns the residuals, in standard deviations, and the Jacobian."""
 
 _TREND_SD = (3.0, 1.0, 0.7)
 _WAVE_SD, _WAVE_SHARE = 0.15, 0.3
@@ -25,7 +26,7 @@ _MOST_STEPS, _LEARNING_STEPS, _SETTLED = 40, range(2, 13), 2e-3
 
 @dataclass(frozen=True)
 class Estimate:
-    """ln c at the nodes, and how sure it is."""
+    """ln c at the nodes, with its covariance and the log evidence for it."""
 
     log_support: FloatArray
     log_trend: FloatArray
@@ -87,7 +88,7 @@ class SupportSearch:
         found = [self._gauss_newton(guess, linearise, None)]
         inner = (self._x > self._spacing_m) & (self._x < loaded_m - self._spacing_m)
         local = np.where(inner, found[0].log_support - found[0].log_trend, 0)
-        # What the bells cannot follow, they make up for near the ends, where it is cheapest.
+        # The bells absorb misfit near the ends, where it costs least, so discount the ends.
         weighted = local * np.sin(np.pi * self._x / loaded_m)
         for peak in {int(np.argmin(weighted)), int(np.argmax(np.abs(weighted)))}:
             if abs(local[peak]) > _ZONE_DEPTH:
@@ -98,7 +99,7 @@ class SupportSearch:
     def _likely_zones(
         self, rough: Estimate, local: FloatArray, peak: int, linearise: Linearise
     ) -> list[_Zone]:
-        """Where to start from. A slab ripples beside an edge, so there are many false minima."""
+        """Starting guesses for a zone. Several are needed: ripples at an edge make false minima."""
         spacing, outside = self._spacing_m, np.flatnonzero(local / local[peak] < 0.5)
         start_m, end_m = self._x[outside[outside < peak][-1]], self._x[outside[outside > peak][0]]
         depth = float(np.median(local[(self._x > start_m) & (self._x < end_m)]))
@@ -137,7 +138,7 @@ class SupportSearch:
         weights = np.zeros(len(variance))
         log_support, shapes, residuals, design = evaluate(weights)
         for number in range(_MOST_STEPS // 3 if zone else _MOST_STEPS):
-            # While the linearisation is far out, the data are not to be followed closely.
+            # While the residuals are large the linearisation is poor, so inflate the noise.
             slack = max(1.0, (0.1 if zone else 0.01) * float(np.mean(residuals**2)))
             learning = number in _LEARNING_STEPS and zone is None
             for _ in range(_LEARNING_ROUNDS if learning else 1):
@@ -161,7 +162,7 @@ class SupportSearch:
                 break
         spread = design * variance @ design.T + np.eye(len(residuals))
         seen = shapes * variance @ design.T
-        # A bell that was given a variance of its own has been fitted twice, and pays for it.
+        # Penalise each bell whose variance was learnt, since that is one more fitted parameter.
         learnt_bells = np.sum(variance[bells] > (3 * _QUIET_SD) ** 2)
         cost = residuals @ residuals + weights**2 @ (1 / variance) + np.linalg.slogdet(spread)[1]
         return Estimate(

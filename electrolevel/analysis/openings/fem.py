@@ -30,7 +30,18 @@ class UnitStresses:
         moment_knm: ArrayLike,
         shear_kn: ArrayLike,
     ) -> tuple[FloatArray, FloatArray]:
-        """The largest tensile stress at the hole and at the outer edge, in kPa. NaN stays NaN."""
+        """Scale the unit solutions to a member and its loads. The arguments are broadcast.
+
+        Args:
+            height_m: The member's height.
+            thickness_m: The member's thickness.
+            moment_knm: The moment at the hole's centre.
+            shear_kn: The shear at the hole's centre.
+
+        Returns:
+            The largest tensile stress at the hole and that at the outer edge, in kPa, each of the
+            broadcast shape. NaN stays NaN.
+        """
         height = np.asarray(height_m, dtype=np.float64)
         area = height * np.asarray(thickness_m, dtype=np.float64)
         if np.any(height <= 0) or np.any(area <= 0):
@@ -41,7 +52,19 @@ class UnitStresses:
 
 
 def fem_stresses(member: Member) -> Stresses:
-    """Peak stresses by finite elements. A factor is None where its nominal stress is 0."""
+    """Peak stresses by plane-stress finite elements, for any ratio of moment to shear.
+
+    The model is this project's own; docs/openings.md compares it with Silva Neto et al.
+
+    Args:
+        member: The member and its loads.
+
+    Returns:
+        The stresses in kPa, with K2 and K3. A factor is None where its nominal stress is 0.
+
+    Raises:
+        ValueError: If diameter/height is not from SMALLEST_RATIO to LARGEST_RATIO.
+    """
     loaded = member.height_m, member.thickness_m, member.moment_knm, member.shear_kn
     # Rounded, so that members of one shape share a solution.
     hole, edge = map(float, unit_stresses(round(member.ratio, 12)).peaks(*loaded))
@@ -61,7 +84,20 @@ def check_ratio(ratio: float) -> None:
 
 @lru_cache(maxsize=256)
 def unit_stresses(ratio: float) -> UnitStresses:
-    """The two unit solutions for a hole whose diameter is `ratio` of the height."""
+    """Solve a hole by finite elements for a unit moment and a unit shear. Results are cached.
+
+    The problem is linear, so these two solutions serve any loads; see docs/openings.md.
+
+    Args:
+        ratio: The hole's diameter over the member's height.
+
+    Returns:
+        Stresses for unit height and thickness, shape (2, boundary points). Their `peaks` method
+        gives the peak stresses in kPa for real sizes and loads.
+
+    Raises:
+        ValueError: If the ratio is not from SMALLEST_RATIO to LARGEST_RATIO.
+    """
     check_ratio(ratio)
     from electrolevel.analysis.openings.quarter import solve_quarter
 
@@ -72,6 +108,6 @@ def unit_stresses(ratio: float) -> UnitStresses:
 
 
 def _largest(unit: FloatArray, bending: FloatArray, shearing: FloatArray) -> FloatArray:
-    # The four quarters hold every pair of signs, so in one of them both loads pull.
+    # The four quarters have every combination of signs, so in one both loads give tension.
     loads = np.stack(np.broadcast_arrays(bending, shearing), axis=-1)
     return np.asarray((loads @ unit).max(axis=-1))

@@ -9,7 +9,16 @@ _SMALLEST_M, _LARGEST_M, _LARGEST_LOAD, _SMALLEST_LOAD = 1e-6, 1e6, 1e15, 1e-100
 
 @dataclass(frozen=True)
 class Stresses:
-    """Peak tensile stresses and their factors. None is a figure that does not exist."""
+    """Peak tensile stresses at a hole, and their concentration factors.
+
+    Attributes:
+        hole_stress_kpa: The largest stress on the hole's boundary.
+        edge_stress_kpa: The largest stress on the outer edge, over the width of the hole. None
+            where the published method has no K3.
+        k2: The hole stress over `Member.nominal_hole_kpa`; None if that is zero.
+        k3: The edge stress over `Member.nominal_edge_kpa`; None if that is zero, or if there is no
+            edge stress.
+    """
 
     hole_stress_kpa: float
     edge_stress_kpa: float | None
@@ -19,7 +28,20 @@ class Stresses:
 
 @dataclass(frozen=True)
 class Member:
-    """A member with a hole at mid-height, and the moment and shear at the hole's centre."""
+    """A rectangular member with a circular hole at mid-height, and its loads.
+
+    The nominal stresses are those of Silva Neto et al.; see docs/openings.md.
+
+    Attributes:
+        height_m: The member's height, in the plane of bending.
+        diameter_m: The hole's diameter, which is less than the height.
+        thickness_m: The member's thickness, along the hole's axis.
+        moment_knm: The bending moment at the hole's centre, of either sign.
+        shear_kn: The shear force at the hole's centre, of either sign.
+
+    Raises:
+        ValueError: If a size or a load is out of range, or the hole does not fit.
+    """
 
     height_m: float
     diameter_m: float
@@ -75,5 +97,5 @@ class Member:
 
 
 def within(value: float, lowest: float, highest: float) -> bool:
-    """Whether a quotient is in a range, but for its rounding: 0.15/1.5 is less than 0.1."""
+    """Whether a value is in a range, allowing for rounding: in floats, 0.15/1.5 is under 0.1."""
     return lowest * (1 - 1e-9) <= value <= highest * (1 + 1e-9)

@@ -15,7 +15,19 @@ _LEVER_M = 4.0
 
 
 def published_stresses(member: Member) -> Stresses:
-    """Peak stresses by the published factors. A small hole has no K3, and so no edge stress."""
+    """Peak stresses by the factors of Silva Neto et al., equations 14 to 19.
+
+    Args:
+        member: The member and its loads. Diameter/height must be from 0.1 to 0.9, and |shear ×
+            height / moment| from 0.25 to 0.625.
+
+    Returns:
+        The stresses in kPa, with K2 and K3. Below a diameter/height of 0.4 there is no K3, and so
+        no edge stress.
+
+    Raises:
+        ValueError: If the member is outside those ranges.
+    """
     r = member.ratio
     if not within(r, *_RATIOS):
         raise ValueError(

@@ -1,4 +1,4 @@
-"""A truss bar: (EA·u′)′ = −q."""
+"""Solves a truss bar under axial loads: (EA·u′)′ = −q."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -25,7 +25,15 @@ BarEnd = Literal["fixed", "free"]
 
 @dataclass(frozen=True)
 class BarSolution:
-    """Displacement is positive along x, and the force in tension."""
+    """The result of `solve_bar`. The arrays all have the same length.
+
+    Attributes:
+        x_m: Positions, rising. That of a point load inside the bar comes twice, for just before and
+            just after it.
+        displacement_m: Displacement u, positive along x.
+        tension_kn: Axial force, positive in tension.
+        accuracy: The basis, the level, and the largest error as a share of a result's peak.
+    """
 
     x_m: FloatArray
     displacement_m: FloatArray
@@ -45,7 +53,28 @@ def solve_bar(
     level: int | None = None,
     points: int = 101,
 ) -> BarSolution:
-    """Displacement and force under loads along x. A point load is (x, force)."""
+    """Solve (EA·u′)′ = −q by the Wavelet-Galerkin method (docs/wavelet-galerkin.md).
+
+    EA and q may each be a number, a `Table`, or a smooth function of an array of x.
+
+    Args:
+        length_m: The bar's length.
+        ea_kn: Axial stiffness EA.
+        ends: The supports at x = 0 and at the far end: "fixed" or "free".
+        load_kn_m: Distributed load q, positive along x.
+        point_loads_kn: (x in metres, force) pairs.
+        end_displacements_m: The displacements imposed at the two ends, where they are fixed.
+        basis: A name that `named_basis` takes.
+        level: Each span has 2^level cells. By default it is raised until the results converge.
+        points: The number of evenly spaced output points.
+
+    Returns:
+        Displacement and tension along the bar.
+
+    Raises:
+        ValueError: If an input is impossible, both ends are free, the basis is too rough, or no
+            level resolves the problem.
+    """
     shape = named_basis(basis)
     shape.require(2, "a bar")
     joints = joints_of(length_m, [ea_kn, load_kn_m], point_loads_kn)
@@ -66,7 +95,7 @@ def solve_bar(
     imposed = np.zeros((len(joints), 1))
     imposed[[0, -1], 0] = end_displacements_m
     stations = Stations.along(joints, points, forces)
-    # Moved as a whole, a bar has no force but round-off, which is no error to chase.
+    # In rigid motion the force is only round-off, which must not count as an error.
     floors = 1e-6 * np.array([0, abs(imposed).max() * stiffness(stations.x).max() / length_m])
 
     def solve(level: int) -> FloatArray:

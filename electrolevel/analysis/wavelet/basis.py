@@ -26,7 +26,7 @@ class Basis:
 
     @cached_property
     def smoothness(self) -> float:
-        """The Sobolev exponent: derivatives of a lower order are square-integrable."""
+        """The Sobolev exponent of φ: its derivatives of any lower order are square-integrable."""
         rest = self.shape.derived(self.order - 1).mask
         transfer = _autocorrelation(Refinable(rest)).rougher.rougher.mask
         size = len(transfer)
@@ -56,21 +56,54 @@ class Basis:
         return 2 * self.smoothness > derivatives
 
     def values(self, x: FloatArray, derivative: int = 0) -> FloatArray:
-        """φ, or a derivative of it, at any points."""
+        """Evaluate φ, or a derivative of it, from the two-scale relation.
+
+        Args:
+            x: Dimensionless points, of any shape.
+            derivative: The order of the derivative; 0 for φ itself.
+
+        Returns:
+            The values, shaped like `x`; zero outside the support of φ.
+
+        Raises:
+            ValueError: If the basis is too rough for this derivative.
+        """
         self.require(2 * derivative, f"derivative {derivative}")
         shifted = np.asarray(x, dtype=float).ravel() - self.start
         return _values(self.shape, shifted, derivative).reshape(np.shape(x))
 
     def improper(self, first: int, second: int) -> FloatArray:
-        """Λ_k = ∫ φ⁽ᶠⁱʳˢᵗ⁾(x)·φ⁽ˢᵉᶜᵒⁿᵈ⁾(x − k) dx over the whole line. The middle one is k = 0."""
+        """Improper connection coefficients: Λ_k = ∫ φ⁽ᶠⁱʳˢᵗ⁾(x)·φ⁽ˢᵉᶜᵒⁿᵈ⁾(x − k) dx over all x.
+
+        Args:
+            first: The order of the first factor's derivative.
+            second: The order of the shifted factor's derivative.
+
+        Returns:
+            Λ_k with k = 0 in the middle, shape (2w − 1,), where w is the width of φ's support.
+
+        Raises:
+            ValueError: If the basis is too rough for these derivatives.
+        """
         self.require(first + second, f"derivatives {first} and {second}")
         integers = np.arange(1.0, 2 * self.shape.width)
         return (-1.0) ** second * _values(_autocorrelation(self.shape), integers, first + second)
 
     def proper(self, first: int, second: int, level: int = 0) -> FloatArray:
-        """Γ_ij = ∫ φ⁽ᶠⁱʳˢᵗ⁾(x − i)·φ⁽ˢᵉᶜᵒⁿᵈ⁾(x − j) dx over [0, 2^level].
+        """Proper connection coefficients: Γ_ij = ∫ φ⁽ᶠⁱʳˢᵗ⁾(x − i)·φ⁽ˢᵉᶜᵒⁿᵈ⁾(x − j) dx.
 
-        Rows and columns are the translates that reach the interval, from left to right.
+        Args:
+            first: The order of the derivative for the rows.
+            second: The order of the derivative for the columns.
+            level: The integral is over [0, 2^level]. From 0 to 12.
+
+        Returns:
+            A square matrix of size 2^level + w − 1, where w is the width of φ's support. Rows and
+            columns are the translates that reach the interval, from left to right.
+
+        Raises:
+            ValueError: If the basis is too rough for these derivatives, or the level is out of
+                range.
         """
         self.require(first + second, f"derivatives {first} and {second}")
         if not 0 <= level <= 12:
@@ -87,7 +120,19 @@ class Basis:
 
 @cache
 def named_basis(name: str) -> Basis:
-    """`DBn`, the Daubechies function with n filter taps, or `INn`, its autocorrelation."""
+    """Look up a wavelet basis by name. Its filter comes from PyWavelets.
+
+    Args:
+        name: "DBn" for the Daubechies scaling function with n filter taps (n even, 2 to 20; DB6 is
+            PyWavelets' db3). "INn" for its autocorrelation, the Deslauriers-Dubuc interpolet (n
+            even, 2 to 10).
+
+    Returns:
+        The basis. Its `values`, `improper`, `proper` and `smoothness` are public.
+
+    Raises:
+        ValueError: If there is no such basis.
+    """
     if name not in NAMES:
         raise ValueError(f'there is no basis "{name}". Choose from: {", ".join(NAMES)}.')
     taps = int(name[2:])

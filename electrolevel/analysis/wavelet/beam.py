@@ -28,13 +28,23 @@ from electrolevel.analysis.wavelet.members import (
 )
 from electrolevel.analysis.wavelet.statics import resultants, total
 
-# Nearer to the critical load than this, the deflection hangs on that load's last digits.
+# Closer to the critical load than this, the deflection depends on that load's last digits.
 _CRITICAL_MARGIN = 1e-5
 
 
 @dataclass(frozen=True)
 class BeamSolution:
-    """Deflection d is positive along the load. Rotation is d′, moment EI·d″ and shear M′."""
+    """The result of `solve_beam`. The arrays all have the same length.
+
+    Attributes:
+        x_m: Positions, rising. That of a point load or moment inside the beam comes twice, for just
+            before and just after it.
+        deflection_m: Deflection d, positive along the load.
+        rotation_rad: Rotation d′.
+        moment_knm: Moment M = EI·d″, so a sagging span has a negative moment.
+        shear_kn: Shear M′.
+        accuracy: The basis, the level, and the largest error as a share of a result's peak.
+    """
 
     x_m: FloatArray
     deflection_m: FloatArray
@@ -60,10 +70,32 @@ def solve_beam(
     level: int | None = None,
     points: int = 101,
 ) -> BeamSolution:
-    """The bending of a beam. Compression is positive; a point load or moment is (x, size).
+    """Solve (EI·d″)″ + P·d″ + c·d = q by the Wavelet-Galerkin method (docs/wavelet-galerkin.md).
 
-    A positive point moment turns the beam towards positive rotation. The position of either comes
-    twice in the result, for just before and just after it.
+    EI, q and c may each be a number, a `Table`, or a smooth function of an array of x.
+
+    Args:
+        length_m: The beam's length.
+        ei_knm2: Bending stiffness EI.
+        ends: The supports at x = 0 and at the far end: "pinned", "fixed", "free" or "guided".
+        load_kn_m: Distributed load q.
+        foundation_kn_m2: Winkler modulus c.
+        axial_kn: Axial load P, positive in compression.
+        point_loads_kn: (x in metres, force) pairs.
+        point_moments_knm: (x in metres, moment) pairs. A positive moment turns the beam towards
+            positive rotation.
+        end_deflections_m: The deflections imposed at the two ends, where they are held.
+        end_rotations_rad: The rotations imposed at the two ends, where they are held.
+        basis: A name that `named_basis` takes.
+        level: Each span has 2^level cells. By default it is raised until the results converge.
+        points: The number of evenly spaced output points.
+
+    Returns:
+        Deflection, rotation, moment and shear along the beam.
+
+    Raises:
+        ValueError: If an input is impossible, the beam is a mechanism or buckles, the basis is too
+            rough, or no level resolves the problem.
     """
     varying = [ei_knm2, load_kn_m, foundation_kn_m2]
     joints = joints_of(length_m, varying, [*point_loads_kn, *point_moments_knm])

@@ -17,13 +17,20 @@ from electrolevel.analysis.wavelet.spans import Equations, Term
 
 MOST_MODES = 20
 _MOST_DENSE = 150
-# A mode is less exact than its load, so the loads are pressed harder than other results.
+# A mode is less exact than its load, so the loads get a tighter tolerance than other results.
 _TARGET = 1e-9
 
 
 @dataclass(frozen=True)
 class BucklingSolution:
-    """Rising critical loads, and a row of `modes` for each, scaled to a peak of 1."""
+    """The result of `solve_buckling`.
+
+    Attributes:
+        x_m: Positions along the column, shape (points,).
+        critical_loads_kn: The critical loads, rising, shape (modes,).
+        modes: The shape for each load, scaled to a peak of 1; shape (modes, points).
+        accuracy: The basis, the level, and the relative error of the loads (not of the modes).
+    """
 
     x_m: FloatArray
     critical_loads_kn: FloatArray
@@ -42,7 +49,28 @@ def solve_buckling(
     level: int | None = None,
     points: int = 101,
 ) -> BucklingSolution:
-    """The lowest critical loads. The error estimate is that of the loads, not of the modes."""
+    """Find the lowest critical loads P of (EI·d″)″ + P·d″ + c·d = 0, and their modes.
+
+    It uses the Wavelet-Galerkin method; see docs/wavelet-galerkin.md. EI and c may each be a
+    number, a `Table`, or a smooth function of an array of x.
+
+    Args:
+        length_m: The column's length.
+        ei_knm2: Bending stiffness EI.
+        ends: The supports at x = 0 and at the far end: "pinned", "fixed", "free" or "guided".
+        foundation_kn_m2: Winkler modulus c.
+        modes: How many loads to find, from 1 to 20.
+        basis: A name that `named_basis` takes.
+        level: Each span has 2^level cells. By default it is raised until the loads converge.
+        points: The number of evenly spaced output points.
+
+    Returns:
+        The critical loads in kN, and their modes.
+
+    Raises:
+        ValueError: If an input is impossible, the column is a mechanism, the basis is too rough, or
+            no level resolves the problem.
+    """
     if not 1 <= modes <= MOST_MODES:
         raise ValueError(f"from 1 to {MOST_MODES} modes can be found.")
     joints = joints_of(length_m, [ei_knm2, foundation_kn_m2])
@@ -71,7 +99,10 @@ def solve_buckling(
 
 
 def _scaled(shape: FloatArray, shown: int) -> FloatArray:
-    """The first large lobe is made positive. Too few output points may miss every lobe."""
+    """Scale a mode to a peak of 1, with its first large lobe positive.
+
+    If the output points miss every lobe, the peak is taken from the error-checking points too.
+    """
     peak = abs(shape[:shown]).max()
     if peak < abs(shape).max() / 2:
         peak = abs(shape).max()

@@ -1,4 +1,4 @@
-"""An error that says which input to mend."""
+"""The error by which a wavelet solver names the argument that must be changed."""
 
 
 class InvalidArgument(ValueError):

@@ -20,7 +20,17 @@ _SAME_POINT, _SHORTEST_SPAN = 1e-14, 1e-9
 
 @dataclass(frozen=True)
 class Table:
-    """Linear between (x, value) points, and zero outside them. An x given twice is a step."""
+    """A stiffness or a load that is linear between points, and zero outside them.
+
+    Calling it with an array of x, in metres, gives the values there, in the same shape.
+
+    Attributes:
+        points: Two or more (x, value) pairs, with x in metres and rising. An x given twice is a
+            step. The values are in the unit of the argument that the table is passed as.
+
+    Raises:
+        ValueError: If there are under two points, a number is not finite, or x does not rise.
+    """
 
     points: Pairs
 
@@ -43,7 +53,7 @@ Varying = float | Function
 
 
 def function_of(varying: Varying) -> Function:
-    """Any of the three as a function, which refuses to give what is not a finite number."""
+    """Wrap a number, a `Table` or a function as a function that raises on a non-finite value."""
 
     def function(x: FloatArray) -> FloatArray:
         values = np.zeros(len(x)) + (varying(x) if callable(varying) else varying)
@@ -95,7 +105,7 @@ class Stations:
     x: FloatArray
     span: IntArray
     shown: int
-    """So many come first and are the output. The rest only serve to estimate the error."""
+    """How many of the points are output. They come first; the rest only estimate the error."""
 
     @classmethod
     def along(cls, joints: FloatArray, count: int, jumps: FloatArray) -> "Stations":

@@ -30,7 +30,14 @@ _MARGIN_WIDTHS = 4
 
 @dataclass(frozen=True)
 class OscillatorSolution:
-    """The motion. Its error is measured against the closed form, not estimated."""
+    """The result of `solve_oscillator`.
+
+    Attributes:
+        t_s: Evenly spaced times from 0 to the duration, shape (points,).
+        x: The displacement at each time, in the unit of `x0`.
+        accuracy: The basis, the level, and the largest error as a share of the peak. The error is
+            measured against the closed form, not estimated.
+    """
 
     t_s: FloatArray
     x: FloatArray
@@ -48,7 +55,26 @@ def solve_oscillator(
     level: int | None = None,
     points: int | None = None,
 ) -> OscillatorSolution:
-    """The motion from x0 with velocity v0. By default there are at least 20 points a cycle."""
+    """Solve x″ + ω²·x = 0 by the Wavelet-Galerkin method (docs/wavelet-galerkin.md).
+
+    Args:
+        omega_rad_s: The angular frequency ω.
+        x0: The displacement at t = 0, in any unit.
+        duration_s: How long to follow the motion.
+        v0: The velocity at t = 0, in the unit of `x0` per second.
+        boundary: "proper" uses the connection coefficients of the interval itself. "fictitious"
+            uses those of the whole line, on a widened interval.
+        basis: A name that `named_basis` takes.
+        level: The duration has 2^level cells. By default it is raised until the error is small.
+        points: The number of output times; by default at least 20 a cycle.
+
+    Returns:
+        The displacement at each time.
+
+    Raises:
+        ValueError: If an input is impossible, the basis is too rough, or there are too many cycles
+            to follow.
+    """
     shape = named_basis(basis)
     shape.require(2, "an oscillator")
     check_level(level)

@@ -35,7 +35,7 @@ class Refinable:
         return Refinable(2 * np.asarray(polynomial.polydiv(self.mask, [1, 1])[0], dtype=float))
 
     def derived(self, times: int) -> "Refinable":
-        """`rougher`, so many times over."""
+        """The result of applying `rougher` this many times."""
         return self.rougher.derived(times - 1) if times else self
 
     @cached_property

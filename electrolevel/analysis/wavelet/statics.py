@@ -38,7 +38,7 @@ def resultants(
 
 
 def total(spans: Spans, load: Function) -> float:
-    """About ∫ |load| dx: a yardstick for results that are zero."""
+    """Roughly ∫ |load| dx: a scale against which to judge results that should be zero."""
     pairs = zip(spans.intervals, spans.weights(load), strict=True)
     return float(sum(interval.step * abs(weights).sum() for interval, weights in pairs))
 

@@ -100,7 +100,7 @@ class Anchors(Settings):
 
     @property
     def at_crest(self) -> bool:
-        """Whether deflection is anchored at the crest. If both ends are known, the plinth is used."""
+        """Whether deflection is anchored at the crest. With both ends known, the plinth is used."""
         return self.plinth is None and self.crest is not None
 
     @property

@@ -111,7 +111,7 @@ class Timetable:
                 job.reschedule(Slots([interval]))
 
     def realign(self) -> None:
-        """Recompute each job's next run. Otherwise a backward clock step delays them by its size."""
+        """Recompute each job's next run, which a backward clock step would delay by its size."""
         for job in self._scheduler.get_jobs():
             job.reschedule(job.trigger)
 

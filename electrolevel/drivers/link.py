@@ -90,7 +90,7 @@ class Link:
         self._last_byte = -math.inf
 
     def begin_poll(self) -> None:
-        """Prepare for a poll: allow a new try at opening, and close a connection that may be dead."""
+        """Start a poll: allow a new try at opening, and close a connection that may be dead."""
         if self._connection and self._connection.outdated(silent=not self._got_bytes):
             self.close()
         self._unopenable = None

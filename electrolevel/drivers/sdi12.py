@@ -170,7 +170,7 @@ class Sdi12Reader(Reader):
     def _record_reply(
         self, line: str, awaited: Signature | None
     ) -> tuple[Signature | None, int | None]:
-        """Record a line from this sensor. Returns its shape and the id of the request it answers."""
+        """Record a line from this sensor. Returns its shape and the matching request's id."""
         # The address alone is a service request, unless data were asked for.
         if line[0] == self._device.address and (len(line) > 1 or awaited == _DATA):
             for shape, pattern in _SHAPES.items():

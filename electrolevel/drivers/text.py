@@ -105,7 +105,7 @@ class TextReader(Reader):
         return found
 
     def _drain_backlog(self) -> None:
-        """Discard late replies, since a device that hung may answer all its old requests in a row."""
+        """Discard late replies: a device that hung may answer all its old requests in a row."""
         latest = monotonic() + 10 * self._timeout_s
         deadline = monotonic() + self._timeout_s
         while self._unanswered and (data := self._link.read(deadline)):

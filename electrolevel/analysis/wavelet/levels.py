@@ -1,4 +1,4 @@
-"""Chooses a solution's level (2^level cells in each span) by refinement, and estimates its error."""
+"""Refines a solution's level (2^level cells in each span), and estimates its error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The storing job: buffers the pollers' scans and writes them, so no poll waits for the database."""
+"""The storing job: buffers and writes the pollers' scans, so no poll waits for the database."""
 
 import logging
 import threading

@@ -9,7 +9,7 @@ from electrolevel.errors import InputError, did_you_mean
 
 
 class Fault(Enum):
-    """A fault with no parameter. Wrong units, functions and lengths do not apply to text replies."""
+    """A fault with no parameter. Text replies have no unit, function or length to get wrong."""
 
     SILENCE = auto()
     WRONG_UNIT = auto()

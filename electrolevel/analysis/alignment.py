@@ -20,8 +20,8 @@ def nearest(times: IntArray, wanted: IntArray, tolerance: int) -> IntArray:
 def joint_times(series: Sequence[IntArray], tolerance: int) -> IntArray:
     """The first series' times, and those of each later one that no time so far is near."""
     times = series[0]
-    for own in series[1:]:
-        times = np.union1d(times, own[nearest(times, own, tolerance) < 0])
+    for later in series[1:]:
+        times = np.union1d(times, later[nearest(times, later, tolerance) < 0])
     return times
 
 

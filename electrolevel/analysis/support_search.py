@@ -85,7 +85,7 @@ class SupportSearch:
 
     def best(self, guess: FloatArray, linearise: Linearise, loaded_m: float) -> Estimate:
         """The estimate with most evidence, from a first guess at ln c."""
-        found = [self._gauss_newton(guess, linearise, None)]
+        found = [self._minimise(guess, linearise, None)]
         inner = (self._x > self._spacing_m) & (self._x < loaded_m - self._spacing_m)
         local = np.where(inner, found[0].log_support - found[0].log_trend, 0)
         # The bells absorb misfit near the ends, where it costs least, so discount the ends.
@@ -93,7 +93,7 @@ class SupportSearch:
         for peak in {int(np.argmin(weighted)), int(np.argmax(np.abs(weighted)))}:
             if abs(local[peak]) > _ZONE_DEPTH:
                 zones = self._likely_zones(found[0], local, peak, linearise)
-                found += [self._gauss_newton(guess, linearise, zone) for zone in zones]
+                found += [self._minimise(guess, linearise, zone) for zone in zones]
         return max(found, key=lambda estimate: estimate.evidence)
 
     def _likely_zones(
@@ -118,9 +118,7 @@ class SupportSearch:
         sharp = sorted((_Zone(a, b, depth, spacing, 0.08) for a, b in wide), key=misfit)
         return [*sharp[:3], _Zone(start_m, end_m, depth, spacing, 0.4)]
 
-    def _gauss_newton(
-        self, guess: FloatArray, linearise: Linearise, zone: _Zone | None
-    ) -> Estimate:
+    def _minimise(self, guess: FloatArray, linearise: Linearise, zone: _Zone | None) -> Estimate:
         """Gauss-Newton on the weights of the curves."""
         bells = self._bells
         variance = np.concatenate([self._sd**2, np.ones(4 if zone else 0)])

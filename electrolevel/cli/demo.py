@@ -54,9 +54,7 @@ def _store_history(simulation: Simulation, store: Store) -> None:
         print_message("Simulating the first filling and the time since...")
     for at in range(0, len(times), _TIMES_PER_TRANSACTION):
         piece = times[at : at + _TIMES_PER_TRANSACTION]
-        store.scans.add(
-            [scan for time_us in piece for scan in simulation.scans_at(time_us)], "demo"
-        )
+        store.scans.add([scan for when in piece for scan in simulation.scans_at(when)], "demo")
 
 
 def _show(site_file: SiteFile, store: Store, live: bool = True) -> None:

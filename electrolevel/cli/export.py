@@ -6,18 +6,8 @@ from typing import Annotated
 
 import typer
 
+from electrolevel.cli import options
 from electrolevel.cli.import_files import DecimalMark
-from electrolevel.cli.options import (
-    DEFAULT_SITE,
-    Config,
-    Database,
-    From,
-    Section,
-    SiteName,
-    To,
-    open_site,
-    span_of,
-)
 from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
 
@@ -43,10 +33,10 @@ class Format(StrEnum):
 
 def export(
     what: ExportedTable,
-    config: Config = DEFAULT_SITE,
-    first: From = None,
-    last: To = None,
-    section: Section = None,
+    config: options.Config = options.DEFAULT_SITE,
+    first: options.From = None,
+    last: options.To = None,
+    section: options.Section = None,
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write to a file.")
     ] = None,
@@ -59,8 +49,8 @@ def export(
     wide: Annotated[
         bool, typer.Option("--wide", help="A column for each channel or sensor.")
     ] = False,
-    database: Database = None,
-    site_name: SiteName = None,
+    database: options.Database = None,
+    site_name: options.SiteName = None,
 ) -> None:
     """Write readings or results as CSV, JSON Lines or a workbook."""
     from electrolevel.exporting import writers
@@ -70,11 +60,11 @@ def export(
     chosen = chosen or next((each for each in Format if each == suffix), Format.CSV)
     if chosen is Format.XLSX and output is None:
         raise InputError("--format xlsx: needs a file. Add -o FILE.xlsx.")
-    with open_site(config, database, site_name) as (site_file, store), store.snapshot():
+    with options.open_site(config, database, site_name) as (site_file, store), store.snapshot():
         site = site_file.site
         if output and output.resolve() in {p.resolve() for p in (config, store.database.path) if p}:
             raise InputError(f"{output}: is the site's own file. Name another.")
-        span = span_of(first, last, site.zone)
+        span = options.span_of(first, last, site.zone)
         table, notices = export_of(what, store, site, span, section, wide)
         for notice in notices:
             print_message(notice)

@@ -1,7 +1,5 @@
 """The `init` command, which writes a first site file."""
 
-from __future__ import annotations
-
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated

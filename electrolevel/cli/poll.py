@@ -1,7 +1,5 @@
 """The `poll` command, which scans every device once, and stores and prints the readings."""
 
-from __future__ import annotations
-
 from electrolevel.cli.options import DEFAULT_SITE, Config
 from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.times import format_time

@@ -177,15 +177,15 @@ def _ask_text(device: WiredDevice, units: str | None, request: str | None) -> bo
         requests = [f"{each}I!" for each in addresses] or [wire_text(request) if request else ""]
     except ValueError as error:
         raise InputError(f"--request: {error}") from None
-    frames, heard = _Frames(), b""
+    frames, received = _Frames(), b""
     for reply in ask_text(device, requests, frames.note):
         frames.show(device)
-        heard += reply
+        received += reply
     if not addresses:
-        if not heard:
+        if not received:
             print_message("Nothing came.")
-        return bool(heard)
-    lines = [line.rpartition("!")[2] for line in heard.decode("latin-1").splitlines()]
+        return bool(received)
+    lines = [line.rpartition("!")[2] for line in received.decode("latin-1").splitlines()]
     found = [each for each in addresses if any(line.startswith(f"{each}1") for line in lines)]
     print(f"Units that answer: {', '.join(found) or 'none'}")
     return bool(found)

@@ -1,7 +1,5 @@
 """The `run` command, which starts the daemon that polls, stores and processes on a schedule."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer

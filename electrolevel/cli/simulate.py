@@ -1,7 +1,5 @@
 """The `simulate` command, which serves a simulated dam's instruments."""
 
-from __future__ import annotations
-
 import contextlib
 import signal
 import sys
@@ -36,9 +34,8 @@ def simulate(
 
     for_s = seconds_of(duration)
     simulation = open_simulation(folder)
-    timeouts = (
-        getattr(each, "timeout", None) for each in simulation.site_file.site.devices.values()
-    )
+    path, devices = simulation.site_file.path, simulation.site_file.site.devices
+    timeouts = (getattr(each, "timeout", None) for each in devices.values())
     timeout_s = max((each.total_seconds() for each in timeouts if each), default=1.0)
     choose_fault = random_faults(faults or (), fault_rate, timeout_s)
     print_message(SIMULATED_NOTICE)
@@ -47,10 +44,9 @@ def simulate(
     with contextlib.suppress(KeyboardInterrupt), simulation.instruments(choose_fault):
         simulation.write_history(folder / "history.csv")
         simulation.write_truth(folder / "truth.csv")
-        devices = simulation.site_file.site.devices.items()
-        print_table(("device", "port"), [(n, str(getattr(d, "port", "-"))) for n, d in devices])
+        ports = [(n, str(getattr(d, "port", "-"))) for n, d in devices.items()]
+        print_table(("device", "port"), ports)
         sys.stdout.flush()
-        path = simulation.site_file.path
         print_message(f"Serving {path}; its past is in history.csv and truth.csv beside it.")
         stopped.wait(for_s)
     signal.signal(signal.SIGTERM, before)

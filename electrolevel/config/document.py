@@ -165,7 +165,7 @@ class _Builder:
         self._count += 1 + len(node.value)
         if not isinstance(node, yaml.MappingNode) or depth > MAX_DEPTH or self._count > MAX_VALUES:
             raise self._error(node, f'"<<" needs blocks of keys, at most {MAX_VALUES} in all.')
-        own: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        explicit: dict[str, tuple[yaml.Node, yaml.Node]] = {}
         inherited: dict[str, tuple[yaml.Node, yaml.Node]] = {}
         for key, value in node.value:
             if key.tag.endswith(":merge"):
@@ -175,13 +175,13 @@ class _Builder:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, "a key must be plain text. Put quotes around it.")
             name = unicodedata.normalize("NFC", key.value.strip())
-            if name in own:
-                first = own[name][0].start_mark.line + 1
+            if name in explicit:
+                first = explicit[name][0].start_mark.line + 1
                 raise self._error(
                     key, f'"{name}" is given twice, first on line {first}. Remove or rename one.'
                 )
-            own[name] = (key, value)
-        return inherited | own
+            explicit[name] = (key, value)
+        return inherited | explicit
 
     def _refuse_decimal_comma_in_list(self, items: list[yaml.Node]) -> None:
         # In `[0, 0,2]` one comma is unlike the others. `[0,1,2]` is left alone.

@@ -11,7 +11,7 @@ from electrolevel.config.fields import Mistakes, Place
 from electrolevel.config.jewell import JewellDevice
 from electrolevel.config.loopback import LoopbackDevice
 from electrolevel.config.modbus import ModbusDevice
-from electrolevel.config.plugins import UnavailableDevice, installed, placeholder_keys, reader_class
+from electrolevel.config.plugins import UnavailableDevice, fallback_keys, installed, reader_class
 from electrolevel.config.ports import WiredDevice
 from electrolevel.config.sdi12 import Sdi12Device
 from electrolevel.config.serial_text import TextDevice
@@ -54,9 +54,7 @@ def _added_device(given: dict[str, Any], info: ValidationInfo) -> Device:
     except (Exception, SystemExit) as error:
         if loaded and isinstance(error, ValidationError):
             raise
-        return UnavailableDevice.model_validate(
-            placeholder_keys(given, error), context=info.context
-        )
+        return UnavailableDevice.model_validate(fallback_keys(given, error), context=info.context)
 
 
 AnyDevice = Annotated[SerializeAsAny[Device], PlainValidator(_device)]

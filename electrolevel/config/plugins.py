@@ -28,7 +28,7 @@ def reader_class(driver: str) -> Any:
     return found
 
 
-def placeholder_keys(given: dict[str, Any], error: BaseException) -> dict[str, Any]:
+def fallback_keys(given: dict[str, Any], error: BaseException) -> dict[str, Any]:
     """The keys of an UnavailableDevice: those that every device has, and what went wrong."""
     kept = _only(given, Device)
     if isinstance(channels := kept.get("channels"), dict):

@@ -20,7 +20,7 @@ from electrolevel.analysis.wavelet.bar import BarEnd, BarSolution, solve_bar
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS, named_basis
 from electrolevel.analysis.wavelet.beam import BeamSolution, solve_beam
 from electrolevel.analysis.wavelet.buckling import MOST_MODES, BucklingSolution, solve_buckling
-from electrolevel.analysis.wavelet.errors import InvalidArgument
+from electrolevel.analysis.wavelet.errors import BadArgument
 from electrolevel.analysis.wavelet.members import End, Pairs, Table
 from electrolevel.analysis.wavelet.oscillator import Boundary, OscillatorSolution, solve_oscillator
 from electrolevel.config.document import parse_document, read_text
@@ -159,7 +159,7 @@ class Solved:
 
 
 def solve_file(path: Path) -> Solved:
-    """Read a problem and solve it. A refusal names the line of the key that caused it."""
+    """Read a problem and solve it. An error names the line of the key that caused it."""
     document = parse_document(read_text(path), str(path), expand=False)
     if not isinstance(document.data, dict):
         raise document.error([((), 'is no problem file. Begin it with, say, "problem: beam".')])
@@ -170,5 +170,5 @@ def solve_file(path: Path) -> Solved:
     try:
         return Solved(kind, solver(**arguments), problem.level is not None)
     except ValueError as error:
-        place = (error.argument,) if isinstance(error, InvalidArgument) else ()
+        place = (error.argument,) if isinstance(error, BadArgument) else ()
         raise document.error([(place, str(error))]) from None

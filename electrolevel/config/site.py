@@ -129,8 +129,10 @@ class Site(Settings):
 
     def checks_of(self, sensor: str) -> Checks:
         """The site's checks, overridden by the sensor's own."""
-        own = self.sensors[sensor].checks
-        return self.checks.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
+        overrides = self.sensors[sensor].checks
+        return self.checks.model_copy(
+            update={k: getattr(overrides, k) for k in overrides.model_fields_set}
+        )
 
     @model_validator(mode="after")
     def _references(self) -> Self:

@@ -21,18 +21,14 @@ def advice_on(site: Site) -> _Advice:
         if section.baseline is None:
             yield (
                 ("sections", name),
-                (
-                    'there is no "baseline", so its first scan is the zero. Older scans, or a lost '
-                    "database, would move that. Give the date of the zero reading."
-                ),
+                'there is no "baseline", so its first scan is the zero. Older scans, or a lost '
+                "database, would move that. Give the date of the zero reading.",
             )
         if section.degree_problem:
             yield ("sections", name, "sequential", "degree"), section.degree_problem
         places = section.sensors.values()
         overhang = max(min(places), section.length_m - max(places))
-        if overhang > _LONGEST_OVERHANG * section.length_m and overhang > section.length_m / len(
-            places
-        ):
+        if overhang > max(_LONGEST_OVERHANG * section.length_m, section.length_m / len(places)):
             message = f"{overhang:g} m at one end has no sensor, so results there are a guess."
             yield ("sections", name, "length_m"), message
 

@@ -68,13 +68,8 @@ class Daemon:
         jobs = [self._storing, self._processing, self._health]
         if self._local_store.is_spool:
             jobs.append(self._forwarding)
-        self._alarm_job = AlarmJob(
-            self._processing_job,
-            self._site_store,
-            self._acquisition.cycles,
-            jobs,
-            self._local_store.path.parent,
-        )
+        cycles, folder = self._acquisition.cycles, self._local_store.path.parent
+        self._alarm_job = AlarmJob(self._processing_job, self._site_store, cycles, jobs, folder)
         self._following_job = FollowingJob(self._local_store, self._forwarding.wake)
         self._report_job = ReportJob(
             lambda: self._processing_job.site_file, self._site_store, self._reports_must_wait
@@ -91,13 +86,11 @@ class Daemon:
         # A database from a newer release raises InputError, which stops the daemon. If it is only
         # unavailable, the daemon starts and scans wait in the buffer.
         try:
-            saved_state: dict[str, object] | None = (
-                self._local_store().notes.get(HEALTH) or {}
-            ).get("clock")
+            health: dict[str, dict[str, object]] = self._local_store().notes.get(HEALTH) or {}
         except StorageError as error:
             _log.error("%s", error)
             return None
-        return saved_state
+        return health.get("clock")
 
     def _schedule(self, before: Site | None) -> None:
         site, timetable = self._site, Timetable()
@@ -189,11 +182,8 @@ class Daemon:
 
         threading.Thread(target=finish, name="finishing", daemon=True).start()
         finished.wait(_FINISH_WORK_S)
-        for store in (
-            self._local_store,
-            self._site_store,
-            self._forwarding_job and self._forwarding_job.target,
-        ):
+        server = self._forwarding_job and self._forwarding_job.target
+        for store in (self._local_store, self._site_store, server):
             if store:
                 store.close()
         _log.info("stopped")

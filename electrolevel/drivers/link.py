@@ -241,9 +241,7 @@ class Link:
         opening = self._opening
         if opening is None or (opening.done() and opening.exception()):
             opening = self._opening = Future()
-            threading.Thread(
-                target=_connect_into, args=(opening, self._device), daemon=True
-            ).start()
+            threading.Thread(target=_open_into, args=(opening, self._device), daemon=True).start()
         deadline = monotonic() + limit_s
         while not wait([opening], self._slice(deadline)).done:
             if monotonic() >= deadline:
@@ -262,7 +260,7 @@ class Link:
         return _OPEN_FAILURES.get(error.errno or 0, other)
 
 
-def _connect_into(opening: Future[Connection], device: WiredDevice) -> None:
+def _open_into(opening: Future[Connection], device: WiredDevice) -> None:
     try:
         opening.set_result(connect(device))
     except Exception as error:

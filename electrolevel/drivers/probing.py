@@ -70,11 +70,11 @@ def ask_text(device: WiredDevice, requests: Iterable[str], trace: Trace | None) 
             link.clear(device.quiet_s if request else 0, device)
             if isinstance(device, Sdi12Device) and device.interface == "uart":
                 link.send_break(BREAK_S, MARKING_S)
-            deadline, heard = monotonic() + device.timeout.total_seconds(), b""
+            deadline, received = monotonic() + device.timeout.total_seconds(), b""
             if request:
                 link.write(request.encode("latin-1"), deadline)
             with suppress(LinkError):
-                while len(heard) < LONGEST_LINE and (data := link.read(deadline)):
-                    heard += data
+                while len(received) < LONGEST_LINE and (data := link.read(deadline)):
+                    received += data
                     deadline += len(data) * device.character_s
-            yield heard
+            yield received

@@ -21,7 +21,7 @@ from electrolevel.scans import Flag, Reading
 
 UNFINISHED = Flag.bad("reply has no terminator")
 _OUT_OF_SYNC = Flag.bad("more replies than requests")
-_MOST_UNANSWERED = 1000
+_MOST_PENDING = 1000
 _PROMPT = re.compile(r"(.*[>:#?])?[^\w.,+-]*", re.ASCII | re.DOTALL)
 _Device = TypeVar("_Device", bound=WiredDevice)
 
@@ -44,7 +44,7 @@ class TextReader(Reader):
         self._echo = grammar.request.removesuffix(grammar.terminator or "").strip(BLANKS)
         self._timeout_s = device.timeout.total_seconds()
         self._window_s = overdue_window_s(self._timeout_s)
-        self._unanswered: deque[float] = deque(maxlen=_MOST_UNANSWERED)
+        self._pending: deque[float] = deque(maxlen=_MOST_PENDING)
         """When each request was sent for which no line has been counted."""
         self._backlog = False
         """Whether it has missed a request since its late replies were last drained."""
@@ -61,7 +61,7 @@ class TextReader(Reader):
         ask = partial(
             retry, partial(self._ask, began), self._link.retries(self._device), self.errors
         )
-        if self._backlog and self._unanswered:
+        if self._backlog and self._pending:
             ask()
             self._drain_backlog()
         self._backlog = False
@@ -71,8 +71,8 @@ class TextReader(Reader):
             replies.append(reply)
             most_overdue = max(most_overdue, overdue)
             readings = outvote(replies, most_overdue)
-        while self._unanswered and self._unanswered[0] < began - self._window_s:
-            self._unanswered.popleft()
+        while self._pending and self._pending[0] < began - self._window_s:
+            self._pending.popleft()
         return readings
 
     def _ask(self, began: float) -> tuple[list[Reading], int]:
@@ -80,7 +80,7 @@ class TextReader(Reader):
         for line, _ in self._lines.feed(self._link.clear(self._device.quiet_s, self._device)):
             self._count_as_late(line)
         self._lines.mark()
-        self._unanswered.append(monotonic())
+        self._pending.append(monotonic())
         backlog, self._backlog = self._backlog, True
         deadline = monotonic() + self._timeout_s + len(self._request) * self._device.character_s
         latest = deadline + LONGEST_LINE * self._device.character_s
@@ -95,8 +95,8 @@ class TextReader(Reader):
                 if not found and (match := self._fresh_match(line, old)):
                     # Count now, since the next line may remove the request that this one answers.
                     found = match, self._count_overdue(line[old:], began)
-                    if self._unanswered:
-                        self._unanswered.pop()
+                    if self._pending:
+                        self._pending.pop()
                 elif not self._is_echo(line) and not self._count_as_late(line):
                     fault = self._parse(line)
                     if failure in (NO_REPLY, MISMATCH):
@@ -108,7 +108,7 @@ class TextReader(Reader):
         """Discard late replies: a device that hung may answer all its old requests in a row."""
         latest = monotonic() + 10 * self._timeout_s
         deadline = monotonic() + self._timeout_s
-        while self._unanswered and (data := self._link.read(deadline)):
+        while self._pending and (data := self._link.read(deadline)):
             for line, _ in self._lines.feed(data):
                 if self._count_as_late(line):
                     deadline = monotonic() + self._timeout_s
@@ -137,11 +137,11 @@ class TextReader(Reader):
 
     def _count_as_late(self, line: str) -> bool:
         """Match an unexpected line to an unanswered request. Returns whether there was one."""
-        owners = [each for each in self._bus if each._unanswered and each._match(line)]
+        owners = [each for each in self._bus if each._pending and each._match(line)]
         if not owners or self._is_echo(line):
             return False
-        owner = max(owners, key=lambda each: each._unanswered[-1])
-        owner._unanswered.pop()
+        owner = max(owners, key=lambda each: each._pending[-1])
+        owner._pending.pop()
         owner.errors["late reply"] += 1
         return True
 
@@ -149,9 +149,9 @@ class TextReader(Reader):
         """How many similar lines may still come in answer to requests from before this scan."""
         count = 0
         for each in self._bus:
-            if each._unanswered and each._unanswered[0] < began and each._match(line):
+            if each._pending and each._pending[0] < began and each._match(line):
                 count += max(
-                    1, sum(began - each._window_s < sent < began for sent in each._unanswered)
+                    1, sum(began - each._window_s < sent < began for sent in each._pending)
                 )
         return count
 

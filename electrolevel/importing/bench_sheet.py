@@ -12,7 +12,7 @@ from electrolevel.analysis.arrays import FloatArray
 from electrolevel.config.device import FP2_NO_VALUE, LONG_NO_VALUE
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.detection import open_table
-from electrolevel.importing.formats.table import Row, SourceTable, quoted
+from electrolevel.importing.formats.table import RawTable, Row, quoted
 from electrolevel.importing.parsing.numbers import DecimalMarkDetector, NumberReader, is_number
 
 MOST_STEPS = 300
@@ -89,7 +89,7 @@ def read_bench_sheet(
     )
 
 
-def _lift_headings(table: SourceTable) -> list[str] | None:
+def _lift_headings(table: RawTable) -> list[str] | None:
     """The sheet's name and headings. The name keeps two sheets from being read as one table."""
     rows = (cells for _, cells in islice(table.rows(), MOST_STEPS))
     return next(([table.name, *row] for row in rows if _METRES_IN.keys() & map(_key, row)), None)
@@ -106,7 +106,7 @@ def _key(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 
-def _sensor_columns(table: SourceTable, header: Row, lift: int) -> dict[str, int]:
+def _sensor_columns(table: RawTable, header: Row, lift: int) -> dict[str, int]:
     line, headings = header
     columns: dict[str, int] = {}
     for at, heading in enumerate(headings):
@@ -120,7 +120,7 @@ def _sensor_columns(table: SourceTable, header: Row, lift: int) -> dict[str, int
     return columns
 
 
-def _number(table: SourceTable, numbers: NumberReader, row: Row, at: int, required: bool) -> float:
+def _number(table: RawTable, numbers: NumberReader, row: Row, at: int, required: bool) -> float:
     line, cells = row
     cell = cells[at] if at < len(cells) else ""
     value = math.nan if cell.strip().lower() in _NO_READING else numbers.read(cell)

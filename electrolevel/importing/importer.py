@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from electrolevel.config import Site
 from electrolevel.importing.formats.mixed_array import arrays_for_devices, is_mixed_array
-from electrolevel.importing.formats.table import SourceTable
+from electrolevel.importing.formats.table import RawTable
 from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
 from electrolevel.importing.parsing.scan_builder import ParsedScan, ScanBuilder
 from electrolevel.importing.summary import Summary
@@ -23,8 +23,8 @@ _Item = TypeVar("_Item", ParsedScan, Scan)
 
 
 def parts_of(
-    table: SourceTable, site: Site, options: ImportOptions
-) -> tuple[list[tuple[SourceTable, Site, ImportOptions]], list[str]]:
+    table: RawTable, site: Site, options: ImportOptions
+) -> tuple[list[tuple[RawTable, Site, ImportOptions]], list[str]]:
     """The arguments of each `import_table` that a file needs, and remarks on what is left out."""
     if is_mixed_array(table):
         return arrays_for_devices(table, site, options)
@@ -32,7 +32,7 @@ def parts_of(
 
 
 def import_table(
-    table: SourceTable,
+    table: RawTable,
     site: Site,
     store: Store,
     options: ImportOptions,
@@ -47,9 +47,7 @@ def import_table(
     inspection = FileInspection(table, site, options, progress)
     summary = Summary(table.name, notes=list(inspection.notes))
     if seed_from:
-        channels = [
-            channel for name in inspection.channels for channel in site.devices[name].channels
-        ]
+        channels = [each for name in inspection.channels for each in site.devices[name].channels]
         for scans in _batches(seed_from.scans.stream(inspection.span(), channels)):
             store.scans.add(scans)
     for batch in _batches(ScanBuilder(inspection, summary, progress)):

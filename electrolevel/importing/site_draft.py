@@ -10,15 +10,10 @@ from pathlib import Path
 
 from electrolevel.config import parse_site
 from electrolevel.errors import InputError
+from electrolevel.importing.formats import mixed_array
 from electrolevel.importing.formats.delimited import MOST_COLUMNS
 from electrolevel.importing.formats.detection import open_table
-from electrolevel.importing.formats.mixed_array import (
-    ArrayTable,
-    is_mixed_array,
-    usual_width,
-    widths_of,
-)
-from electrolevel.importing.formats.table import SourceTable
+from electrolevel.importing.formats.table import RawTable
 from electrolevel.importing.parsing.column_mapping import (
     ColumnMapping,
     fold,
@@ -57,7 +52,7 @@ _BOTTOM = """
 
 
 @dataclass(frozen=True, slots=True)
-class _DraftColumn:
+class _Candidate:
     heading: str
     comment: str = ""
     usable: bool = True
@@ -76,19 +71,21 @@ def draft_site(
 ) -> tuple[str, list[str]]:
     """The text of a site file that imports this file, and remarks. Raises InputError."""
     with open_table(path, _headings, encoding, sheet) as (table, notes):
-        devices = list(_array_devices(table) if is_mixed_array(table) else _headed_device(table))
+        devices = list(
+            _array_devices(table) if mixed_array.is_mixed_array(table) else _headed_device(table)
+        )
     top = _TOP.format(source=_text(path.name), name=_text(_safe(path.stem)), zone=_text(zone))
     text = top + "".join(f"{line}\n" for line in devices) + _BOTTOM
     parse_site(text, f"the draft from {path}")
     return text, notes
 
 
-def _headings(table: SourceTable) -> list[str] | None:
+def _headings(table: RawTable) -> list[str] | None:
     layout = _layout(table)
     return layout.header.names if layout and layout.time else None
 
 
-def _layout(table: SourceTable) -> _Layout | None:
+def _layout(table: RawTable) -> _Layout | None:
     """The likeliest header, which names a time and many columns, and the rows below it."""
     site = "site: {name: none}\ndevices: {none: {driver: file, channels: {'\ue002': {}}}}"
     mapping = ColumnMapping(parse_site(site).site)
@@ -107,16 +104,21 @@ def _layout(table: SourceTable) -> _Layout | None:
             sample = [cells, *(cells for _, cells in islice(rows, _ROWS_SAMPLED))]
             return _Layout(best, time, units or [], [row for row in sample if time.stamp(row)])
         found = Header(line, cells, mapping, toa5=toa5)
-        own = found.score[0], sum(bool(cell.strip()) for cell in cells)
-        if own > score and own[1] > 1 and not (toa5 and best) and not any(map(read_stamp, cells)):
-            best, score, units = found, own, None
+        row_score = found.score[0], sum(bool(cell.strip()) for cell in cells)
+        if (
+            row_score > score
+            and row_score[1] > 1
+            and not (toa5 and best)
+            and not any(map(read_stamp, cells))
+        ):
+            best, score, units = found, row_score, None
         elif units is None:
             units = [] if any(map(is_number, cells[1:])) and not toa5 else cells
     # A logger's new file has no rows yet.
     return _Layout(best, None, units or [], []) if best and score[0] else None
 
 
-def _headed_device(table: SourceTable) -> Iterator[str]:
+def _headed_device(table: RawTable) -> Iterator[str]:
     layout = _layout(table)
     columns = []
     if layout:
@@ -135,7 +137,7 @@ def _headed_device(table: SourceTable) -> Iterator[str]:
         yield f"      {'# ' * (not column.usable)}{_text(name)}: {{{keys}}}{comment}"
 
 
-def _wide_columns(layout: _Layout) -> list[_DraftColumn]:
+def _wide_columns(layout: _Layout) -> list[_Candidate]:
     header, time = layout.header, layout.time
     headings = [unguard(name.strip()).strip() for name in header.names]
     counts = Counter(headings)
@@ -148,16 +150,16 @@ def _wide_columns(layout: _Layout) -> list[_DraftColumn]:
         cells = [row[at] for row in layout.sample if at < len(row) and row[at].strip()]
         if counts[heading] > 1:
             columns.append(
-                _DraftColumn(heading, "heads several columns: rename them to use it", False)
+                _Candidate(heading, "heads several columns: rename them to use it", False)
             )
         elif cells and not any(map(is_number, cells)):
-            columns.append(_DraftColumn(heading, "holds text", False))
+            columns.append(_Candidate(heading, "holds text", False))
         else:
-            columns.append(_DraftColumn(heading, "".join(layout.units[at : at + 1]).strip()))
+            columns.append(_Candidate(heading, "".join(layout.units[at : at + 1]).strip()))
     return columns
 
 
-def _long_columns(table: SourceTable, layout: _Layout) -> list[_DraftColumn]:
+def _long_columns(table: RawTable, layout: _Layout) -> list[_Candidate]:
     long, time = layout.header.long, layout.time
     names: dict[str, None] = {}
     for _, cells in table.rows():
@@ -165,14 +167,17 @@ def _long_columns(table: SourceTable, layout: _Layout) -> list[_DraftColumn]:
             names[unguard(cells[long.channel].strip()).strip()] = None
         if len(names) > MOST_COLUMNS:
             break
-    return [_DraftColumn(name) for name in names if fold(name)]
+    return [_Candidate(name) for name in names if fold(name)]
 
 
-def _array_devices(table: SourceTable) -> Iterator[str]:
+def _array_devices(table: RawTable) -> Iterator[str]:
     usable = False
-    for array_id, widths in widths_of(table).items():
-        width = usual_width(widths)
-        tables = {each: ArrayTable(table, array_id, width, each, 2000) for each in _ARRAY_TIMES}
+    for array_id, widths in mixed_array.widths_of(table).items():
+        width = mixed_array.usual_width(widths)
+        tables = {
+            each: mixed_array.ArrayTable(table, array_id, width, each, 2000)
+            for each in _ARRAY_TIMES
+        }
         fields = next((each for each in tables if tables[each].has_times()), None)
         if fields is None or width < len(fields) + 2:
             yield f"  # Array {array_id} is left out: it has no day and hhmm followed by values."

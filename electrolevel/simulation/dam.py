@@ -51,18 +51,14 @@ def _section(name: str, plinth_m: float, count: int, offset_m: float) -> DamSect
     length = round(height * math.hypot(1, SLOPE))
     places = np.linspace(1, length - 2, count).round(1).tolist()
     sensors = {f"{name}{number:02}": x for number, x in enumerate(places, 1)}
-    return DamSection(
-        name, plinth_m, length, (round(0.3 + 0.003 * height, 2), 0.3), sensors, offset_m
-    )
+    thickness_m = (round(0.3 + 0.003 * height, 2), 0.3)
+    return DamSection(name, plinth_m, length, thickness_m, sensors, offset_m)
 
 
 SECTIONS = {
-    section.name: section
-    for section in (
-        _section("A", 540, 18, 120),
-        _section("B", 500, 22, 250),
-        _section("C", 525, 20, 380),
-    )
+    "A": _section("A", 540, 18, 120),
+    "B": _section("B", 500, 22, 250),
+    "C": _section("C", 525, 20, 380),
 }
 
 

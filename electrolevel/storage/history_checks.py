@@ -28,10 +28,8 @@ def breaks_with_history(site: Site) -> _Advice:
             if old := old or former_name(database, site):
                 yield (
                     ("site", "name"),
-                    (
-                        f'the readings are stored under "{old}", so "{site.id}" starts from zero. '
-                        f'If it is the same dam, add id: "{old}" here.'
-                    ),
+                    f'the readings are stored under "{old}", so "{site.id}" starts from zero. '
+                    f'If it is the same dam, add id: "{old}" here.',
                 )
             return
         yield from _renamed_channels(store, site)
@@ -47,11 +45,9 @@ def _renamed_channels(store: Store, site: Site) -> _Advice:
             listed = ", ".join(f'"{each}"' for each in orphans[:5])
             yield (
                 ("sensors", name),
-                (
-                    f'its channel "{channel}" has no readings, and those of {listed} are no longer '
-                    "used. If it was renamed, it has lost its history and its zero: give the "
-                    'channel its old name again, and put that in the sensor\'s "channel".'
-                ),
+                f'its channel "{channel}" has no readings, and those of {listed} are no longer '
+                "used. If it was renamed, it has lost its history and its zero: give the "
+                'channel its old name again, and put that in the sensor\'s "channel".',
             )
 
 
@@ -63,8 +59,6 @@ def _changed_zone(store: Store, site: Site) -> _Advice:
     if "${" not in str(before) and str(parse_zone(before)) != str(site.zone):
         yield (
             ("site", "timezone"),
-            (
-                f"it was {before}. Every time without an offset now means another moment: in "
-                '"baseline", "changes" and "excluded", and in imported files. Add their offsets.'
-            ),
+            f"it was {before}. Every time without an offset now means another moment: in "
+            '"baseline", "changes" and "excluded", and in imported files. Add their offsets.',
         )

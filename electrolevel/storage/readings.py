@@ -72,12 +72,12 @@ def _by_layout(rows: JoinedRows) -> Iterator[tuple[int, NDArray[np.int64], list[
         return
     readings = rows[3].split("\n")
     for layout_id in np.unique(ids).tolist():
-        own = np.flatnonzero(ids == layout_id).tolist()
+        at_layout = np.flatnonzero(ids == layout_id).tolist()
         yield (
             layout_id,
-            times[own],
-            [flags[at] for at in own],
-            "\n".join(readings[at] for at in own),
+            times[at_layout],
+            [flags[at] for at in at_layout],
+            "\n".join(readings[at] for at in at_layout),
         )
 
 

@@ -299,11 +299,11 @@ def _resolve_duplicates(
             if value is not None and kept is not None and value != kept:
                 set_aside.append(Conflict(device, time_us, channel, value, kept, _DUPLICATE))
         for scan in together:
-            own = [
+            used = [
                 entry for entry in scan.entries() if in_use.get(entry[0]) == (scan.device, entry[1])
             ]
-            if len(own) < len(scan.channels):
-                trimmed[scan.device, time_us] = _scan_of(scan.device, time_us, own)
+            if len(used) < len(scan.channels):
+                trimmed[scan.device, time_us] = _scan_of(scan.device, time_us, used)
     return trimmed, set_aside
 
 

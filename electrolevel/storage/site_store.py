@@ -53,17 +53,15 @@ def open_server(site: Site) -> Store:
 def note_history(site: Site) -> None:
     """Create a marker file that says the site has results, so that a lost database is noticed."""
     with suppress(OSError):
-        if not _marker_path(site).exists():
-            _marker_path(site).touch()
+        if not _marker(site).exists():
+            _marker(site).touch()
 
 
 def _had_history(site: Site) -> bool:
     with suppress(OSError):
-        return _marker_path(site).exists() or bool(
-            BackupFolder(site.backup_folder, site.id).dated()
-        )
+        return _marker(site).exists() or bool(BackupFolder(site.backup_folder, site.id).dated())
     return False
 
 
-def _marker_path(site: Site) -> Path:
+def _marker(site: Site) -> Path:
     return site.state / f"logged-{file_name_for(site.id)}"

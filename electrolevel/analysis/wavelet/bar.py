@@ -7,7 +7,7 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS, named_basis
-from electrolevel.analysis.wavelet.errors import InvalidArgument
+from electrolevel.analysis.wavelet.errors import BadArgument
 from electrolevel.analysis.wavelet.levels import Accuracy, refined, relative_gap
 from electrolevel.analysis.wavelet.members import (
     Pairs,
@@ -83,13 +83,11 @@ def solve_bar(
     if len(ends) != 2 or not set(ends) <= {"fixed", "free"}:
         raise ValueError("a bar has two ends, each fixed or free.")
     if "fixed" not in ends:
-        raise InvalidArgument(
+        raise BadArgument(
             "ends", "a bar with both ends free is a mechanism: it slides. Fix one end."
         )
     if any(end == "free" and moved for end, moved in zip(ends, end_displacements_m, strict=True)):
-        raise InvalidArgument(
-            "end_displacements_m", "a free end cannot be moved. Fix it, or give 0."
-        )
+        raise BadArgument("end_displacements_m", "a free end cannot be moved. Fix it, or give 0.")
     held = [(joint, 0) for joint, end in zip((0, -1), ends, strict=True) if end == "fixed"]
     forces = at_joints(joints, point_loads_kn)
     imposed = np.zeros((len(joints), 1))

@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.analysis.wavelet.errors import InvalidArgument
+from electrolevel.analysis.wavelet.errors import BadArgument
 from electrolevel.analysis.wavelet.refinable import Refinable, cell_products
 
 NAMES = (*(f"DB{n}" for n in range(2, 21, 2)), *(f"IN{n}" for n in range(2, 11, 2)))
@@ -46,7 +46,7 @@ class Basis:
         """Refuse a basis in which a product with so many derivatives in all has no integral."""
         if not self._allows(derivatives):
             able = ", ".join(name for name in NAMES if named_basis(name)._allows(derivatives))
-            raise InvalidArgument(
+            raise BadArgument(
                 "basis",
                 f"{self.name} is too rough for {purpose}: its smoothness is {self.smoothness:.2f}"
                 f" and must be above {derivatives / 2:g}. Choose from: {able or 'none'}.",

@@ -8,7 +8,7 @@ from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS
 from electrolevel.analysis.wavelet.bending import Bending
 from electrolevel.analysis.wavelet.buckling import solve_buckling
-from electrolevel.analysis.wavelet.errors import InvalidArgument
+from electrolevel.analysis.wavelet.errors import BadArgument
 from electrolevel.analysis.wavelet.levels import (
     Accuracy,
     RoundOff,
@@ -108,7 +108,7 @@ def solve_beam(
     for derivative, argument in enumerate(("end_deflections_m", "end_rotations_rad")):
         for joint, end in zip((0, -1), ends, strict=True):
             if imposed[joint, derivative] and (joint, derivative) not in beam.held:
-                raise InvalidArgument(
+                raise BadArgument(
                     argument, f"a {end} end does not hold this. Change it, or give 0."
                 )
     if axial_kn > 0:
@@ -152,7 +152,7 @@ def _require_stable(
         try:
             pressed.equations(finest_level(len(joints) - 1) - 1)
         except RoundOff:
-            raise InvalidArgument(
+            raise BadArgument(
                 "axial_kn",
                 f"the beam cannot be shown to be stable: the axial load of {axial_kn:g} kN is near"
                 " or above the critical load, or the stiffnesses are too far apart. Lower it.",
@@ -160,7 +160,7 @@ def _require_stable(
         return
     critical = column.critical_loads_kn[0]
     if axial_kn >= critical * (1 - _CRITICAL_MARGIN - column.accuracy.error_estimate):
-        raise InvalidArgument(
+        raise BadArgument(
             "axial_kn",
             f"the axial load of {axial_kn:g} kN is at or above the critical load of"
             f" {critical:g} kN, so the beam buckles. Lower it, or stiffen the beam.",

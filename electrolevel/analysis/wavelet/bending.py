@@ -2,7 +2,7 @@
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import named_basis
-from electrolevel.analysis.wavelet.errors import InvalidArgument
+from electrolevel.analysis.wavelet.errors import BadArgument
 from electrolevel.analysis.wavelet.members import HELD, End, Varying, function_of
 from electrolevel.analysis.wavelet.spans import Equations, Spans
 from electrolevel.analysis.wavelet.statics import require_sign
@@ -32,7 +32,7 @@ class Bending:
         # Tension holds a beam straight about one pin, as its weight does a pendulum.
         turns = len(self.held) < 2 and axial_kn >= 0
         if (slides or turns) and not self._bedded:
-            raise InvalidArgument(
+            raise BadArgument(
                 "ends",
                 f"a beam with {ends[0]} and {ends[1]} ends and no foundation is a mechanism: it"
                 f" {'shifts' if slides else 'turns'} without bending. Hold an end more firmly,"

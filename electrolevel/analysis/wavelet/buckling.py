@@ -10,7 +10,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS
 from electrolevel.analysis.wavelet.bending import Bending
-from electrolevel.analysis.wavelet.errors import InvalidArgument
+from electrolevel.analysis.wavelet.errors import BadArgument
 from electrolevel.analysis.wavelet.levels import Accuracy, RoundOff, refined
 from electrolevel.analysis.wavelet.members import End, Stations, Varying, function_of, joints_of
 from electrolevel.analysis.wavelet.spans import Equations, Term
@@ -80,9 +80,7 @@ def solve_buckling(
     def solve(level: int) -> tuple[FloatArray, FloatArray]:
         spans, equations = column.equations(level)
         if equations.size <= modes:
-            raise InvalidArgument(
-                "level", f"level {level} is too coarse for {modes} modes. Raise it."
-            )
+            raise BadArgument("level", f"level {level} is too coarse for {modes} modes. Raise it.")
         shortening = spans.term(function_of(1.0), 1)
         states = [equations.state(each) for each in _modes(equations, shortening, modes).T]
         loads = np.array([s @ equations.resistance(s) / (s @ shortening(s)) for s in states])

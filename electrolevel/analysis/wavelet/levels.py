@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.analysis.wavelet.errors import InvalidArgument
+from electrolevel.analysis.wavelet.errors import BadArgument
 
 FINEST_LEVEL = 15
 """The cells of all spans together are at most 2 to this power."""
@@ -40,7 +40,7 @@ def check_level(level: int | None, spans: int = 1) -> None:
     if level is not None and level < 0:
         raise ValueError("the level cannot be negative.")
     if level is not None and level > finest_level(spans):
-        raise InvalidArgument(
+        raise BadArgument(
             "level",
             f"level {level} would take too much memory: the highest for this problem is"
             f" {finest_level(spans)}. Lower it, or leave it out.",
@@ -95,7 +95,7 @@ def refined(
     try:
         asked = solve(level)
     except RoundOff:
-        raise InvalidArgument(
+        raise BadArgument(
             "level",
             f"round-off swamps the equations at level {level}. Leave it out: level {accuracy.level}"
             " is enough.",

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS, Basis, named_basis
-from electrolevel.analysis.wavelet.errors import InvalidArgument
+from electrolevel.analysis.wavelet.errors import BadArgument
 from electrolevel.analysis.wavelet.interval import Interval, Matrix
 from electrolevel.analysis.wavelet.levels import (
     FINEST_LEVEL,
@@ -84,7 +84,7 @@ def solve_oscillator(
         raise ValueError("the boundary must be proper or fictitious, and the points at least 2.")
     phase = omega_rad_s * duration_s
     cycles = phase / (2 * np.pi)
-    too_long = InvalidArgument(
+    too_long = BadArgument(
         "duration_s",
         f"no level of {basis} follows {cycles:.3g} cycles to {WORST_ACCEPTED:.1%}."
         " Shorten the duration, or try a smoother basis.",
@@ -101,7 +101,7 @@ def solve_oscillator(
         try:
             x = _METHODS[boundary](shape, each, phase, x0, v0 * duration_s, times)
         except RuntimeError:
-            raise InvalidArgument(
+            raise BadArgument(
                 "level", f"the equations are singular at level {each}. Raise it."
             ) from None
         tried.append((Accuracy(basis, each, relative_gap(x, exact)), x))

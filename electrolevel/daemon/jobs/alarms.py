@@ -44,18 +44,14 @@ class AlarmJob:
         """Start the workers.
 
         Args:
-            analyst: Has the site file as it is now, and knows how processing went.
+            processing_job: Has the site file as it is now, and knows how processing went.
             store: Opens the site's database.
             cycles: Counts the poll cycles that have fed the watchdog.
             jobs: The other jobs without which limits are not checked.
             folder: Where scans are stored first.
         """
-        self._processing_job, self._store, self._cycles, self._folder = (
-            processing_job,
-            store,
-            cycles,
-            folder,
-        )
+        self._processing_job, self._store = processing_job, store
+        self._cycles, self._folder = cycles, folder
         self._fault_log = ThrottledLog(_log)
         self._started = self._last_beat_slot = monotonic()
         self._waiting = True

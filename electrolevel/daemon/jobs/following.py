@@ -58,11 +58,7 @@ class FileFollower:
     """Stores the new rows of one device's files, and bookmarks how far each has been read."""
 
     def __init__(
-        self,
-        site: Site,
-        name: str,
-        local_store: LocalStore,
-        stored: Callable[[], None] = lambda: None,
+        self, site: Site, name: str, store: LocalStore, stored: Callable[[], None] = lambda: None
     ) -> None:
         device = followed(site)[name]
         assert device.path is not None
@@ -71,8 +67,8 @@ class FileFollower:
         self._name = name
         self._note = f"following {name}"
         self._pattern = device.path
-        self._local_store = local_store
-        self._target = cast(Store, _ImportTarget(local_store, stored))
+        self._local_store = store
+        self._target = cast(Store, _ImportTarget(store, stored))
         self._tail = Tail(site, name, device, self._check_stop)
         self._fault_log = ThrottledLog(_log)
         self._read: set[Path] = set()
@@ -82,10 +78,8 @@ class FileFollower:
         """Store what is new in every file. One that cannot be read does not hold up the others."""
         store = self._local_store()
         note = store.notes.get(self._note) or {}
-        same = note.get("path") == str(self._pattern)
-        saved = (
-            {Path(each.pop("file")): _bookmark_from(each) for each in note["files"]} if same else {}
-        )
+        entries = note["files"] if note.get("path") == str(self._pattern) else []
+        saved = {Path(each.pop("file")): _bookmark_from(each) for each in entries}
         bookmarks = locate(self._pattern, saved)
         # If no file is found, a network share may be unmounted, so the bookmarks are kept.
         for path in bookmarks:
@@ -94,9 +88,7 @@ class FileFollower:
             if self.stopping or self._local_store() is not store:
                 return
             if bookmarks != saved:
-                files = [
-                    asdict(bookmark) | {"file": str(each)} for each, bookmark in bookmarks.items()
-                ]
+                files = [asdict(each) | {"file": str(file)} for file, each in bookmarks.items()]
                 store.notes.put(self._note, {"path": str(self._pattern), "files": files})
                 saved = dict(bookmarks)
 

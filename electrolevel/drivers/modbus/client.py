@@ -133,10 +133,8 @@ class Client:
         self._clear()
         if not self._pending.ahead_of(request.signature, request_id):
             return
-        if self._device.max_reply_delay:
-            self._wait_for_expiry(
-                request.signature, request_id, self._device.max_reply_delay.total_seconds()
-            )
+        if longest := self._device.max_reply_delay:
+            self._wait_for_expiry(request.signature, request_id, longest.total_seconds())
             return
         for _ in range(_MOST_PROBES):
             self._probe(probes(), request.signature, request_id)
@@ -198,12 +196,10 @@ class Client:
         return choice[_PROBE_ORDER[self._failed_probes % len(_PROBE_ORDER)] % len(choice)]
 
     def _wait_for_expiry(self, signature: Signature, request_id: int, limit_s: float) -> None:
-        deadline = self._pending.last_sent(signature) + limit_s
+        link, deadline = self._port.link, self._pending.last_sent(signature) + limit_s
         if not self.replies and deadline - monotonic() > self._timeout_s:
             raise NonRetryableError(OUT_OF_SYNC)
-        while self._pending.ahead_of(signature, request_id) and (
-            data := self._port.link.read(deadline)
-        ):
+        while self._pending.ahead_of(signature, request_id) and (data := link.read(deadline)):
             self._record_late_replies(data)
         self._pending.forget(monotonic() - limit_s)
         self._clear()
@@ -237,7 +233,7 @@ class Client:
                     # It may be our reply, misaddressed, so the other unit's requests stay pending.
                     theirs = self._port.pending_by_unit.get(frame.unit)
                     if theirs is None or not theirs.awaits(frame.signature):
-                        self._record_fault(WRONG_UNIT)
+                        self._count_fault(WRONG_UNIT)
                 elif flag := _FROM_GATEWAY.get(frame.exception or 0):
                     # The gateway has given up, but the unit behind it may yet answer.
                     raise LinkError(flag)
@@ -258,10 +254,10 @@ class Client:
         if matched_id is not None or frame.signature == request.signature:
             self._errors[LATE] += 1
         else:
-            self._record_fault(
+            self._count_fault(
                 WRONG_LENGTH if frame.function == request.function else WRONG_FUNCTION
             )
 
-    def _record_fault(self, flag: Flag) -> None:
+    def _count_fault(self, flag: Flag) -> None:
         self._failure = flag
         self._errors[f"discarded {flag.reason}"] += 1

@@ -112,9 +112,9 @@ class Excerpt:
             units = self._units(file, at, min(size, at + _CHUNK_BYTES + width))
             ends = units == _CR
             ends[:-1] &= units[1:] != _LF
-            own = _CHUNK_BYTES // width
-            found.append(at + width * (np.flatnonzero((ends | (units == _LF))[:own]) + 1))
-            self._copy.write(units[:own].tobytes())
+            count = _CHUNK_BYTES // width
+            found.append(at + width * (np.flatnonzero((ends | (units == _LF))[:count]) + 1))
+            self._copy.write(units[:count].tobytes())
         bounds = np.concatenate(found)
         self._copy.truncate(origin + int(bounds[-1]))
         return bounds

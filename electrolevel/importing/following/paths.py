@@ -28,12 +28,8 @@ def open_regular(path: Path) -> Iterator[IO[bytes]]:
 
 def unchanged(path: Path, bookmark: Bookmark) -> bool:
     """Whether a file is as it was when it was last read."""
-    now = path.stat()
-    return (now.st_ino, now.st_size, now.st_mtime_ns) == (
-        bookmark.inode,
-        bookmark.size,
-        bookmark.modified_ns,
-    )
+    now, before = path.stat(), (bookmark.inode, bookmark.size, bookmark.modified_ns)
+    return (now.st_ino, now.st_size, now.st_mtime_ns) == before
 
 
 def locate(pattern: Path, bookmarks: Mapping[Path, Bookmark]) -> dict[Path, Bookmark]:
@@ -46,10 +42,8 @@ def locate(pattern: Path, bookmarks: Mapping[Path, Bookmark]) -> dict[Path, Book
     for path, bookmark in bookmarks.items():
         if path not in found:
             others = (each for each in _files_in(path.parent) if each != path and each not in found)
-            if successor := next(
-                (each for each in others if _is_rotated_copy(each, path, bookmark)), None
-            ):
-                found[successor] = bookmark
+            if moved := next((each for each in others if _is_copy_of(each, path, bookmark)), None):
+                found[moved] = bookmark
     found = dict.fromkeys(wanted, Bookmark()) | found
     ages = {}
     for path in found:
@@ -100,7 +94,7 @@ def _continues(path: Path, bookmark: Bookmark) -> bool:
         return True
 
 
-def _is_rotated_copy(path: Path, old: Path, bookmark: Bookmark) -> bool:
+def _is_copy_of(path: Path, old: Path, bookmark: Bookmark) -> bool:
     """Whether a file is the old one renamed, or a copy of it."""
     # A copy in progress, as rsync makes, is hidden.
     if path.name.startswith("."):

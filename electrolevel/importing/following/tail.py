@@ -13,7 +13,7 @@ from electrolevel.errors import InputError
 from electrolevel.importing.following.excerpt import Excerpt, LinePosition, fingerprint
 from electrolevel.importing.following.storable_lines import StorableLines
 from electrolevel.importing.formats.mixed_array import widths_of
-from electrolevel.importing.formats.table import SourceTable
+from electrolevel.importing.formats.table import RawTable
 from electrolevel.importing.importer import import_table, parts_of
 from electrolevel.importing.parsing.dates import read_stamp
 from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
@@ -70,9 +70,8 @@ class Tail:
         status = os.fstat(file.fileno())
         size, whole = status.st_size, fingerprint(file, status.st_size)
         again = TailResult(replace(bookmark, size=-1))
-        if not (
-            bookmark.fits(file) if bookmark.fingerprint else bookmark.inode in (0, status.st_ino)
-        ):
+        same_inode = bookmark.inode in (0, status.st_ino)
+        if not (bookmark.fits(file) if bookmark.fingerprint else same_inode):
             # It was rotated a moment ago, and the bookmark is needed to find the old file.
             return again
         seen = replace(bookmark, inode=status.st_ino, size=size, modified_ns=status.st_mtime_ns)
@@ -90,7 +89,7 @@ class Tail:
                 seen = replace(seen, told=max(bookmark.told, end - 1))
                 if found.first is None:
                     return TailResult(seen, found.summary, waiting)
-                seen = _advanced(seen, found, excerpt, file)
+                seen = _moved_on(seen, found, excerpt, file)
                 if fingerprint(file, size) != whole:
                     # It was rewritten while it was copied, so the copy may join two files.
                     break
@@ -115,7 +114,7 @@ class Tail:
                 return found, end
             end = found.open_hour
 
-    def _part(self, excerpt: Excerpt) -> tuple[SourceTable, Site, ImportOptions]:
+    def _part(self, excerpt: Excerpt) -> tuple[RawTable, Site, ImportOptions]:
         return parts_of(excerpt, self._site, self._options)[0][0]
 
     def _ragged(self, excerpt: Excerpt) -> bool:
@@ -141,14 +140,12 @@ class Tail:
         return summary
 
 
-def _advanced(
-    bookmark: Bookmark, found: StorableLines, excerpt: Excerpt, file: IO[bytes]
-) -> Bookmark:
+def _moved_on(old: Bookmark, found: StorableLines, excerpt: Excerpt, file: IO[bytes]) -> Bookmark:
     last = excerpt.line(found.last)
     if last is None:
         raise InputError(f"{excerpt.name}: its encoding hides its line ends. Save it as UTF-8.")
     return replace(
-        bookmark,
+        old,
         last=last,
         fingerprint=fingerprint(file, last[2]),
         earlier=tuple(filter(None, map(excerpt.line, found.context_lines))),

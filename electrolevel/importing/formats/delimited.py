@@ -37,7 +37,7 @@ _NOT_TEXT = {
 
 
 class DelimitedFile:
-    """An open text file, as a `SourceTable`. What is appended after it was opened is not read."""
+    """An open text file, as a `RawTable`. What is appended after it was opened is not read."""
 
     def __init__(self, name: str, file: IO[bytes], encoding: str | None = None) -> None:
         self.name = name

@@ -8,19 +8,19 @@ from pathlib import Path
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.importing.formats.delimited import DelimitedFile, open_seekable
 from electrolevel.importing.formats.json_lines import JsonLines, is_json_lines
-from electrolevel.importing.formats.table import SourceTable, quoted
+from electrolevel.importing.formats.table import RawTable, quoted
 from electrolevel.importing.formats.xlsx import Sheet, Sheets, Workbook
 from electrolevel.importing.parsing.column_mapping import fold
 from electrolevel.importing.summary import listed
 
-Headings = Callable[[SourceTable], Sequence[str] | None]
+Headings = Callable[[RawTable], Sequence[str] | None]
 """Gives the headings of a sheet, or None if it is not of the kind that is looked for."""
 
 
 @contextmanager
 def open_table(
     path: Path, headings: Headings, encoding: str | None = None, sheet: str | None = None
-) -> Iterator[tuple[SourceTable, list[str]]]:
+) -> Iterator[tuple[RawTable, list[str]]]:
     """Open a file. Yields its table, and notes on which sheets were chosen. Raises InputError."""
     with open_seekable(path) as file:
         file.seek(0)
@@ -32,7 +32,7 @@ def open_table(
             yield JsonLines(text) if is_json_lines(text) else text, []
 
 
-def _named(book: Workbook, name: str) -> SourceTable:
+def _named(book: Workbook, name: str) -> RawTable:
     found = [each for each in book.sheets if each.name == name]
     found = found or [each for each in book.sheets if fold(each.name) == fold(name)]
     if not found:
@@ -41,7 +41,7 @@ def _named(book: Workbook, name: str) -> SourceTable:
     return Sheets(book, found[:1])
 
 
-def _found(book: Workbook, headings: Headings) -> tuple[SourceTable, list[str]]:
+def _found(book: Workbook, headings: Headings) -> tuple[RawTable, list[str]]:
     filled = [each for each in book.sheets if next(book.rows(each), None)] or book.sheets[:1]
     if len(filled) == 1:
         return Sheets(book, filled), []

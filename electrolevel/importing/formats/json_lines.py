@@ -13,7 +13,7 @@ _DECODER = json.JSONDecoder(
 
 
 class JsonLines:
-    """A text file of JSON objects, as a `SourceTable`."""
+    """A text file of JSON objects, as a `RawTable`."""
 
     delimiter = ""
     unended_line: int | None = None

@@ -11,7 +11,7 @@ from itertools import combinations, islice
 from electrolevel.config import Site
 from electrolevel.config.device import Device
 from electrolevel.errors import InputError
-from electrolevel.importing.formats.table import Row, SourceTable, UnreadableRow, quoted
+from electrolevel.importing.formats.table import RawTable, Row, UnreadableRow, quoted
 from electrolevel.importing.parsing.inspection import ImportOptions
 from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.summary import counted, listed
@@ -25,7 +25,7 @@ _MOST_DAYS_REPEATED = 31
 _FEWEST_DAYS_BACK_AT_NEW_YEAR = 300
 
 
-def is_mixed_array(table: SourceTable) -> bool:
+def is_mixed_array(table: RawTable) -> bool:
     """Whether the first rows have no header, and begin with whole numbers as arrays do."""
     rows = [[cell for cell in cells if cell.strip()] for _, cells in islice(table.rows(), 30)]
     rows = [cells for cells in rows if not cells[:1] or not cells[0].lstrip().startswith("#")]
@@ -40,7 +40,7 @@ def is_mixed_array(table: SourceTable) -> bool:
     return not headed and 2 * sum(arrays) >= len(arrays) - first
 
 
-def widths_of(table: SourceTable) -> dict[int, Counter[int]]:
+def widths_of(table: RawTable) -> dict[int, Counter[int]]:
     """For each array id, how many rows have each number of cells."""
     widths: dict[int, Counter[int]] = defaultdict(Counter)
     for line, cells in table.rows():
@@ -61,7 +61,7 @@ class ArrayTable:
 
     def __init__(
         self,
-        source: SourceTable,
+        source: RawTable,
         array_id: int,
         width: int,
         fields: Sequence[str],
@@ -134,8 +134,8 @@ class ArrayTable:
 
 
 def arrays_for_devices(
-    table: SourceTable, site: Site, options: ImportOptions
-) -> tuple[list[tuple[SourceTable, Site, ImportOptions]], list[str]]:
+    table: RawTable, site: Site, options: ImportOptions
+) -> tuple[list[tuple[RawTable, Site, ImportOptions]], list[str]]:
     """What to import for each device that reads this file, and remarks. Raises InputError."""
     widths = widths_of(table)
     ids = listed([str(each) for each in widths])
@@ -165,7 +165,7 @@ def arrays_for_devices(
                 f"{table.name}: array {chosen[one]} fits the devices {one} and {other}. "
                 "Say which with --device."
             )
-    parts: list[tuple[SourceTable, Site, ImportOptions]] = []
+    parts: list[tuple[RawTable, Site, ImportOptions]] = []
     for name, device in devices.items():
         width = usual_width(widths[chosen[name]])
         array = ArrayTable(table, chosen[name], width, device.array_time, options.year)

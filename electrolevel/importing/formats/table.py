@@ -1,4 +1,4 @@
-"""`SourceTable`, the interface through which the importer reads every file format."""
+"""`RawTable`, the interface through which the importer reads every file format."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -21,7 +21,7 @@ class UnreadableRow(list[str]):
         self.why = why
 
 
-class SourceTable(Protocol):
+class RawTable(Protocol):
     """Rows of text that can be read several times, one pass at a time."""
 
     name: str

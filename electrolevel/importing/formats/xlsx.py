@@ -185,7 +185,7 @@ class Workbook:
 
 
 class Sheets:
-    """One sheet, or several that continue each other, as a `SourceTable`."""
+    """One sheet, or several that continue each other, as a `RawTable`."""
 
     delimiter = ""
     unended_line: int | None = None

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
@@ -83,9 +83,8 @@ class ColumnMapping:
         ]
         self._names = {name for device in site.devices.values() for name in device.channels}
         self._by_column = _Index(self._all)
-        self._by_name = _Index(
-            ChannelHeading(each.device, each.channel, each.channel) for each in self._all
-        )
+        self._named = [replace(each, spelling=each.channel) for each in self._all]
+        self._by_name = _Index(self._named)
 
     @property
     def spellings(self) -> list[str]:
@@ -104,10 +103,7 @@ class ColumnMapping:
         if any(each.channel != each.spelling and each.spelling in names for each in self._all):
             return self
         exported = copy.copy(self)
-        exported._all = [
-            ChannelHeading(each.device, each.channel, each.channel) for each in self._all
-        ]
-        exported._by_column = self._by_name
+        exported._all, exported._by_column = self._named, self._by_name
         return exported
 
     def wants(self, heading: str) -> bool:
@@ -130,9 +126,7 @@ class ColumnMapping:
                     f"{quoted(entry.spelling)}. Rename the one that is not {entry.channel}."
                 )
             by_device[entry.device][entry.channel] = columns[0]
-        return tuple(
-            ColumnSet(name, tuple(at), tuple(at.values())) for name, at in by_device.items()
-        )
+        return tuple(ColumnSet(key, tuple(at), tuple(at.values())) for key, at in by_device.items())
 
     def named(self, place: str, cell: str, *, exported: bool) -> list[ChannelHeading]:
         """The channels that a row of a long file is for. An export gives names, not columns."""

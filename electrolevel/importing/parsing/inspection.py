@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from electrolevel.config import Site
 from electrolevel.errors import InputError
-from electrolevel.importing.formats.table import Row, SourceTable, quoted
+from electrolevel.importing.formats.table import RawTable, Row, quoted
 from electrolevel.importing.parsing.column_mapping import ChannelHeading, ColumnMapping
 from electrolevel.importing.parsing.dates import Day, Stamp, refuse_swapped_cells, settle_order
 from electrolevel.importing.parsing.local_times import WallClock
@@ -46,7 +46,7 @@ class FileInspection:
     """
 
     def __init__(
-        self, table: SourceTable, site: Site, options: ImportOptions, progress: Progress
+        self, table: RawTable, site: Site, options: ImportOptions, progress: Progress
     ) -> None:
         self.site = site
         self.name = table.name
@@ -93,8 +93,8 @@ class FileInspection:
 
     def clock(self, block: RowBlock, device: str) -> WallClock:
         """The clock of a device's times that have no offset."""
-        own = self.site.devices[device].timezone
-        zone = self._options.timezone or block.time.zone or own or self.site.zone
+        device_zone = self.site.devices[device].timezone
+        zone = self._options.timezone or block.time.zone or device_zone or self.site.zone
         if zone not in self._clocks:
             self._clocks[zone] = WallClock(zone)
         return self._clocks[zone]
@@ -121,9 +121,9 @@ class FileInspection:
 
     def _see_channels(self, block: RowBlock) -> list[Row]:
         """Note the channels that a block has, and give the rows that are for any."""
-        for column_set in block.column_sets:
-            self.channels.setdefault(column_set.device, set()).update(column_set.channels)
-            self.clock(block, column_set.device)
+        for source in block.column_sets:
+            self.channels.setdefault(source.device, set()).update(source.channels)
+            self.clock(block, source.device)
         long = block.header.long
         if long is None:
             return block.rows
@@ -177,9 +177,7 @@ class FileInspection:
             return
         for block in self.blocks("checking summer time", Summary(self.name)):
             long = block.header.long
-            series = {
-                (self.clock(block, column_set.device), "") for column_set in block.column_sets
-            }
+            series = {(self.clock(block, source.device), "") for source in block.column_sets}
             for (line, cells), stamp in zip(block.rows, block.stamps, strict=True):
                 if stamp.offset_us is not None or getattr(stamp.day, self.order) is None:
                     continue

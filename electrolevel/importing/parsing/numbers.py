@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from electrolevel.errors import InputError
-from electrolevel.importing.formats.table import Row, SourceTable, TypedNumber, quoted
+from electrolevel.importing.formats.table import RawTable, Row, TypedNumber, quoted
 
 MARKS = {"point": ".", "comma": ","}
 """The values of `--decimal`."""
@@ -103,7 +103,7 @@ def _marked_cells(rows: Sequence[Row], columns: Sequence[int]) -> Iterator[tuple
 class DecimalMarkDetector:
     """Collects evidence of a file's decimal mark from its cells."""
 
-    def __init__(self, table: SourceTable) -> None:
+    def __init__(self, table: RawTable) -> None:
         self._table = table
         self._votes: Counter[str] = Counter()
         self._proof: dict[str, tuple[int, str]] = {}

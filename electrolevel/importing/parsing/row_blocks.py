@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from electrolevel.errors import InputError, did_you_mean
-from electrolevel.importing.formats.table import Row, SourceTable, UnreadableRow, quoted
+from electrolevel.importing.formats.table import RawTable, Row, UnreadableRow, quoted
 from electrolevel.importing.parsing.column_mapping import ColumnMapping, ColumnSet, fold
 from electrolevel.importing.parsing.dates import Stamp, read_stamp
 from electrolevel.importing.parsing.header import Header, TimeColumns
@@ -39,7 +39,7 @@ class BlockReader:
 
     def __init__(
         self,
-        table: SourceTable,
+        table: RawTable,
         mapping: ColumnMapping,
         time_column: str | None,
         summary: Summary,
@@ -223,8 +223,8 @@ class BlockReader:
             if (not numeric or is_number(each[last]))
             and (long is None or not numeric or each[long.channel] == cells[long.channel])
         ][-_MOST_TO_COMPARE:]
-        own = length(cells[last])
-        return own == 0 or (len(above) >= _FEWEST_TO_COMPARE and own < min(above))
+        last_length = length(cells[last])
+        return last_length == 0 or (len(above) >= _FEWEST_TO_COMPARE and last_length < min(above))
 
     def _header_alone(self) -> bool:
         """Whether this is a logger's new file, which has no rows yet."""
@@ -260,7 +260,7 @@ class BlockReader:
         return max(wordy, key=lambda row: sum(map(bool, row[1])), default=(1, []))
 
 
-def headings_for(mapping: ColumnMapping, table: SourceTable) -> list[str] | None:
+def headings_for(mapping: ColumnMapping, table: RawTable) -> list[str] | None:
     """The row near the top that is most like a header for these channels, if any is."""
     top = islice(table.rows(), MOST_ROWS_BEFORE_READINGS)
     headers = (Header(line, cells, mapping, toa5=False) for line, cells in top)

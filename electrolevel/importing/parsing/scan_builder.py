@@ -70,37 +70,35 @@ class ScanBuilder:
 
     def _wide(self, block: RowBlock) -> Iterator[ParsedScan]:
         inspection, reader, markers = self._inspection, self._cells, self._markers
-        column_sets = [
+        sources = [
             (
-                column_set,
-                inspection.clock(block, column_set.device),
-                frozenset().union(*(markers.get(channel, ()) for channel in column_set.channels)),
+                source,
+                inspection.clock(block, source.device),
+                frozenset().union(*(markers.get(channel, ()) for channel in source.channels)),
             )
-            for column_set in block.column_sets
+            for source in block.column_sets
         ]
         remarks = remarks_column(block.header.names)
         for (line, row), stamp in zip(block.rows, block.stamps, strict=True):
             stated = remarked(row[remarks]) if remarks else None
             rejection = (
-                None if column_sets else f"the header on line {block.header.line} has no channel."
+                None if sources else f"the header on line {block.header.line} has no channel."
             )
-            for column_set, clock, any_marker in column_sets:
+            for source, clock, any_marker in sources:
                 try:
                     time_us = inspection.time_us(clock, stamp, "", line)
                 except ValueError as error:
                     rejection = str(error)
                     continue
-                cells = [row[at] for at in column_set.columns]
+                cells = [row[at] for at in source.columns]
                 if not stated and (values := reader.all_good(cells, any_marker)):
-                    yield ParsedScan(
-                        Scan(column_set.device, time_us, column_set.channels, values), line
-                    )
+                    yield ParsedScan(Scan(source.device, time_us, source.channels, values), line)
                     continue
                 readings = [
                     reader.reading(line, channel, cell, markers[channel])
-                    for channel, cell in zip(column_set.channels, cells, strict=True)
+                    for channel, cell in zip(source.channels, cells, strict=True)
                 ]
-                scan = Scan.of(column_set.device, time_us, column_set.channels, readings)
+                scan = Scan.of(source.device, time_us, source.channels, readings)
                 yield ParsedScan(_with_flags(scan, stated) if stated else scan, line)
             if rejection:
                 self._summary.rejected.add(line, rejection)
@@ -149,9 +147,8 @@ class ScanBuilder:
                 names = self._channel_set(device, names)
             ordered = [layer.get(name) or (name, None, NO_ROW, 0) for name in names]
             _, values, flags, lines = zip(*ordered, strict=True)
-            yield ParsedScan(
-                Scan(device, time_us, names, values, flags if any(flags) else ()), lines
-            )
+            scan = Scan(device, time_us, names, values, flags if any(flags) else ())
+            yield ParsedScan(scan, lines)
 
     def _channel_set(self, device: str, names: tuple[str, ...]) -> tuple[str, ...]:
         # Storage keeps every distinct set of channels, so limit the sets that random gaps make.

@@ -65,9 +65,8 @@ class ModbusResponder(Responder):
         if writing:
             result = data or self._trigger(unit, address, count)
         else:
-            result = data or self._contents(
-                request.device, function, range(address, address + count)
-            )
+            wanted = range(address, address + count)
+            result = data or self._contents(request.device, function, wanted)
         if fault is Fault.WRONG_UNIT:
             unit = unit % 247 + 1
         if fault is Fault.WRONG_FUNCTION:

@@ -61,11 +61,8 @@ class Sdi12Responder(Responder):
 
     def follow_up(self, request: ReceivedRequest) -> tuple[float, bytes] | None:
         seconds = self._devices[request.device].measure_time.total_seconds()
-        return (
-            (seconds, request.frame[:1] + b"\r\n")
-            if seconds and b"M" in request.frame[1:]
-            else None
-        )
+        address, command = request.frame[:1], request.frame[1:]
+        return (seconds, address + b"\r\n") if seconds and b"M" in command else None
 
     def _start(self, name: str, *, with_crc: bool) -> str:
         device, values = self._devices[name], self._read(name)

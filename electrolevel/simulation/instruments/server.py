@@ -129,21 +129,19 @@ class PortServer:
             self._hang_up(peer)
         if fault in (Fault.SILENCE, Fault.HANG_UP):
             return
-        pieces = self._apply_fault(self._responder.answer(request, fault), request, fault)
+        pieces = self._distort(self._responder.answer(request, fault), request, fault)
         late = fault if isinstance(fault, Late) else Late(0.0)
         due = now + late.seconds + (len(request.frame) + 3.5) * self._character_s
         due = max(due, self._busy_until.get(request.device, due))
         for at, piece in enumerate(pieces):
             due += len(piece) * self._character_s + (_SPLIT_PAUSE_S if at else 0)
             heapq.heappush(self._due, (due, next(self._order), peer, piece, late.renumbered))
-        if follow_up := self._responder.follow_up(request):
-            heapq.heappush(
-                self._due, (due + follow_up[0], next(self._order), peer, follow_up[1], False)
-            )
+        if later := self._responder.follow_up(request):
+            heapq.heappush(self._due, (due + later[0], next(self._order), peer, later[1], False))
         if not late.overtaken:
             self._busy_until[request.device] = due
 
-    def _apply_fault(
+    def _distort(
         self, reply: bytes, request: ReceivedRequest, fault: AnyFault | None
     ) -> list[bytes]:
         if fault is Fault.SPLIT:

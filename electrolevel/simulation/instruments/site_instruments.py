@@ -90,10 +90,8 @@ class Instruments:
         """Undo `unplug`. A path leads to a new pseudo-terminal."""
         at = self._bus_of[device]
         if at not in self._servers:
-            settings, responder = self._buses[at][device], self._responders[at]
-            self._servers[at] = PortServer(
-                settings, responder, self._choose_fault, paced=self._paced
-            )
+            arguments = self._buses[at][device], self._responders[at], self._choose_fault
+            self._servers[at] = PortServer(*arguments, paced=self._paced)
 
     def _choose_fault(self, request: ReceivedRequest) -> AnyFault | None:
         name, now = request.device, monotonic()

@@ -33,11 +33,8 @@ def check(config: Config = DEFAULT_SITE) -> None:
             )
         for name, route in site.alarms.notify.items():
             if advice := advice_on_url(route.url):
-                print_message(
-                    site_file.document.describe(
-                        ("alarms", "notify", name, "url"), f"warning: {advice}"
-                    )
-                )
+                url_place = ("alarms", "notify", name, "url")
+                print_message(site_file.document.describe(url_place, f"warning: {advice}"))
     for place, message in advice_on(site):
         print_message(site_file.document.describe(place, f"warning: {message}"))
     _check_history(site_file)

@@ -69,10 +69,8 @@ def _published(member: Member, required: bool) -> tuple[Stresses | None, str]:
             raise InputError(f"--method published: {error}. Use --method fem.") from None
         return None, f"published is out of range: {error}."
     if result.k3 is None:
-        return (
-            result,
-            f"published has no K3 for a diameter under {SMALLEST_K3_RATIO} of the height.",
-        )
+        remark = f"published has no K3 for a diameter under {SMALLEST_K3_RATIO} of the height."
+        return result, remark
     return result, ""
 
 

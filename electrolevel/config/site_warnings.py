@@ -42,9 +42,7 @@ def _on_sensors(site: Site) -> _Advice:
         for at, change in enumerate(sensor.changes):
             place = ("sensors", name, "changes", at)
             if change.kind == "replaced" and change.coefficients is None:
-                yield (
-                    place,
-                    'the new capsule is given the old one\'s calibration. Add its "factor".',
-                )
+                message = 'the new capsule is given the old one\'s calibration. Add its "factor".'
+                yield place, message
             if change.kind == "replaced" and sensor.temperature and not change.temperature:
                 yield place, 'the new capsule is given the old one\'s drift. Add its "temperature".'

@@ -31,10 +31,8 @@ class PluginReader(Reader):
             _log.error("%s: its driver cannot be loaded: %s", name, device.problem)
 
     def read(self) -> list[Reading]:
-        device = self._device
-        retries = (
-            self._link.retries(device) if self._link and isinstance(device, WiredDevice) else 0
-        )
+        device, link = self._device, self._link
+        retries = link.retries(device) if link and isinstance(device, WiredDevice) else 0
         self.answered = False
         try:
             readings = retry(self._ask, retries, self.errors)

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -52,7 +53,7 @@ _BOTTOM = """
 
 
 @dataclass(frozen=True, slots=True)
-class _Candidate:
+class _Field:
     heading: str
     comment: str = ""
     usable: bool = True
@@ -71,9 +72,8 @@ def draft_site(
 ) -> tuple[str, list[str]]:
     """The text of a site file that imports this file, and remarks. Raises InputError."""
     with open_table(path, _headings, encoding, sheet) as (table, notes):
-        devices = list(
-            _array_devices(table) if mixed_array.is_mixed_array(table) else _headed_device(table)
-        )
+        is_array = mixed_array.is_mixed_array(table)
+        devices = list(_array_devices(table) if is_array else _headed_device(table))
     top = _TOP.format(source=_text(path.name), name=_text(_safe(path.stem)), zone=_text(zone))
     text = top + "".join(f"{line}\n" for line in devices) + _BOTTOM
     parse_site(text, f"the draft from {path}")
@@ -104,14 +104,9 @@ def _layout(table: RawTable) -> _Layout | None:
             sample = [cells, *(cells for _, cells in islice(rows, _ROWS_SAMPLED))]
             return _Layout(best, time, units or [], [row for row in sample if time.stamp(row)])
         found = Header(line, cells, mapping, toa5=toa5)
-        row_score = found.score[0], sum(bool(cell.strip()) for cell in cells)
-        if (
-            row_score > score
-            and row_score[1] > 1
-            and not (toa5 and best)
-            and not any(map(read_stamp, cells))
-        ):
-            best, score, units = found, row_score, None
+        rank = found.score[0], sum(bool(cell.strip()) for cell in cells)
+        if rank > score and rank[1] > 1 and not (toa5 and best) and not any(map(read_stamp, cells)):
+            best, score, units = found, rank, None
         elif units is None:
             units = [] if any(map(is_number, cells[1:])) and not toa5 else cells
     # A logger's new file has no rows yet.
@@ -137,7 +132,7 @@ def _headed_device(table: RawTable) -> Iterator[str]:
         yield f"      {'# ' * (not column.usable)}{_text(name)}: {{{keys}}}{comment}"
 
 
-def _wide_columns(layout: _Layout) -> list[_Candidate]:
+def _wide_columns(layout: _Layout) -> list[_Field]:
     header, time = layout.header, layout.time
     headings = [unguard(name.strip()).strip() for name in header.names]
     counts = Counter(headings)
@@ -149,17 +144,15 @@ def _wide_columns(layout: _Layout) -> list[_Candidate]:
             continue
         cells = [row[at] for row in layout.sample if at < len(row) and row[at].strip()]
         if counts[heading] > 1:
-            columns.append(
-                _Candidate(heading, "heads several columns: rename them to use it", False)
-            )
+            columns.append(_Field(heading, "heads several columns: rename them to use it", False))
         elif cells and not any(map(is_number, cells)):
-            columns.append(_Candidate(heading, "holds text", False))
+            columns.append(_Field(heading, "holds text", False))
         else:
-            columns.append(_Candidate(heading, "".join(layout.units[at : at + 1]).strip()))
+            columns.append(_Field(heading, "".join(layout.units[at : at + 1]).strip()))
     return columns
 
 
-def _long_columns(table: RawTable, layout: _Layout) -> list[_Candidate]:
+def _long_columns(table: RawTable, layout: _Layout) -> list[_Field]:
     long, time = layout.header.long, layout.time
     names: dict[str, None] = {}
     for _, cells in table.rows():
@@ -167,18 +160,15 @@ def _long_columns(table: RawTable, layout: _Layout) -> list[_Candidate]:
             names[unguard(cells[long.channel].strip()).strip()] = None
         if len(names) > MOST_COLUMNS:
             break
-    return [_Candidate(name) for name in names if fold(name)]
+    return [_Field(name) for name in names if fold(name)]
 
 
 def _array_devices(table: RawTable) -> Iterator[str]:
     usable = False
     for array_id, widths in mixed_array.widths_of(table).items():
         width = mixed_array.usual_width(widths)
-        tables = {
-            each: mixed_array.ArrayTable(table, array_id, width, each, 2000)
-            for each in _ARRAY_TIMES
-        }
-        fields = next((each for each in tables if tables[each].has_times()), None)
+        as_table = partial(mixed_array.ArrayTable, table, array_id, width, year=2000)
+        fields = next((each for each in _ARRAY_TIMES if as_table(each).has_times()), None)
         if fields is None or width < len(fields) + 2:
             yield f"  # Array {array_id} is left out: it has no day and hhmm followed by values."
             continue

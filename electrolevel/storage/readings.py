@@ -72,13 +72,9 @@ def _by_layout(rows: JoinedRows) -> Iterator[tuple[int, NDArray[np.int64], list[
         return
     readings = rows[3].split("\n")
     for layout_id in np.unique(ids).tolist():
-        at_layout = np.flatnonzero(ids == layout_id).tolist()
-        yield (
-            layout_id,
-            times[at_layout],
-            [flags[at] for at in at_layout],
-            "\n".join(readings[at] for at in at_layout),
-        )
+        indices = np.flatnonzero(ids == layout_id).tolist()
+        chosen = "\n".join(readings[at] for at in indices)
+        yield layout_id, times[indices], [flags[at] for at in indices], chosen
 
 
 def _parse(

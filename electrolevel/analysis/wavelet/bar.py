@@ -83,9 +83,8 @@ def solve_bar(
     if len(ends) != 2 or not set(ends) <= {"fixed", "free"}:
         raise ValueError("a bar has two ends, each fixed or free.")
     if "fixed" not in ends:
-        raise BadArgument(
-            "ends", "a bar with both ends free is a mechanism: it slides. Fix one end."
-        )
+        message = "a bar with both ends free is a mechanism: it slides. Fix one end."
+        raise BadArgument("ends", message)
     if any(end == "free" and moved for end, moved in zip(ends, end_displacements_m, strict=True)):
         raise BadArgument("end_displacements_m", "a free end cannot be moved. Fix it, or give 0.")
     held = [(joint, 0) for joint, end in zip((0, -1), ends, strict=True) if end == "fixed"]

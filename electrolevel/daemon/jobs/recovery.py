@@ -32,8 +32,8 @@ class RecoveryJob:
         self._recovered = damaged
 
     def _recover(self, store: Store, path: Path) -> None:
-        site, whole = self._site, False
-        restored = None if self._local_store.is_spool else self._restore_newest_backup(store)
+        site, whole, is_spool = self._site, False, self._local_store.is_spool
+        restored = None if is_spool else self._restore_newest_backup(store)
         if path.is_file():
             try:
                 with opened_copy(path, site.id, site.state, verify=False) as copy:
@@ -48,7 +48,7 @@ class RecoveryJob:
                 "If there is a later copy, add it with `electrolevel restore`.",
                 *(self._local_store.path, made),
             )
-        if restored or whole or self._local_store.is_spool:
+        if restored or whole or is_spool:
             store.notes.put(INCOMPLETE, None)
 
     def _restore_newest_backup(self, store: Store) -> datetime | None:

@@ -157,9 +157,8 @@ class Workbook:
             elif tag == "row":
                 line, total = int(attributes.get("r", line + 1)), total + len(cells)
                 if total > MOST_CELLS_IN_A_SHEET:
-                    raise self.archive.too_large(
-                        f"has a sheet of over {MOST_CELLS_IN_A_SHEET} cells"
-                    )
+                    why = f"has a sheet of over {MOST_CELLS_IN_A_SHEET} cells"
+                    raise self.archive.too_large(why)
                 if "".join(cells).strip():
                     yield line, cells
                 cells, column = [], -1

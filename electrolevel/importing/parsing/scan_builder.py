@@ -81,14 +81,12 @@ class ScanBuilder:
         remarks = remarks_column(block.header.names)
         for (line, row), stamp in zip(block.rows, block.stamps, strict=True):
             stated = remarked(row[remarks]) if remarks else None
-            rejection = (
-                None if sources else f"the header on line {block.header.line} has no channel."
-            )
+            why = None if sources else f"the header on line {block.header.line} has no channel."
             for source, clock, any_marker in sources:
                 try:
                     time_us = inspection.time_us(clock, stamp, "", line)
                 except ValueError as error:
-                    rejection = str(error)
+                    why = str(error)
                     continue
                 cells = [row[at] for at in source.columns]
                 if not stated and (values := reader.all_good(cells, any_marker)):
@@ -100,8 +98,8 @@ class ScanBuilder:
                 ]
                 scan = Scan.of(source.device, time_us, source.channels, readings)
                 yield ParsedScan(_with_flags(scan, stated) if stated else scan, line)
-            if rejection:
-                self._summary.rejected.add(line, rejection)
+            if why:
+                self._summary.rejected.add(line, why)
 
     def _add_long_rows(self, block: RowBlock, long: LongColumns, sorter: ReadingSorter) -> None:
         inspection, reader = self._inspection, self._cells

@@ -129,10 +129,8 @@ class Site(Settings):
 
     def checks_of(self, sensor: str) -> Checks:
         """The site's checks, overridden by the sensor's own."""
-        overrides = self.sensors[sensor].checks
-        return self.checks.model_copy(
-            update={k: getattr(overrides, k) for k in overrides.model_fields_set}
-        )
+        given = self.sensors[sensor].checks
+        return self.checks.model_copy(update={k: getattr(given, k) for k in given.model_fields_set})
 
     @model_validator(mode="after")
     def _references(self) -> Self:

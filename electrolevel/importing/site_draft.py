@@ -53,7 +53,7 @@ _BOTTOM = """
 
 
 @dataclass(frozen=True, slots=True)
-class _Field:
+class _DraftColumn:
     heading: str
     comment: str = ""
     usable: bool = True
@@ -132,7 +132,7 @@ def _headed_device(table: RawTable) -> Iterator[str]:
         yield f"      {'# ' * (not column.usable)}{_text(name)}: {{{keys}}}{comment}"
 
 
-def _wide_columns(layout: _Layout) -> list[_Field]:
+def _wide_columns(layout: _Layout) -> list[_DraftColumn]:
     header, time = layout.header, layout.time
     headings = [unguard(name.strip()).strip() for name in header.names]
     counts = Counter(headings)
@@ -144,15 +144,17 @@ def _wide_columns(layout: _Layout) -> list[_Field]:
             continue
         cells = [row[at] for row in layout.sample if at < len(row) and row[at].strip()]
         if counts[heading] > 1:
-            columns.append(_Field(heading, "heads several columns: rename them to use it", False))
+            columns.append(
+                _DraftColumn(heading, "heads several columns: rename them to use it", False)
+            )
         elif cells and not any(map(is_number, cells)):
-            columns.append(_Field(heading, "holds text", False))
+            columns.append(_DraftColumn(heading, "holds text", False))
         else:
-            columns.append(_Field(heading, "".join(layout.units[at : at + 1]).strip()))
+            columns.append(_DraftColumn(heading, "".join(layout.units[at : at + 1]).strip()))
     return columns
 
 
-def _long_columns(table: RawTable, layout: _Layout) -> list[_Field]:
+def _long_columns(table: RawTable, layout: _Layout) -> list[_DraftColumn]:
     long, time = layout.header.long, layout.time
     names: dict[str, None] = {}
     for _, cells in table.rows():
@@ -160,7 +162,7 @@ def _long_columns(table: RawTable, layout: _Layout) -> list[_Field]:
             names[unguard(cells[long.channel].strip()).strip()] = None
         if len(names) > MOST_COLUMNS:
             break
-    return [_Field(name) for name in names if fold(name)]
+    return [_DraftColumn(name) for name in names if fold(name)]
 
 
 def _array_devices(table: RawTable) -> Iterator[str]:

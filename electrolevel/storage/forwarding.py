@@ -220,9 +220,7 @@ def backlog(source: Store, most: int | None = None) -> int:
 
 def _delete_sent(connection: sa.Connection, site_id: int, until: int) -> None:
     connection.execute(scans.delete().where(scans.c.site_id == site_id, scans.c.arrival <= until))
-    site_devices = sa.select(devices.c.id).where(devices.c.site_id == site_id)
+    ids = sa.select(devices.c.id).where(devices.c.site_id == site_id)
     connection.execute(
-        conflicts.delete().where(
-            conflicts.c.device_id.in_(site_devices), conflicts.c.arrival <= until
-        )
+        conflicts.delete().where(conflicts.c.device_id.in_(ids), conflicts.c.arrival <= until)
     )

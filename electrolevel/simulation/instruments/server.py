@@ -129,7 +129,7 @@ class PortServer:
             self._hang_up(peer)
         if fault in (Fault.SILENCE, Fault.HANG_UP):
             return
-        pieces = self._garble(self._responder.answer(request, fault), request, fault)
+        pieces = self._apply_fault(self._responder.answer(request, fault), request, fault)
         late = fault if isinstance(fault, Late) else Late(0.0)
         due = now + late.seconds + (len(request.frame) + 3.5) * self._character_s
         due = max(due, self._busy_until.get(request.device, due))
@@ -141,7 +141,7 @@ class PortServer:
         if not late.overtaken:
             self._busy_until[request.device] = due
 
-    def _garble(
+    def _apply_fault(
         self, reply: bytes, request: ReceivedRequest, fault: AnyFault | None
     ) -> list[bytes]:
         if fault is Fault.SPLIT:

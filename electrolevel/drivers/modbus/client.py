@@ -26,7 +26,7 @@ Awaiting  The request is sent, and then:
           - its exception comes, with code 1, 2 or 3                 PermanentExceptionReply
           - its exception comes, with another code                   ExceptionReply
           - an exception comes that may be an older request's        Awaiting; raised at timeout
-          - a late, misaddressed or wrong frame comes                Awaiting; the frame is counted
+          - a late, misaddressed or wrong frame comes                Awaiting; the frame is dropped
           - timeout                                                  LinkError
 
 A gateway's exception (code 10 or 11) ends Probing or Awaiting with LinkError, and a failure of the

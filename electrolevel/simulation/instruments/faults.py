@@ -50,7 +50,10 @@ AnyFault = Fault | Late | Refuse
 def random_faults(
     names: Sequence[str], rate: float, timeout_s: float, seed: int | None = None
 ) -> Callable[[object], AnyFault | None]:
-    """A function that gives a share of replies the named faults. Late is by 1 to 8 timeouts."""
+    """A function that picks one of the named faults for a share `rate` of the replies.
+
+    A late reply takes 1 to 8 timeouts.
+    """
     known = ["late", "overtaken", "refuse", *(f.name.lower().replace("_", "-") for f in Fault)]
     for name in names:
         if name not in (*known, "all"):

@@ -1,4 +1,4 @@
-"""The `import` command."""
+"""The `import` command, which stores the readings of logger files and spreadsheets."""
 
 from __future__ import annotations
 
@@ -100,17 +100,17 @@ def import_files(
 ) -> None:
     """Store the readings of logger files and saved spreadsheets."""
     from electrolevel.config import load_site
-    from electrolevel.importing.parsing.column_mapping import Claims
+    from electrolevel.importing.parsing.column_mapping import ColumnMapping
     from electrolevel.importing.parsing.inspection import ImportOptions
 
     site_file = load_site(config)
     chosen = ImportOptions(
         device, dates, decimal, zone_named(timezone), time_column, time_count, year
     )
-    # A wrong --device is said once, and before the database is touched.
-    Claims(site_file.site, device)
+    # Report a wrong --device once, and before the database is opened.
+    ColumnMapping(site_file.site, device)
     with ExitStack() as stack:
-        # Rows form no cycles, and searching them for some would take much of the time.
+        # Rows hold no reference cycles, so frequent garbage collection would only waste time.
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(200_000)
         stores = _stores(stack, site_file, dry_run)
@@ -159,10 +159,10 @@ def _import(
     """Import one file and say how it went. False if it could not be used at all."""
     from electrolevel.importing.formats.detection import open_table
     from electrolevel.importing.importer import import_table, parts_of
-    from electrolevel.importing.parsing.column_mapping import Claims
+    from electrolevel.importing.parsing.column_mapping import ColumnMapping
     from electrolevel.importing.parsing.row_blocks import headings_for
 
-    headings = partial(headings_for, Claims(site, chosen.device))
+    headings = partial(headings_for, ColumnMapping(site, chosen.device))
     summaries, failure = [], None
     try:
         with open_table(path, headings, encoding, sheet) as (table, notes), progress_bar() as show:
@@ -179,7 +179,7 @@ def _import(
     except InputError as error:
         failure = str(error)
     for summary in summaries:
-        # A file's name may hold bytes, and a channel's name letters, that the terminal has not.
+        # File and channel names may hold characters that the terminal cannot encode.
         codec = sys.stdout.encoding or "utf-8"
         results = "\n".join(summary.results(site.zone)).encode(codec, "backslashreplace")
         print(results.decode(codec), flush=True)

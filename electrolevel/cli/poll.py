@@ -1,18 +1,8 @@
-"""The `poll` command: one scan of every device."""
+"""The `poll` command, which scans every device once, and stores and prints the readings."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from electrolevel.cli.options import (
-    DEFAULT_SITE,
-    Config,
-)
+from electrolevel.cli.options import DEFAULT_SITE, Config
 from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.times import format_time
-
-if TYPE_CHECKING:
-    pass
 
 
 def poll(config: Config = DEFAULT_SITE) -> None:

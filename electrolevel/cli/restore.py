@@ -1,4 +1,4 @@
-"""The `restore` command."""
+"""The `restore` command, which adds a backup's data to the database and computes the results."""
 
 import time
 from contextlib import ExitStack
@@ -28,7 +28,7 @@ def restore(
     """Add what a backup has and the database lacks, then compute the results."""
     from electrolevel.alarms.replacement import ReplacedState
     from electrolevel.config import load_site
-    from electrolevel.daemon.instance import sole_daemon
+    from electrolevel.daemon.instance_lock import daemon_lock
     from electrolevel.processing.processor import Controls, Processor
     from electrolevel.storage import open_store
     from electrolevel.storage import restore as restoring
@@ -52,7 +52,7 @@ def restore(
         present = site.database_file if site.database_file and site.database_file.exists() else None
         replaced = ReplacedState.read(site) if present and replace else ReplacedState()
         if present and (replace or restoring.is_damaged(present)):
-            stack.enter_context(sole_daemon(site))
+            stack.enter_context(daemon_lock(site))
             aside = restoring.set_aside(present, "replaced" if replace else "damaged")
             print_message(f"The {'present' if replace else 'damaged'} database is kept as {aside}.")
         store = stack.enter_context(open_store(site.database, site.id, site.backup_folder))

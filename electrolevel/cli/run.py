@@ -1,21 +1,11 @@
-"""The `run` command: the daemon."""
+"""The `run` command, which starts the daemon that polls, stores and processes on a schedule."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from electrolevel.cli.options import (
-    DEFAULT_SITE,
-    Config,
-    For,
-    seconds_of,
-)
+from electrolevel.cli.options import DEFAULT_SITE, Config, For, seconds_of
 from electrolevel.cli.terminal import log_as_daemon
-
-if TYPE_CHECKING:
-    pass
 
 
 def run(
@@ -25,9 +15,9 @@ def run(
 ) -> None:
     """Poll, store and process on the site's schedule, until stopped."""
     from electrolevel.config import load_site
-    from electrolevel.daemon.service import Daemon
+    from electrolevel.daemon.service import DaemonProcess
 
     for_s = seconds_of(duration)
     site_file = load_site(config)
     with log_as_daemon(verbose):
-        Daemon(site_file).run(for_s)
+        DaemonProcess(site_file).run(for_s)

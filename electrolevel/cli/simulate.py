@@ -1,21 +1,16 @@
 """The `simulate` command, which serves a simulated dam's instruments."""
 
-from __future__ import annotations
-
 import contextlib
 import signal
 import sys
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from electrolevel.cli.options import For, seconds_of
 from electrolevel.cli.terminal import print_message
-
-if TYPE_CHECKING:
-    pass
 
 Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="Where its files are kept.")]
 SIMULATED_NOTICE = (
@@ -34,25 +29,24 @@ def simulate(
 ) -> None:
     """Serve a simulated dam's instruments, for another command or program to poll."""
     from electrolevel.cli.terminal import print_table
+    from electrolevel.simulation.folder import open_simulation
     from electrolevel.simulation.instruments import random_faults
-    from electrolevel.simulation.scene import open_scene
 
     for_s = seconds_of(duration)
-    scene = open_scene(folder)
-    timeouts = (getattr(each, "timeout", None) for each in scene.site_file.site.devices.values())
+    simulation = open_simulation(folder)
+    path, devices = simulation.site_file.path, simulation.site_file.site.devices
+    timeouts = (getattr(each, "timeout", None) for each in devices.values())
     timeout_s = max((each.total_seconds() for each in timeouts if each), default=1.0)
-    spoil = random_faults(faults or (), fault_rate, timeout_s)
+    choose_fault = random_faults(faults or (), fault_rate, timeout_s)
     print_message(SIMULATED_NOTICE)
     stopped = threading.Event()
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), scene.instruments(spoil):
-        scene.write_history(folder / "history.csv")
-        scene.write_truth(folder / "truth.csv")
-        devices = scene.site_file.site.devices.items()
-        print_table(("device", "port"), [(n, str(getattr(d, "port", "-"))) for n, d in devices])
+    with contextlib.suppress(KeyboardInterrupt), simulation.instruments(choose_fault):
+        simulation.write_history(folder / "history.csv")
+        simulation.write_truth(folder / "truth.csv")
+        ports = [(n, str(getattr(d, "port", "-"))) for n, d in devices.items()]
+        print_table(("device", "port"), ports)
         sys.stdout.flush()
-        print_message(
-            f"Serving {scene.site_file.path}; its past is in history.csv and truth.csv beside it."
-        )
+        print_message(f"Serving {path}; its past is in history.csv and truth.csv beside it.")
         stopped.wait(for_s)
     signal.signal(signal.SIGTERM, before)

@@ -1,4 +1,4 @@
-"""`solve`."""
+"""The `solve` command, which solves a beam, column, bar or oscillator from a problem file."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def solve(
     plot: Plot = None,
 ) -> None:
     """Solve a beam, a column, a bar or an oscillator by the Wavelet-Galerkin method."""
-    from electrolevel.config.problem import solve_file
+    from electrolevel.config.problem_file import solve_file
 
     solved = solve_file(path)
     results = asdict(solved.solution)
@@ -36,11 +36,11 @@ def solve(
         plot_solution(results, f"{path.name}: {method}", plot)
     warnings = []
     if accuracy["error_estimate"] > _DOUBTFUL_ERROR:
-        mend = "Raise the level, or leave it out." if solved.level_was_given else ""
+        remedy = "Raise the level, or leave it out." if solved.level_was_given else ""
         warnings.append(
             f"{path}: level {accuracy['level']} of {accuracy['basis']} is too coarse: the error is"
             f" about {100 * accuracy['error_estimate']:.2g} % of the peak."
-            f" {mend or 'No other level does better; a smoother basis may.'}"
+            f" {remedy or 'No other level does better; a smoother basis may.'}"
         )
     if as_json:
         lists = {name: values.tolist() for name, values in results.items()}
@@ -64,6 +64,6 @@ def _print(results: dict[str, FloatArray]) -> None:
 
 
 def _texts(values: FloatArray) -> list[str]:
-    # Round-off beside a column's peak is shown as the 0 that it stands for.
+    # A value that is only round-off, compared with the column's peak, is shown as 0.
     noise = 1e-10 * abs(values).max()
     return [f"{value:.6g}" if abs(value) > noise else "0" for value in values]

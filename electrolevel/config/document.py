@@ -118,13 +118,13 @@ def _syntax_message(error: yaml.YAMLError, text: str, name: str) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f"{name}: holds characters that are not text. Save it as UTF-8."
     line = error.problem_mark.line
-    mend = 'Check the indentation and brackets, and put quotes around text that holds ": ".'
+    remedy = 'Check the indentation and brackets, and put quotes around text that holds ": ".'
     if "\t" in "".join(text.split("\n")[line : line + 1]):
-        mend = "Indent with spaces, not tabs."
+        remedy = "Indent with spaces, not tabs."
     begun = ""
     if error.context_mark and error.context_mark.line != line:
         begun = f" (in what begins on line {error.context_mark.line + 1})"
-    return f"{name}:{line + 1}: is not valid YAML: {error.problem}{begun}. {mend}"
+    return f"{name}:{line + 1}: is not valid YAML: {error.problem}{begun}. {remedy}"
 
 
 class _Builder:
@@ -165,7 +165,7 @@ class _Builder:
         self._count += 1 + len(node.value)
         if not isinstance(node, yaml.MappingNode) or depth > MAX_DEPTH or self._count > MAX_VALUES:
             raise self._error(node, f'"<<" needs blocks of keys, at most {MAX_VALUES} in all.')
-        own: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        explicit: dict[str, tuple[yaml.Node, yaml.Node]] = {}
         inherited: dict[str, tuple[yaml.Node, yaml.Node]] = {}
         for key, value in node.value:
             if key.tag.endswith(":merge"):
@@ -175,13 +175,13 @@ class _Builder:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, "a key must be plain text. Put quotes around it.")
             name = unicodedata.normalize("NFC", key.value.strip())
-            if name in own:
-                first = own[name][0].start_mark.line + 1
+            if name in explicit:
+                first = explicit[name][0].start_mark.line + 1
                 raise self._error(
                     key, f'"{name}" is given twice, first on line {first}. Remove or rename one.'
                 )
-            own[name] = (key, value)
-        return inherited | own
+            explicit[name] = (key, value)
+        return inherited | explicit
 
     def _refuse_decimal_comma_in_list(self, items: list[yaml.Node]) -> None:
         # In `[0, 0,2]` one comma is unlike the others. `[0,1,2]` is left alone.

@@ -1,4 +1,4 @@
-"""Drivers that other packages add. One is imported only when a site file names it."""
+"""Finds and loads the drivers that other packages add. Each is imported only if a site uses it."""
 
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -28,7 +28,7 @@ def reader_class(driver: str) -> Any:
     return found
 
 
-def stand_in(given: dict[str, Any], error: BaseException) -> dict[str, Any]:
+def fallback_keys(given: dict[str, Any], error: BaseException) -> dict[str, Any]:
     """The keys of an UnavailableDevice: those that every device has, and what went wrong."""
     kept = _only(given, Device)
     if isinstance(channels := kept.get("channels"), dict):

@@ -41,10 +41,10 @@ class Identity(Settings):
 
     name: Name
     id: Name | None = None
-    """What its rows are stored under; by default its name."""
+    """The key under which its data are stored; by default its name."""
     timezone: Zone = UTC
     language: Literal["en", "pt-BR"] = "en"
-    """Of pages, reports and notifications."""
+    """The language of pages, reports and notifications."""
 
 
 class Schedule(Settings):
@@ -76,7 +76,7 @@ class Site(Settings):
 
     @property
     def id(self) -> str:
-        """What the site's rows are stored under."""
+        """The key under which the site's data are stored."""
         return self.site.id or self.site.name
 
     @property
@@ -129,8 +129,8 @@ class Site(Settings):
 
     def checks_of(self, sensor: str) -> Checks:
         """The site's checks, overridden by the sensor's own."""
-        own = self.sensors[sensor].checks
-        return self.checks.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
+        given = self.sensors[sensor].checks
+        return self.checks.model_copy(update={k: getattr(given, k) for k in given.model_fields_set})
 
     @model_validator(mode="after")
     def _references(self) -> Self:

@@ -22,7 +22,7 @@ _KERNEL_UNSYNCHRONISED = 5
 
 
 def now_us() -> int:
-    """The wall clock."""
+    """The system time, in microseconds since 1970."""
     return time.time_ns() // 1000
 
 
@@ -37,37 +37,38 @@ def is_synchronised() -> bool:
 
 
 class Clock:
-    """The time is doubtful while it is earlier than one already trusted, or after a huge leap.
+    """The system clock, with a judgement of whether it can be trusted.
 
-    A time server, or a person with `trust-clock`, ends the doubt.
+    The time is doubtful while it is earlier than a time that was already trusted, or after it jumps
+    forward by over a year. A time server, or the `trust-clock` command, ends the doubt.
     """
 
-    def __init__(self, kept: Mapping[str, Any] | None = None) -> None:
-        kept = kept or {}
+    def __init__(self, saved_state: Mapping[str, Any] | None = None) -> None:
+        saved_state = saved_state or {}
         self._lock = threading.Lock()
-        self._trusted_us: int = kept.get("trusted_us", _NOT_BEFORE_US)
-        self._leapt: bool = kept.get("leapt", False)
-        self._vouched_us: int | None = kept.get("vouched_us")
-        self._overlap_us: int = kept.get("overlap_us", 0)
+        self._trusted_us: int = saved_state.get("trusted_us", _NOT_BEFORE_US)
+        self._jumped: bool = saved_state.get("leapt", False)
+        self._confirmed_us: int | None = saved_state.get("vouched_us")
+        self._overlap_us: int = saved_state.get("overlap_us", 0)
         self._drift_us = self._drift()
         self._shift_us = random.randrange(1, 1000)
         self.steps = 0
         self.doubtful = False
 
-    def kept(self) -> dict[str, Any]:
-        """What the next daemon needs to know."""
+    def saved_state(self) -> dict[str, Any]:
+        """The state to store, so that the next run of the daemon can pass it to `Clock`."""
         return {
             "trusted_us": self._trusted_us,
-            "leapt": self._leapt,
-            "vouched_us": self._vouched_us,
+            "leapt": self._jumped,
+            "vouched_us": self._confirmed_us,
             "overlap_us": self._overlap_us,
         }
 
-    def vouch(self, at_us: int | None) -> None:
-        """Take a person's word for the clock, unless this is the word that was taken before."""
+    def confirm(self, at_us: int | None) -> None:
+        """Trust the clock if `trust-clock` was run at `at_us`. Each such command counts once."""
         with self._lock:
-            if at_us is not None and at_us != self._vouched_us:
-                self._vouched_us = at_us
+            if at_us is not None and at_us != self._confirmed_us:
+                self._confirmed_us = at_us
                 self._trust(now_us())
 
     def read(self) -> int:
@@ -78,10 +79,10 @@ class Clock:
             if abs(step) >= _SMALLEST_STEP_US:
                 self.steps += 1
                 self._shift_us = self._shift_us % 999 + 1
-                self._leapt |= step > _ABSURD_STEP_US and not self.doubtful
+                self._jumped |= step > _ABSURD_STEP_US and not self.doubtful
                 _log.warning("the clock stepped %+.0f s, to %s", step / SECOND_US, format_time(now))
-            self._leapt &= now > self._trusted_us + _ABSURD_STEP_US
-            doubtful = self._leapt or now < self._trusted_us - _SMALLEST_STEP_US
+            self._jumped &= now > self._trusted_us + _ABSURD_STEP_US
+            doubtful = self._jumped or now < self._trusted_us - _SMALLEST_STEP_US
             self._note_overlap(now)
             if doubtful and now >= _NOT_BEFORE_US and is_synchronised():
                 self._trust(now)
@@ -100,7 +101,11 @@ class Clock:
             return now
 
     def stamp(self, slot_us: int) -> int:
-        """The time to store a slot under: moved by under a millisecond if it may come twice."""
+        """The time under which to store the scan of a slot.
+
+        If the clock may pass this slot twice, the time is shifted by under a millisecond, so that
+        the two scans do not collide.
+        """
         return slot_us + self._shift_us * (self.doubtful or slot_us <= self._overlap_us)
 
     def _note_overlap(self, now: int) -> None:
@@ -109,11 +114,11 @@ class Clock:
 
     def _trust(self, now: int) -> None:
         self._note_overlap(now)
-        self._trusted_us, self._leapt = now, False
+        self._trusted_us, self._jumped = now, False
 
     @staticmethod
     def _drift() -> int:
-        # Being held up between the two readings would look like a step.
+        # A pause between the readings would look like a clock step, so a slow try is repeated.
         while True:
             before, wall, after = time.monotonic_ns(), now_us(), time.monotonic_ns()
             if after - before < 10**8:

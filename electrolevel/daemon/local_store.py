@@ -1,21 +1,18 @@
-"""The daemon's databases: opened when they can be, and replaced when they are damaged."""
+"""The daemon's databases, which are opened on first use. A damaged SQLite file is replaced."""
 
 import logging
 import threading
 from collections.abc import Callable, Sequence
-from datetime import datetime
 from pathlib import Path
 
 from electrolevel.config import Site
-from electrolevel.errors import DamagedDatabase, InputError
+from electrolevel.errors import DamagedDatabase
 from electrolevel.scans import Scan
-from electrolevel.storage import Receipt, Store, forwarding, open_store
-from electrolevel.storage.backup import BackupFolder
+from electrolevel.storage import Store, WriteResult, forwarding, open_store
 from electrolevel.storage.notes import INCOMPLETE
-from electrolevel.storage.restore import opened_copy, restore, salvage, set_aside
+from electrolevel.storage.restore import set_aside
 from electrolevel.storage.site_store import open_site_store
 from electrolevel.text import file_name_for
-from electrolevel.times import format_time, to_us
 
 _log = logging.getLogger(__name__)
 
@@ -41,8 +38,12 @@ class LazyStore:
             store.close()
 
 
-class Keeper(LazyStore):
-    """The SQLite file that scans go to first: the database itself, or a spool for PostgreSQL."""
+class LocalStore(LazyStore):
+    """The SQLite file that scans are written to first. Calling the object returns its `Store`.
+
+    It is the site's database or, if that is PostgreSQL, a spool in which scans wait to be sent. A
+    damaged or deleted file is set aside, and logging continues in a new one.
+    """
 
     def __init__(self, site: Site) -> None:
         self.is_spool = site.database_file is None
@@ -68,7 +69,7 @@ class Keeper(LazyStore):
                 self._aside = None
             return store
 
-    def add(self, scans: Sequence[Scan], source: str = "poll") -> Receipt:
+    def add(self, scans: Sequence[Scan], source: str = "poll") -> WriteResult:
         """Store scans durably, in a new file if the old one proves damaged."""
         if self._store and not self.path.exists():
             # SQLite would go on writing to the deleted file, and every scan would be lost.
@@ -86,43 +87,6 @@ class Keeper(LazyStore):
         """Whether scans are still on their way to the site's own PostgreSQL."""
         return self.is_spool and forwarding.backlog(self(), most=1) > 0
 
-    def mend(self) -> None:
-        """After damage, bring the history back from the newest backup and the damaged file."""
-        store, site = self(), self._site
-        damaged = store.notes.get(INCOMPLETE)
-        if not damaged:
-            return
-        restored = None if self.is_spool else self._restore_newest_backup(store)
-        path, whole = Path(damaged), False
-        if path.is_file():
-            try:
-                with opened_copy(path, site.id, site.state, verify=False) as copy:
-                    added, whole = salvage(copy, store)
-                _log.warning("salvaged %d scans from %s", added, path)
-            except InputError as error:
-                _log.warning("nothing could be salvaged: %s", error)
-        if restored and not whole:
-            _log.error(
-                "%s lacks scans that were taken after the backup of %s. "
-                "If there is a later copy, add it with `electrolevel restore`.",
-                *(self.path, format_time(to_us(restored.replace(microsecond=0)), site.zone)),
-            )
-        if restored or whole or self.is_spool:
-            store.notes.put(INCOMPLETE, None)
-
-    def _restore_newest_backup(self, store: Store) -> datetime | None:
-        site = self._site
-        for made, path in reversed(BackupFolder(site.backup_folder, site.id).dated()):
-            try:
-                with opened_copy(path, site.id, site.state) as backup:
-                    if backup.notes.get(INCOMPLETE):
-                        continue
-                    _log.warning("restored %d scans from %s", restore(backup, store), path)
-                    return made
-            except InputError as error:
-                _log.warning("%s", error)
-        return None
-
     def _set_aside(self, error: DamagedDatabase) -> None:
         with self._lock:
             self._aside = set_aside(self.path, "damaged")
@@ -131,5 +95,5 @@ class Keeper(LazyStore):
 
 
 def spool_path(site: Site) -> Path:
-    """Where scans wait for PostgreSQL."""
+    """The path of the SQLite file in which scans wait to be sent to PostgreSQL."""
     return site.state / f"spool-{file_name_for(site.id)}.db"

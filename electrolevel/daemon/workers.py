@@ -1,4 +1,4 @@
-"""Workers: one thread for each job, woken by APScheduler on clock-aligned slots."""
+"""Runs each job in its own thread, which APScheduler wakes at clock-aligned times."""
 
 import logging
 import threading
@@ -10,7 +10,7 @@ from apscheduler.executors.debug import DebugExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.errors import ElectrolevelError
 from electrolevel.times import duration_us, from_us, to_us
 
@@ -28,7 +28,7 @@ class Worker:
         self._task = task
         self._woken = threading.Event()
         self._stopping = False
-        self._complaints = Complaints(_log)
+        self._fault_log = ThrottledLog(_log)
         self.failure: tuple[float, str] | None = None
         """If the last run failed: the monotonic time since which runs have failed, and why."""
         self.active_at: float | None = None
@@ -69,10 +69,10 @@ class Worker:
                 unexpected = not isinstance(error, ElectrolevelError | OSError)
                 reason = str(error) or repr(error)
                 self.failure = (self.failure[0] if self.failure else monotonic(), reason)
-                self._complaints.make(self.name, reason, trace=unexpected)
+                self._fault_log.report(self.name, reason, trace=unexpected)
             else:
                 self.failure = None
-                self._complaints.withdraw(self.name)
+                self._fault_log.clear(self.name)
             self.active_at = None
 
 
@@ -83,7 +83,7 @@ class Slots(BaseTrigger):  # type: ignore[misc]
         self._intervals_us = {duration_us(interval) for interval in intervals}
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
-        # Counting from now, not from the previous time, makes a jump of the clock one run.
+        # Counting from now makes a clock jump cause one run, not one for each missed slot.
         now_us = to_us(now)
         return from_us(min((now_us // each + 1) * each for each in self._intervals_us))
 
@@ -111,10 +111,10 @@ class Timetable:
                 job.reschedule(Slots([interval]))
 
     def realign(self) -> None:
-        """Plan afresh. After the clock steps back, jobs would wait for as long as the step."""
+        """Recompute each job's next run, which a backward clock step would delay by its size."""
         for job in self._scheduler.get_jobs():
             job.reschedule(job.trigger)
 
     def stop(self) -> None:
-        """Wake nothing more."""
+        """Shut the scheduler down."""
         self._scheduler.shutdown()

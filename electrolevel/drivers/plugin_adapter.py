@@ -1,4 +1,4 @@
-"""Runs another package's driver, and lets neither its faults nor its bad numbers through."""
+"""Runs a driver from another package, and turns its exceptions and invalid values into flags."""
 
 import logging
 from decimal import Decimal
@@ -7,7 +7,7 @@ from numbers import Real
 from electrolevel.config.device import Device
 from electrolevel.config.plugins import UnavailableDevice, reader_class
 from electrolevel.config.ports import WiredDevice
-from electrolevel.drivers.link import Link, LinkError, insist
+from electrolevel.drivers.link import Link, LinkError, retry
 from electrolevel.drivers.plugin import Driver, Wire
 from electrolevel.drivers.reader import Reader
 from electrolevel.scans import NOT_A_NUMBER, Flag, Quality, Reading, screen
@@ -19,8 +19,8 @@ _FAILED = Flag.missing("driver failed")
 _WRONG_COUNT = Flag.bad("driver gave the wrong number of values")
 
 
-class GuestReader(Reader):
-    """One device of an added driver."""
+class PluginReader(Reader):
+    """Reads one device through a plugin driver."""
 
     def __init__(self, name: str, device: Device, link: Link | None) -> None:
         super().__init__()
@@ -31,13 +31,11 @@ class GuestReader(Reader):
             _log.error("%s: its driver cannot be loaded: %s", name, device.problem)
 
     def read(self) -> list[Reading]:
-        device = self._device
-        retries = (
-            self._link.retries(device) if self._link and isinstance(device, WiredDevice) else 0
-        )
+        device, link = self._device, self._link
+        retries = link.retries(device) if link and isinstance(device, WiredDevice) else 0
         self.answered = False
         try:
-            readings = insist(self._ask, retries, self.errors)
+            readings = retry(self._ask, retries, self.errors)
         except LinkError as error:
             return [error.flag] * len(device.channels)
         self.answered = True

@@ -1,25 +1,26 @@
-"""Drafts a site file from what a logger file or a spreadsheet says of its columns."""
+"""Drafts a site file from the columns of a logger file or a spreadsheet, for `init --from`."""
 
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from electrolevel.config import parse_site
 from electrolevel.errors import InputError
+from electrolevel.importing.formats import mixed_array
 from electrolevel.importing.formats.delimited import MOST_COLUMNS
 from electrolevel.importing.formats.detection import open_table
-from electrolevel.importing.formats.mixed_array import (
-    ArrayTable,
-    is_mixed_array,
-    usual_width,
-    widths_of,
+from electrolevel.importing.formats.table import RawTable
+from electrolevel.importing.parsing.column_mapping import (
+    ColumnMapping,
+    fold,
+    remarks_column,
+    unguard,
 )
-from electrolevel.importing.formats.table import Table
-from electrolevel.importing.parsing.column_mapping import Claims, fold, remarks_column, unguard
 from electrolevel.importing.parsing.dates import read_stamp
 from electrolevel.importing.parsing.header import Header, TimeColumns
 from electrolevel.importing.parsing.numbers import is_number
@@ -52,7 +53,7 @@ _BOTTOM = """
 
 
 @dataclass(frozen=True, slots=True)
-class _Column:
+class _DraftColumn:
     heading: str
     comment: str = ""
     usable: bool = True
@@ -71,47 +72,48 @@ def draft_site(
 ) -> tuple[str, list[str]]:
     """The text of a site file that imports this file, and remarks. Raises InputError."""
     with open_table(path, _headings, encoding, sheet) as (table, notes):
-        devices = list(_array_devices(table) if is_mixed_array(table) else _headed_device(table))
+        is_array = mixed_array.is_mixed_array(table)
+        devices = list(_array_devices(table) if is_array else _headed_device(table))
     top = _TOP.format(source=_text(path.name), name=_text(_safe(path.stem)), zone=_text(zone))
     text = top + "".join(f"{line}\n" for line in devices) + _BOTTOM
     parse_site(text, f"the draft from {path}")
     return text, notes
 
 
-def _headings(table: Table) -> list[str] | None:
+def _headings(table: RawTable) -> list[str] | None:
     layout = _layout(table)
     return layout.header.names if layout and layout.time else None
 
 
-def _layout(table: Table) -> _Layout | None:
+def _layout(table: RawTable) -> _Layout | None:
     """The likeliest header, which names a time and many columns, and the rows below it."""
     site = "site: {name: none}\ndevices: {none: {driver: file, channels: {'\ue002': {}}}}"
-    claims = Claims(parse_site(site).site)
+    mapping = ColumnMapping(parse_site(site).site)
     rows = table.rows()
     best: Header | None = None
     units: list[str] | None = None
-    merit, toa5 = (False, 0), False
+    score, toa5 = (False, 0), False
     for line, cells in islice(rows, MOST_ROWS_BEFORE_READINGS):
         if not any(cells):
             continue
         if fold(cells[0]) == "toa5":
-            best, merit, toa5 = None, (False, 0), True
+            best, score, toa5 = None, (False, 0), True
             continue
         time = best.time_columns(table.name, cells, None) if best else None
-        if best and time and (merit[0] or any(map(is_number, cells))):
+        if best and time and (score[0] or any(map(is_number, cells))):
             sample = [cells, *(cells for _, cells in islice(rows, _ROWS_SAMPLED))]
             return _Layout(best, time, units or [], [row for row in sample if time.stamp(row)])
-        found = Header(line, cells, claims, toa5=toa5)
-        own = found.merit[0], sum(bool(cell.strip()) for cell in cells)
-        if own > merit and own[1] > 1 and not (toa5 and best) and not any(map(read_stamp, cells)):
-            best, merit, units = found, own, None
+        found = Header(line, cells, mapping, toa5=toa5)
+        rank = found.score[0], sum(bool(cell.strip()) for cell in cells)
+        if rank > score and rank[1] > 1 and not (toa5 and best) and not any(map(read_stamp, cells)):
+            best, score, units = found, rank, None
         elif units is None:
             units = [] if any(map(is_number, cells[1:])) and not toa5 else cells
     # A logger's new file has no rows yet.
-    return _Layout(best, None, units or [], []) if best and merit[0] else None
+    return _Layout(best, None, units or [], []) if best and score[0] else None
 
 
-def _headed_device(table: Table) -> Iterator[str]:
+def _headed_device(table: RawTable) -> Iterator[str]:
     layout = _layout(table)
     columns = []
     if layout:
@@ -130,7 +132,7 @@ def _headed_device(table: Table) -> Iterator[str]:
         yield f"      {'# ' * (not column.usable)}{_text(name)}: {{{keys}}}{comment}"
 
 
-def _wide_columns(layout: _Layout) -> list[_Column]:
+def _wide_columns(layout: _Layout) -> list[_DraftColumn]:
     header, time = layout.header, layout.time
     headings = [unguard(name.strip()).strip() for name in header.names]
     counts = Counter(headings)
@@ -142,15 +144,17 @@ def _wide_columns(layout: _Layout) -> list[_Column]:
             continue
         cells = [row[at] for row in layout.sample if at < len(row) and row[at].strip()]
         if counts[heading] > 1:
-            columns.append(_Column(heading, "heads several columns: rename them to use it", False))
+            columns.append(
+                _DraftColumn(heading, "heads several columns: rename them to use it", False)
+            )
         elif cells and not any(map(is_number, cells)):
-            columns.append(_Column(heading, "holds text", False))
+            columns.append(_DraftColumn(heading, "holds text", False))
         else:
-            columns.append(_Column(heading, "".join(layout.units[at : at + 1]).strip()))
+            columns.append(_DraftColumn(heading, "".join(layout.units[at : at + 1]).strip()))
     return columns
 
 
-def _long_columns(table: Table, layout: _Layout) -> list[_Column]:
+def _long_columns(table: RawTable, layout: _Layout) -> list[_DraftColumn]:
     long, time = layout.header.long, layout.time
     names: dict[str, None] = {}
     for _, cells in table.rows():
@@ -158,15 +162,15 @@ def _long_columns(table: Table, layout: _Layout) -> list[_Column]:
             names[unguard(cells[long.channel].strip()).strip()] = None
         if len(names) > MOST_COLUMNS:
             break
-    return [_Column(name) for name in names if fold(name)]
+    return [_DraftColumn(name) for name in names if fold(name)]
 
 
-def _array_devices(table: Table) -> Iterator[str]:
+def _array_devices(table: RawTable) -> Iterator[str]:
     usable = False
-    for array_id, widths in widths_of(table).items():
-        width = usual_width(widths)
-        tables = {each: ArrayTable(table, array_id, width, each, 2000) for each in _ARRAY_TIMES}
-        fields = next((each for each in tables if tables[each].has_times()), None)
+    for array_id, widths in mixed_array.widths_of(table).items():
+        width = mixed_array.usual_width(widths)
+        as_table = partial(mixed_array.ArrayTable, table, array_id, width, year=2000)
+        fields = next((each for each in _ARRAY_TIMES if as_table(each).has_times()), None)
         if fields is None or width < len(fields) + 2:
             yield f"  # Array {array_id} is left out: it has no day and hhmm followed by values."
             continue

@@ -1,4 +1,4 @@
-"""What became of an imported file, kept in bounded memory, and how it is told."""
+"""Counts what an import stored, rejected and skipped, in bounded memory, and words the report."""
 
 import time
 from collections import Counter, defaultdict
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from electrolevel.storage.intake import Outcome
+from electrolevel.storage.scan_writer import Outcome
 from electrolevel.times import EARLIEST, LATEST, format_time
 
 MOST_SHOWN = 10
@@ -46,7 +46,7 @@ class DeviceSummary:
 
 @dataclass
 class Summary:
-    """What became of one file."""
+    """The counts and remarks from importing one file."""
 
     name: str
     rows: int = 0

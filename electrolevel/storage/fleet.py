@@ -1,9 +1,9 @@
-"""The sites of a central database, each with the settings that it forwarded."""
+"""Opens the sites of a central database, each with the settings that its logger forwarded."""
 
 from pathlib import Path
 
 from electrolevel.config import SiteFile
-from electrolevel.config.stored import parse_stored
+from electrolevel.config.stored_site import parse_stored
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.storage import Store
 from electrolevel.storage.store import open_database, site_names

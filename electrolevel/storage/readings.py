@@ -1,4 +1,4 @@
-"""Stored scans as arrays, for calculation."""
+"""Converts stored scans into numpy arrays, for calculation."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -72,13 +72,9 @@ def _by_layout(rows: JoinedRows) -> Iterator[tuple[int, NDArray[np.int64], list[
         return
     readings = rows[3].split("\n")
     for layout_id in np.unique(ids).tolist():
-        own = np.flatnonzero(ids == layout_id).tolist()
-        yield (
-            layout_id,
-            times[own],
-            [flags[at] for at in own],
-            "\n".join(readings[at] for at in own),
-        )
+        indices = np.flatnonzero(ids == layout_id).tolist()
+        chosen = "\n".join(readings[at] for at in indices)
+        yield layout_id, times[indices], [flags[at] for at in indices], chosen
 
 
 def _parse(

@@ -15,9 +15,9 @@ from electrolevel.scans import Scan
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import encoding
 from electrolevel.storage.database import Database
-from electrolevel.storage.intake import Conflict, Intake, Receipt
 from electrolevel.storage.layouts import Layout, Layouts
 from electrolevel.storage.readings import Readings, tabulate
+from electrolevel.storage.scan_writer import Conflict, ScanWriter, WriteResult
 from electrolevel.storage.tables import conflicts, devices, scans, sites
 
 READINGS_PER_CHUNK = 100_000
@@ -40,7 +40,7 @@ _ROWS = (
 
 
 def _joined(rows: sa.SelectBase) -> sa.Executable:
-    """Each column as the lines of one text: a Python object for every cell would be slower."""
+    """Aggregate each column into one multi-line text, which is faster than fetching each cell."""
     time_us, layout_id, flags, readings = rows.subquery().c
     texts = sa.cast(time_us, sa.Text), sa.cast(layout_id, sa.Text), sa.func.coalesce(flags, "")
     return sa.select(*(sa.func.aggregate_strings(each, "\n") for each in (*texts, readings)))
@@ -68,10 +68,10 @@ class ScanStore:
         self._site_id = site_id
         self.layouts = Layouts(site_id)
 
-    def add(self, offered: Sequence[Scan], source: str = "poll") -> Receipt:
+    def add(self, incoming: Sequence[Scan], source: str = "poll") -> WriteResult:
         """Store scans in one durable transaction. `source` labels any conflict that they cause."""
         with self._database.writing() as connection:
-            return Intake(connection, self._site_id, self.layouts).add(offered, source)
+            return ScanWriter(connection, self._site_id, self.layouts).add(incoming, source)
 
     def channels(self) -> dict[str, str]:
         """Every channel that was ever stored, with the device that had it last."""

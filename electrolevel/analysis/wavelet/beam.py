@@ -8,6 +8,7 @@ from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS
 from electrolevel.analysis.wavelet.bending import Bending
 from electrolevel.analysis.wavelet.buckling import solve_buckling
+from electrolevel.analysis.wavelet.errors import BadArgument
 from electrolevel.analysis.wavelet.levels import (
     Accuracy,
     RoundOff,
@@ -25,16 +26,25 @@ from electrolevel.analysis.wavelet.members import (
     function_of,
     joints_of,
 )
-from electrolevel.analysis.wavelet.refusal import Refusal
 from electrolevel.analysis.wavelet.statics import resultants, total
 
-# Nearer to the critical load than this, the deflection hangs on that load's last digits.
+# Closer to the critical load than this, the deflection depends on that load's last digits.
 _CRITICAL_MARGIN = 1e-5
 
 
 @dataclass(frozen=True)
 class BeamSolution:
-    """Deflection d is positive along the load. Rotation is d′, moment EI·d″ and shear M′."""
+    """The result of `solve_beam`. The arrays all have the same length.
+
+    Attributes:
+        x_m: Positions, rising. That of a point load or moment inside the beam comes twice, for just
+            before and just after it.
+        deflection_m: Deflection d, positive along the load.
+        rotation_rad: Rotation d′.
+        moment_knm: Moment M = EI·d″, so a sagging span has a negative moment.
+        shear_kn: Shear M′.
+        accuracy: The basis, the level, and the largest error as a share of a result's peak.
+    """
 
     x_m: FloatArray
     deflection_m: FloatArray
@@ -60,10 +70,32 @@ def solve_beam(
     level: int | None = None,
     points: int = 101,
 ) -> BeamSolution:
-    """The bending of a beam. Compression is positive; a point load or moment is (x, size).
+    """Solve (EI·d″)″ + P·d″ + c·d = q by the Wavelet-Galerkin method (docs/wavelet-galerkin.md).
 
-    A positive point moment turns the beam towards positive rotation. The position of either comes
-    twice in the result, for just before and just after it.
+    EI, q and c may each be a number, a `Table`, or a smooth function of an array of x.
+
+    Args:
+        length_m: The beam's length.
+        ei_knm2: Bending stiffness EI.
+        ends: The supports at x = 0 and at the far end: "pinned", "fixed", "free" or "guided".
+        load_kn_m: Distributed load q.
+        foundation_kn_m2: Winkler modulus c.
+        axial_kn: Axial load P, positive in compression.
+        point_loads_kn: (x in metres, force) pairs.
+        point_moments_knm: (x in metres, moment) pairs. A positive moment turns the beam towards
+            positive rotation.
+        end_deflections_m: The deflections imposed at the two ends, where they are held.
+        end_rotations_rad: The rotations imposed at the two ends, where they are held.
+        basis: A name that `named_basis` takes.
+        level: Each span has 2^level cells. By default it is raised until the results converge.
+        points: The number of evenly spaced output points.
+
+    Returns:
+        Deflection, rotation, moment and shear along the beam.
+
+    Raises:
+        ValueError: If an input is impossible, the beam is a mechanism or buckles, the basis is too
+            rough, or no level resolves the problem.
     """
     varying = [ei_knm2, load_kn_m, foundation_kn_m2]
     joints = joints_of(length_m, varying, [*point_loads_kn, *point_moments_knm])
@@ -76,7 +108,9 @@ def solve_beam(
     for derivative, argument in enumerate(("end_deflections_m", "end_rotations_rad")):
         for joint, end in zip((0, -1), ends, strict=True):
             if imposed[joint, derivative] and (joint, derivative) not in beam.held:
-                raise Refusal(argument, f"a {end} end does not hold this. Change it, or give 0.")
+                raise BadArgument(
+                    argument, f"a {end} end does not hold this. Change it, or give 0."
+                )
     if axial_kn > 0:
         _require_stable(joints, ei_knm2, foundation_kn_m2, ends, axial_kn)
     load = function_of(load_kn_m)
@@ -118,7 +152,7 @@ def _require_stable(
         try:
             pressed.equations(finest_level(len(joints) - 1) - 1)
         except RoundOff:
-            raise Refusal(
+            raise BadArgument(
                 "axial_kn",
                 f"the beam cannot be shown to be stable: the axial load of {axial_kn:g} kN is near"
                 " or above the critical load, or the stiffnesses are too far apart. Lower it.",
@@ -126,7 +160,7 @@ def _require_stable(
         return
     critical = column.critical_loads_kn[0]
     if axial_kn >= critical * (1 - _CRITICAL_MARGIN - column.accuracy.error_estimate):
-        raise Refusal(
+        raise BadArgument(
             "axial_kn",
             f"the axial load of {axial_kn:g} kN is at or above the critical load of"
             f" {critical:g} kN, so the beam buckles. Lower it, or stiffen the beam.",

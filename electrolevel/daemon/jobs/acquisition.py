@@ -1,4 +1,4 @@
-"""All of a site's buses, each with its thread."""
+"""The acquisition job: runs a polling thread for each of the site's buses."""
 
 from collections.abc import Callable
 from datetime import timedelta
@@ -16,8 +16,8 @@ from electrolevel.times import duration_us
 _FINISH_POLL_S = 2.0
 
 
-class Acquisition:
-    """Polls as the site file says. Buses whose settings a reload leaves alone are not disturbed."""
+class AcquisitionJob:
+    """Starts and stops the buses' threads. A reload restarts only the buses that it changes."""
 
     def __init__(self, clock: Clock, deliver: Callable[[Scan], None]) -> None:
         self._clock = clock
@@ -27,7 +27,7 @@ class Acquisition:
         # A site that only imports files has no bus whose cycles could feed the watchdog.
         self._idle = Worker("idle", lambda: self._watchdog.complete(None))
 
-    def follow(self, site: Site, timetable: Timetable) -> None:
+    def apply_settings(self, site: Site, timetable: Timetable) -> None:
         """Start, keep and stop buses to suit these settings, and put them on the timetable."""
         buses = build_buses(site.devices)
         wanted = [dict(bus.settings) for bus in buses]
@@ -54,7 +54,7 @@ class Acquisition:
         return all(poller.has_polled(time_us) for poller in self._workers)
 
     def cycles(self) -> int:
-        """A count that rises while polling is alive."""
+        """The number of times that poll cycles have fed the watchdog. It rises while they run."""
         return self._watchdog.feeds
 
     def errors(self) -> dict[str, dict[str, int]]:

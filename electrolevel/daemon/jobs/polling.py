@@ -1,4 +1,7 @@
-"""Polls one bus at its devices' slots."""
+"""Polls the devices of one bus, and gives each scan its time.
+
+A slot is a time at which a device is due: a whole multiple of its poll interval since 1970.
+"""
 
 import logging
 from collections import Counter
@@ -10,7 +13,7 @@ from dataclasses import replace
 from electrolevel.config import Site
 from electrolevel.daemon.clock import Clock
 from electrolevel.daemon.systemd import Watchdog
-from electrolevel.daemon.throttled_log import Complaints
+from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.drivers import Bus, build_buses
 from electrolevel.scans import CLOCK_DOUBTFUL, Scan
 from electrolevel.times import SECOND_US
@@ -31,7 +34,7 @@ class Poller:
         self._clock = clock
         self._deliver = deliver
         self._watchdog = watchdog
-        self._complaints = Complaints(_log)
+        self._fault_log = ThrottledLog(_log)
         self._intervals_us: Mapping[str, int] = {}
         self._last_us = self._finished_us = clock.read()
         self._steps_seen = clock.steps
@@ -41,7 +44,7 @@ class Poller:
         self._intervals_us = intervals_us
 
     def has_polled(self, time_us: int) -> bool:
-        """Whether every slot up to a time has had its poll, or has been passed over."""
+        """Whether every slot up to this time has been polled or skipped."""
         slots = (time_us - time_us % each for each in self._intervals_us.values())
         return all(slot <= self._finished_us for slot in slots)
 
@@ -53,7 +56,7 @@ class Poller:
         slots = {name: started - started % each for name, each in intervals.items()}
         due = {name: slot for name, slot in slots.items() if slot > self._last_us}
         if stepped:
-            # Which slots are new is no longer known, and their times are long past.
+            # After a clock step it is unknown which slots were polled, so take only the newest.
             due = {n: slot for n, slot in slots.items() if slot == max(slots.values())}
         self._last_us = started if stepped else max(started, self._last_us)
         times = {
@@ -66,9 +69,9 @@ class Poller:
             timed = replace(scan, time_us=times[scan.device])
             self._deliver(with_doubtful_time(timed) if doubtful else timed)
             if faults := describe_faults(scan):
-                self._complaints.make(scan.device, faults)
+                self._fault_log.report(scan.device, faults)
             else:
-                self._complaints.withdraw(scan.device)
+                self._fault_log.clear(scan.device)
         self._finished_us = started
         self._watchdog.complete(self)
 
@@ -88,7 +91,7 @@ def describe_faults(scan: Scan) -> str:
 
 
 def poll_once(site: Site, clock: Clock) -> list[Scan]:
-    """One scan of every polled device, now, with the buses side by side."""
+    """Scan every polled device once, now. The buses are polled in parallel."""
     time_us = clock.read() // 1000 * 1000
 
     def scan(bus: Bus) -> Iterable[Scan]:

@@ -1,4 +1,4 @@
-"""A still copy of some whole lines of a growing file, as a `Table` with their true numbers."""
+"""A snapshot of some whole lines of a growing file, as a table with the file's line numbers."""
 
 import codecs
 import hashlib
@@ -12,7 +12,7 @@ from electrolevel.importing.formats.delimited import MOST_LINES_IN_A_ROW, Delimi
 from electrolevel.importing.formats.table import Row
 from electrolevel.text import detect_encoding
 
-Line = tuple[int, int, int]
+LinePosition = tuple[int, int, int]
 """A line's number, its first byte, and the byte after its line end."""
 
 _CHUNK_BYTES = 2**20
@@ -21,7 +21,7 @@ _LF, _CR, _QUOTE = b'\n\r"'
 
 
 def fingerprint(file: IO[bytes], end: int) -> str:
-    """Tells a file from others, under any name, by its start and by what comes before `end`."""
+    """A hash of a file's first bytes and of those before `end`, to recognise it once renamed."""
     size = min(end, _FINGERPRINT_BYTES)
     return hashlib.sha256(_read(file, 0, size) + _read(file, end - size, size)).hexdigest()[:32]
 
@@ -41,16 +41,16 @@ class Excerpt:
         name: str,
         file: IO[bytes],
         copy: IO[bytes],
-        earlier: Sequence[Line],
-        after: Line,
+        earlier: Sequence[LinePosition],
+        after: LinePosition,
         size: int,
         encoding: str | None,
     ) -> None:
         self.name = name
-        self.readings = 0
+        self.passes = 0
         """How many times `rows` has been called."""
-        self.shows: Callable[[int], bool] = lambda line: True
-        """Whether the row on a line is given."""
+        self.includes: Callable[[int], bool] = lambda line: True
+        """Says, given a line number, whether `rows` yields the row on that line."""
         self._unit = _code_unit(_read(file, 0, 200))
         self._copy = copy
         for _, start, end in earlier:
@@ -67,14 +67,14 @@ class Excerpt:
 
     def rows(self) -> Iterator[Row]:
         """Every row that is not blank, from the top."""
-        self.readings += 1
-        return (row for row in self._numbered() if self.shows(row[0]))
+        self.passes += 1
+        return (row for row in self._numbered() if self.includes(row[0]))
 
     def fraction_read(self) -> float:
-        """How far the current reading has come, from 0 to 1."""
+        """How far the current pass has come, from 0 to 1."""
         return self._text.fraction_read()
 
-    def line(self, number: int) -> Line | None:
+    def line(self, number: int) -> LinePosition | None:
         """Where a line is in the file, if the excerpt has it."""
         if self._first <= number <= self.last:
             at = number - self._first
@@ -103,7 +103,7 @@ class Excerpt:
     def _copy_lines(self, file: IO[bytes], start: int, size: int) -> NDArray[np.int64]:
         """Copy the lines that have ended, and give the bytes at which they meet."""
         width = self._unit.itemsize
-        # The last turn may have come between the two halves of a line end.
+        # The previous read may have stopped between the CR and the LF of a line end.
         if start and self._units(file, start - width, start + width).tolist() == [_CR, _LF]:
             start += width
         origin = self._copy.tell() - start
@@ -112,9 +112,9 @@ class Excerpt:
             units = self._units(file, at, min(size, at + _CHUNK_BYTES + width))
             ends = units == _CR
             ends[:-1] &= units[1:] != _LF
-            own = _CHUNK_BYTES // width
-            found.append(at + width * (np.flatnonzero((ends | (units == _LF))[:own]) + 1))
-            self._copy.write(units[:own].tobytes())
+            count = _CHUNK_BYTES // width
+            found.append(at + width * (np.flatnonzero((ends | (units == _LF))[:count]) + 1))
+            self._copy.write(units[:count].tobytes())
         bounds = np.concatenate(found)
         self._copy.truncate(origin + int(bounds[-1]))
         return bounds

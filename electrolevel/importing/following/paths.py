@@ -13,7 +13,7 @@ from typing import IO
 from electrolevel.errors import InputError
 from electrolevel.importing.following.tail import Bookmark
 
-_SET_ASIDE = re.compile(r"(\.\d+)?(\.backup)?$")
+_ROTATED_SUFFIX = re.compile(r"(\.\d+)?(\.backup)?$")
 
 
 @contextmanager
@@ -21,29 +21,29 @@ def open_regular(path: Path) -> Iterator[IO[bytes]]:
     """Open a file. Raises InputError for a pipe or a device, whose opening could wait for ever."""
     if not stat.S_ISREG(path.stat().st_mode):
         raise InputError(f"{path}: is not a regular file. Give the path of the logger's file.")
-    # A buffer would go on showing what has since been overwritten.
+    # Unbuffered, because a buffer could return bytes that have since been overwritten.
     with open(path, "rb", 0, opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as f:
         yield f
 
 
-def unchanged(path: Path, mark: Bookmark) -> bool:
+def unchanged(path: Path, bookmark: Bookmark) -> bool:
     """Whether a file is as it was when it was last read."""
-    now = path.stat()
-    return (now.st_ino, now.st_size, now.st_mtime_ns) == (mark.inode, mark.size, mark.modified_ns)
+    now, before = path.stat(), (bookmark.inode, bookmark.size, bookmark.modified_ns)
+    return (now.st_ino, now.st_size, now.st_mtime_ns) == before
 
 
-def locate(pattern: Path, marks: Mapping[Path, Bookmark]) -> dict[Path, Bookmark]:
+def locate(pattern: Path, bookmarks: Mapping[Path, Bookmark]) -> dict[Path, Bookmark]:
     """Each file to read, oldest first, with the place from which to read it."""
     wanted = _matching(pattern)
     found: dict[Path, Bookmark] = {}
-    for path, mark in marks.items():
-        if _continues(path, mark):
-            found[path] = mark
-    for path, mark in marks.items():
+    for path, bookmark in bookmarks.items():
+        if _continues(path, bookmark):
+            found[path] = bookmark
+    for path, bookmark in bookmarks.items():
         if path not in found:
             others = (each for each in _files_in(path.parent) if each != path and each not in found)
-            if heir := next((each for each in others if _took_over(each, path, mark)), None):
-                found[heir] = mark
+            if moved := next((each for each in others if _is_copy_of(each, path, bookmark)), None):
+                found[moved] = bookmark
     found = dict.fromkeys(wanted, Bookmark()) | found
     ages = {}
     for path in found:
@@ -53,10 +53,10 @@ def locate(pattern: Path, marks: Mapping[Path, Bookmark]) -> dict[Path, Bookmark
 
 
 def _matching(pattern: Path) -> list[Path]:
-    """What the pattern names, and what loggers have set aside under such names."""
+    """The files that match the pattern, and their rotated copies (`.1`, `.backup`)."""
     named = {pattern} if pattern.exists() else set(_glob(pattern, ""))
     for path in {*_glob(pattern, ".*"), *_glob(pattern.with_name(glob.escape(pattern.name)), ".*")}:
-        live = _SET_ASIDE.sub("", path.name, count=1)
+        live = _ROTATED_SUFFIX.sub("", path.name, count=1)
         if live == pattern.name or fnmatchcase(live, pattern.name):
             named.add(path)
     return sorted(named)
@@ -77,34 +77,34 @@ def _files_in(folder: Path) -> list[Path]:
         return []
 
 
-def _continues(path: Path, mark: Bookmark) -> bool:
+def _continues(path: Path, bookmark: Bookmark) -> bool:
     try:
-        if unchanged(path, mark):
+        if unchanged(path, bookmark):
             return True
         now = path.stat()
-        if now.st_size == mark.size:
-            # Written to, yet no longer: the change may be anywhere.
+        if now.st_size == bookmark.size:
+            # It was modified but has the same size, so the change may be anywhere.
             return False
         with open_regular(path) as file:
-            return mark.fits(file) if mark.fingerprint else now.st_ino == mark.inode
+            return bookmark.fits(file) if bookmark.fingerprint else now.st_ino == bookmark.inode
     except (FileNotFoundError, InputError):
         return False
     except OSError:
-        # It is reported when it is read, and meanwhile its place is kept.
+        # Keep the bookmark. The error is reported when the file is read.
         return True
 
 
-def _took_over(path: Path, old: Path, mark: Bookmark) -> bool:
+def _is_copy_of(path: Path, old: Path, bookmark: Bookmark) -> bool:
     """Whether a file is the old one renamed, or a copy of it."""
     # A copy in progress, as rsync makes, is hidden.
     if path.name.startswith("."):
         return False
     try:
         now = path.stat()
-        if not mark.fingerprint:
+        if not bookmark.fingerprint:
             # The inode of a deleted file is soon given to another.
-            return now.st_ino == mark.inode and path.name.startswith(old.stem)
+            return now.st_ino == bookmark.inode and path.name.startswith(old.stem)
         with open_regular(path) as file:
-            return mark.fits(file)
+            return bookmark.fits(file)
     except (OSError, InputError):
         return False

@@ -39,8 +39,8 @@ class Element(NamedTuple):
     parent: str
 
 
-class Parts:
-    """The parts of one archive."""
+class XlsxArchive:
+    """The zip archive of a workbook. Each file inside it is called a part."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
         self.name = name

@@ -1,4 +1,4 @@
-"""Reads numbers as a file spells them, once its decimal mark is settled."""
+"""Finds whether a file's decimal mark is a point or a comma, and reads its numbers."""
 
 import re
 from collections import Counter
@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from electrolevel.errors import InputError
-from electrolevel.importing.formats.table import Row, Table, TypedNumber, quoted
+from electrolevel.importing.formats.table import RawTable, Row, TypedNumber, quoted
 
 MARKS = {"point": ".", "comma": ","}
 """The values of `--decimal`."""
 
 _OTHER = {".": ",", ",": "."}
-_MEND = "Give --decimal point or --decimal comma."
+_REMEDY = "Give --decimal point or --decimal comma."
 _SPELLING = {
     mark: re.compile(
         rf"[-+]?(?=[.,]?\d)(?:\d*|[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\1\d{{3}})*)"
@@ -76,7 +76,7 @@ class NumberReader:
         return _read(cell, self.mark)
 
     def read_plain(self, cells: Sequence[str]) -> tuple[float, ...] | None:
-        """Quickly, all of the cells, or None if any needs the care of `read`."""
+        """The fast path: all the cells as numbers, or None if any of them needs `read`."""
         joined = "".join(cells)
         if "_" in joined or _OTHER[self.mark] in joined:
             return None
@@ -100,10 +100,10 @@ def _marked_cells(rows: Sequence[Row], columns: Sequence[int]) -> Iterator[tuple
                 yield line, cell
 
 
-class NumberSurvey:
-    """Gathers what a file's cells say of its decimal mark."""
+class DecimalMarkDetector:
+    """Collects evidence of a file's decimal mark from its cells."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: RawTable) -> None:
         self._table = table
         self._votes: Counter[str] = Counter()
         self._proof: dict[str, tuple[int, str]] = {}
@@ -112,7 +112,7 @@ class NumberSurvey:
         self._grouping: set[str] = set()
 
     def see(self, rows: Sequence[Row], columns: Sequence[int]) -> None:
-        """Look at the number columns of some rows. Call it as often as there are rows."""
+        """Collect evidence from the number columns of some rows. Call it for each block of rows."""
         if not self._table.delimiter:
             rows = [
                 (line, ["" if type(cell) is TypedNumber else cell for cell in cells])
@@ -175,7 +175,7 @@ class NumberSurvey:
         low, high = sorted((_read(cell, mark) or 0.0 for mark in ".,"), key=abs)
         raise InputError(
             f"{self._table.name}:{line}: {quoted(cell)} may be {low:g} or {high:g}, "
-            f"and no other number settles it. {_MEND}"
+            f"and no other number settles it. {_REMEDY}"
         )
 
     def _by_majority(self) -> NumberReader:
@@ -189,5 +189,5 @@ class NumberSurvey:
             return NumberReader(mark, thousands=False, mixed=True, note=note)
         raise InputError(
             f"{self._table.name}:{second}: {quoted(other)} and {quoted(one)} on line {first} "
-            f"cannot have the same decimal mark. {_MEND}"
+            f"cannot have the same decimal mark. {_REMEDY}"
         )

@@ -1,4 +1,4 @@
-"""What can go wrong with one reply."""
+"""The faults that the simulator can inject into a reply."""
 
 import random
 from collections.abc import Callable, Sequence
@@ -9,14 +9,14 @@ from electrolevel.errors import InputError, did_you_mean
 
 
 class Fault(Enum):
-    """A fault that needs no figure. Text has no unit, function or length to get wrong."""
+    """A fault with no parameter. Text replies have no unit, function or length to get wrong."""
 
     SILENCE = auto()
     WRONG_UNIT = auto()
     WRONG_FUNCTION = auto()
     WRONG_LENGTH = auto()
     CORRUPT = auto()
-    """A byte is changed under the checksum. Modbus TCP has none, so there the header suffers."""
+    """A byte is changed but not the checksum. Modbus TCP has none, so its header is corrupted."""
     TRUNCATED = auto()
     ECHO = auto()
     STRAY_BYTES = auto()
@@ -44,13 +44,16 @@ class Refuse:
     code: int = 4
 
 
-Trouble = Fault | Late | Refuse
+AnyFault = Fault | Late | Refuse
 
 
 def random_faults(
     names: Sequence[str], rate: float, timeout_s: float, seed: int | None = None
-) -> Callable[[object], Trouble | None]:
-    """Spoils a share of the replies with the faults named. A late one takes 1 to 8 timeouts."""
+) -> Callable[[object], AnyFault | None]:
+    """A function that picks one of the named faults for a share `rate` of the replies.
+
+    A late reply takes 1 to 8 timeouts.
+    """
     known = ["late", "overtaken", "refuse", *(f.name.lower().replace("_", "-") for f in Fault)]
     for name in names:
         if name not in (*known, "all"):
@@ -58,17 +61,17 @@ def random_faults(
             raise InputError(f'--fault: there is no fault "{name}".{hint}')
     if not 0 <= rate <= 1:
         raise InputError(f"--fault-rate: must be from 0 to 1, not {rate:g}.")
-    chance, chosen = random.Random(seed), known if "all" in names else names
+    rng, chosen = random.Random(seed), known if "all" in names else names
 
-    def choose(_: object) -> Trouble | None:
-        if not chosen or chance.random() >= rate:
+    def choose(_: object) -> AnyFault | None:
+        if not chosen or rng.random() >= rate:
             return None
-        name = chance.choice(chosen)
+        name = rng.choice(chosen)
         if name in ("late", "overtaken"):
-            seconds = timeout_s * chance.uniform(1, 8)
+            seconds = timeout_s * rng.uniform(1, 8)
             return Late(seconds, overtaken=name == "overtaken", renumbered=name == "late")
         if name == "refuse":
-            return Refuse(chance.choice((4, 6, 11)))
+            return Refuse(rng.choice((4, 6, 11)))
         return Fault[name.upper().replace("-", "_")]
 
     return choose

@@ -1,4 +1,4 @@
-"""Problem files for `solve`. Their keys are the arguments of the wavelet solvers."""
+"""Reads and solves the problem files of `solve`. Their keys are the wavelet solvers' arguments."""
 
 import math
 from dataclasses import dataclass
@@ -20,9 +20,9 @@ from electrolevel.analysis.wavelet.bar import BarEnd, BarSolution, solve_bar
 from electrolevel.analysis.wavelet.basis import DEFAULT_BASIS, named_basis
 from electrolevel.analysis.wavelet.beam import BeamSolution, solve_beam
 from electrolevel.analysis.wavelet.buckling import MOST_MODES, BucklingSolution, solve_buckling
+from electrolevel.analysis.wavelet.errors import BadArgument
 from electrolevel.analysis.wavelet.members import End, Pairs, Table
 from electrolevel.analysis.wavelet.oscillator import Boundary, OscillatorSolution, solve_oscillator
-from electrolevel.analysis.wavelet.refusal import Refusal
 from electrolevel.config.document import parse_document, read_text
 from electrolevel.config.fields import Context, Mistakes, Settings
 from electrolevel.config.validation import mistakes_in, validate
@@ -57,7 +57,10 @@ def _pairs(given: object) -> object:
 
 
 def _varying(number: Any, *, whole: bool = False) -> PlainValidator:
-    """One number, values at both ends, or [x, value] points, which may have to span the `whole`."""
+    """A validator for one number, values at both ends, or [x, value] points.
+
+    With `whole`, the points must cover the member's whole length.
+    """
 
     def read(given: object, info: ValidationInfo) -> float | Table:
         length = info.data.get("length_m")
@@ -97,18 +100,18 @@ class _Problem(Settings):
     points: Annotated[int, Field(ge=2, le=10_001)] | None = None
 
 
-class _Column(_Problem):
+class _BeamColumn(_Problem):
     length_m: _Positive
     ei_knm2: _Stiffness
     ends: tuple[End, End]
     foundation_kn_m2: _Foundation = 0.0
 
 
-class _Buckling(_Column):
+class _Buckling(_BeamColumn):
     modes: Annotated[int, Field(ge=1, le=MOST_MODES)] | None = None
 
 
-class _Beam(_Column):
+class _Beam(_BeamColumn):
     load_kn_m: _Load = 0.0
     axial_kn: _Number = 0.0
     point_loads_kn: _PointLoads = ()
@@ -156,7 +159,7 @@ class Solved:
 
 
 def solve_file(path: Path) -> Solved:
-    """Read a problem and solve it. A refusal names the line of the key that caused it."""
+    """Read a problem and solve it. An error names the line of the key that caused it."""
     document = parse_document(read_text(path), str(path), expand=False)
     if not isinstance(document.data, dict):
         raise document.error([((), 'is no problem file. Begin it with, say, "problem: beam".')])
@@ -167,5 +170,5 @@ def solve_file(path: Path) -> Solved:
     try:
         return Solved(kind, solver(**arguments), problem.level is not None)
     except ValueError as error:
-        place = (error.argument,) if isinstance(error, Refusal) else ()
+        place = (error.argument,) if isinstance(error, BadArgument) else ()
         raise document.error([(place, str(error))]) from None

@@ -1,7 +1,10 @@
 """Stores scans without ever changing a value that results use.
 
-A channel has one reading at a time, whichever device brings it. Earlier releases let each device
-store its own; such duplicates are set aside as conflicts when their time is offered again.
+A channel has one reading at a given time, whichever device supplies it. Earlier releases let each
+device store its own. Such duplicates move to `conflicts` when their time is written again.
+
+Each transaction that stores something takes the site's next "arrival" number. Readers use these
+numbers to find what is new.
 """
 
 from collections import defaultdict
@@ -26,7 +29,7 @@ _Entry = tuple[str, float | None, Flag | None]
 
 
 class Outcome(StrEnum):
-    """What became of a scan that was offered."""
+    """What happened to a scan that was passed in to be stored."""
 
     STORED = "stored"
     FILLED = "filled"
@@ -49,8 +52,8 @@ class Conflict:
 
 
 @dataclass(frozen=True, slots=True)
-class Receipt:
-    """The outcome of each scan, in the order offered, and the values that conflicted."""
+class WriteResult:
+    """The outcome of each scan, in the order given, and the values that conflicted."""
 
     outcomes: tuple[Outcome, ...]
     conflicts: tuple[Conflict, ...]
@@ -62,8 +65,8 @@ class _Row(NamedTuple):
     scan: Scan
 
 
-class Intake:
-    """One transaction's worth of storing.
+class ScanWriter:
+    """Writes scans within one transaction, holding the lock on the site's row.
 
     Attributes:
         arrival: The site's arrival number, counting what this transaction has stored.
@@ -83,24 +86,28 @@ class Intake:
 
     def add(
         self,
-        offered: Sequence[Scan],
+        incoming: Sequence[Scan],
         source: str,
         known: Sequence[Conflict] = (),
         overruled: Sequence[Conflict] = (),
-    ) -> Receipt:
-        """Store what is new, fill gaps, and set aside what conflicts or is `known` to.
+    ) -> WriteResult:
+        """Store new scans, fill gaps in stored ones, and record differing values as conflicts.
 
-        `overruled` names duplicates that the sender does not use. They are set aside even if they
-        are in use here, so `offered` must have the readings that take their place.
+        Args:
+            incoming: The scans to store.
+            source: Where they come from, to label their conflicts.
+            known: Conflicts that the sender has already recorded.
+            overruled: Duplicates that the sender does not use. They become conflicts even if they
+                are in use here, so `incoming` must have the readings that replace them.
         """
-        sharing = _sharing_devices(self._by_id, offered)
-        rows = _stored(self._connection, self._by_id, offered, sharing)
+        sharing = _sharing_devices(self._by_id, incoming)
+        rows = _stored(self._connection, self._by_id, incoming, sharing)
         changed, duplicates = _resolve_duplicates(rows, sharing, overruled)
         current = {key: row.scan for key, row in rows.items()} | changed
         outcomes: list[Outcome] = []
         found: list[Conflict] = []
         contradicted: set[int] = set()
-        for scan in offered:
+        for scan in incoming:
             parts = _by_holder(scan, sharing, current) if scan.device in sharing else (scan,)
             outcome, conflicts_before = Outcome.PRESENT, len(found)
             for part in parts:
@@ -127,7 +134,7 @@ class Intake:
             self._connection.execute(
                 sites.update().where(sites.c.id == self._site_id).values(arrival=self._arrival)
             )
-        return Receipt(tuple(outcomes), tuple(found))
+        return WriteResult(tuple(outcomes), tuple(found))
 
     def _keep_conflicts(self, found: Sequence[Conflict]) -> bool:
         """Record conflicts on stored scans, and tell whether any was new."""
@@ -137,8 +144,8 @@ class Intake:
         # A forwarded conflict may come before its scan, if that has been filled since.
         for each in found:
             if each.device not in device_ids:
-                stand_in = Scan(each.device, each.time_us, (each.channel,), (each.value,))
-                device_ids[each.device] = self._layout(stand_in).device_id
+                placeholder = Scan(each.device, each.time_us, (each.channel,), (each.value,))
+                device_ids[each.device] = self._layout(placeholder).device_id
         rows = [
             {
                 "device_id": device_ids[each.device],
@@ -214,9 +221,9 @@ _DELETE = scans.delete().where(*_ONE_SCAN)
 def without_duplicates(
     connection: sa.Connection, layouts: Mapping[int, Layout], stored: Sequence[Scan]
 ) -> tuple[list[Scan], list[Conflict]]:
-    """Stored scans less the readings for which results use another device's. Writes nothing.
+    """Remove the duplicate readings for which results use another device's value. Writes nothing.
 
-    Also gives, as conflicts, the values left out that differ from the one in use. The scans with
+    Also returns, as conflicts, the removed values that differ from the one in use. The scans with
     the values in use are then included.
     """
     sharing = _sharing_devices(layouts, ())
@@ -230,10 +237,10 @@ def without_duplicates(
     return [scan for scan in kept if scan.channels], set_aside
 
 
-def _sharing_devices(layouts: Mapping[int, Layout], offered: Sequence[Scan]) -> set[str]:
+def _sharing_devices(layouts: Mapping[int, Layout], incoming: Sequence[Scan]) -> set[str]:
     """The devices that have ever had a channel in common with another."""
     lists = {(each.device, each.channels) for each in layouts.values()}
-    lists |= {(scan.device, scan.channels) for scan in offered}
+    lists |= {(scan.device, scan.channels) for scan in incoming}
     first_device: dict[str, str] = {}
     sharing: set[str] = set()
     for device, channels in lists:
@@ -246,15 +253,15 @@ def _sharing_devices(layouts: Mapping[int, Layout], offered: Sequence[Scan]) -> 
 def _stored(
     connection: sa.Connection,
     layouts: Mapping[int, Layout],
-    offered: Sequence[Scan],
+    incoming: Sequence[Scan],
     sharing: set[str],
 ) -> dict[_Key, _Row]:
-    """The rows, at the times offered, of every device that may hold one of the channels."""
-    names = {scan.device for scan in offered}
+    """The stored rows, at the incoming times, of every device that may hold one of the channels."""
+    names = {scan.device for scan in incoming}
     if names & sharing:
         names |= sharing
     device_ids = {each.device_id for each in layouts.values() if each.device in names}
-    times = sorted({scan.time_us for scan in offered}) if device_ids else []
+    times = sorted({scan.time_us for scan in incoming}) if device_ids else []
     stored: dict[_Key, _Row] = {}
     for at in range(0, len(times), _KEYS_PER_QUERY):
         rows = connection.execute(
@@ -292,11 +299,11 @@ def _resolve_duplicates(
             if value is not None and kept is not None and value != kept:
                 set_aside.append(Conflict(device, time_us, channel, value, kept, _DUPLICATE))
         for scan in together:
-            own = [
+            used = [
                 entry for entry in scan.entries() if in_use.get(entry[0]) == (scan.device, entry[1])
             ]
-            if len(own) < len(scan.channels):
-                trimmed[scan.device, time_us] = _scan_of(scan.device, time_us, own)
+            if len(used) < len(scan.channels):
+                trimmed[scan.device, time_us] = _scan_of(scan.device, time_us, used)
     return trimmed, set_aside
 
 
@@ -317,13 +324,13 @@ def _scan_of(device: str, time_us: int, entries: Sequence[_Entry]) -> Scan:
     return Scan(device, time_us, channels, values, flags)
 
 
-def _merge(stored: Scan, offered: Scan, device: str, source: str) -> tuple[Scan, list[Conflict]]:
-    if stored.channels == offered.channels and stored.values == offered.values:
+def _merge(stored: Scan, incoming: Scan, device: str, source: str) -> tuple[Scan, list[Conflict]]:
+    if stored.channels == incoming.channels and stored.values == incoming.values:
         return stored, []
     entries = {channel: (value, flag) for channel, value, flag in stored.entries()}
     differing = []
     filled = False
-    for channel, value, flag in offered.entries():
+    for channel, value, flag in incoming.entries():
         kept = entries[channel][0] if channel in entries else None
         if channel not in entries or (kept is None and value is not None):
             entries[channel] = (value, flag)

@@ -1,4 +1,4 @@
-"""What a valid site file probably did not mean."""
+"""Warns of settings that are valid but probably not what was meant, for the `check` command."""
 
 from collections.abc import Iterator
 
@@ -21,18 +21,14 @@ def advice_on(site: Site) -> _Advice:
         if section.baseline is None:
             yield (
                 ("sections", name),
-                (
-                    'there is no "baseline", so its first scan is the zero. Older scans, or a lost '
-                    "database, would move that. Give the date of the zero reading."
-                ),
+                'there is no "baseline", so its first scan is the zero. Older scans, or a lost '
+                "database, would move that. Give the date of the zero reading.",
             )
         if section.degree_problem:
             yield ("sections", name, "sequential", "degree"), section.degree_problem
         places = section.sensors.values()
         overhang = max(min(places), section.length_m - max(places))
-        if overhang > _LONGEST_OVERHANG * section.length_m and overhang > section.length_m / len(
-            places
-        ):
+        if overhang > max(_LONGEST_OVERHANG * section.length_m, section.length_m / len(places)):
             message = f"{overhang:g} m at one end has no sensor, so results there are a guess."
             yield ("sections", name, "length_m"), message
 
@@ -46,9 +42,7 @@ def _on_sensors(site: Site) -> _Advice:
         for at, change in enumerate(sensor.changes):
             place = ("sensors", name, "changes", at)
             if change.kind == "replaced" and change.coefficients is None:
-                yield (
-                    place,
-                    'the new capsule is given the old one\'s calibration. Add its "factor".',
-                )
+                message = 'the new capsule is given the old one\'s calibration. Add its "factor".'
+                yield place, message
             if change.kind == "replaced" and sensor.temperature and not change.temperature:
                 yield place, 'the new capsule is given the old one\'s drift. Add its "temperature".'

@@ -1,4 +1,4 @@
-"""Gives each device of a bus the reader of its driver."""
+"""Creates the reader for each device of a bus, according to its driver."""
 
 from collections.abc import Mapping
 from typing import TypeVar
@@ -13,7 +13,7 @@ from electrolevel.drivers.grammar import PatternGrammar
 from electrolevel.drivers.jewell import JewellGrammar
 from electrolevel.drivers.link import Link
 from electrolevel.drivers.loopback import LoopbackReader
-from electrolevel.drivers.plugin_adapter import GuestReader
+from electrolevel.drivers.plugin_adapter import PluginReader
 from electrolevel.drivers.reader import Reader
 from electrolevel.drivers.sdi12 import sdi12_readers
 from electrolevel.drivers.text import text_readers
@@ -25,7 +25,7 @@ def readers_for(devices: Mapping[str, Device], link: Link | None) -> dict[str, R
     """The readers of devices that share a port, or of one that needs none."""
 
     def of(kind: type[_Kind]) -> dict[str, _Kind]:
-        # An added driver's settings may derive from ours, and still have a reader of their own.
+        # Compare exact types: a plugin's settings may subclass ours, yet need the plugin's reader.
         return {name: each for name, each in devices.items() if type(each) is kind}
 
     if link and (units := of(ModbusDevice)):
@@ -40,4 +40,4 @@ def readers_for(devices: Mapping[str, Device], link: Link | None) -> dict[str, R
         return sdi12_readers(sensors, link)
     if trials := of(LoopbackDevice):
         return {name: LoopbackReader(each) for name, each in trials.items()}
-    return {name: GuestReader(name, each, link) for name, each in devices.items()}
+    return {name: PluginReader(name, each, link) for name, each in devices.items()}

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Self
 
+from electrolevel.reasons import N_
+
 
 class Quality(StrEnum):
     """How far a number can be trusted."""
@@ -47,7 +49,7 @@ def screen(value: float, no_value: Container[float] = ()) -> Reading:
     if not math.isfinite(value):
         return NOT_A_NUMBER if math.isnan(value) else INFINITE
     if value in no_value:
-        return Flag.bad(f"no-value marker {value:.12g}")
+        return Flag.bad(f"{N_('no-value marker')} {value:.12g}")
     return value
 
 

@@ -1,5 +1,6 @@
 """Keeps the gettext catalogues in step with the code: `make translations` runs this module."""
 
+import ast
 from pathlib import Path
 
 from babel.messages import Catalog, extract, mofile, pofile
@@ -7,17 +8,26 @@ from babel.messages import Catalog, extract, mofile, pofile
 import electrolevel
 from electrolevel.language import CATALOGUES
 
-SOURCES = [("**.py", "python"), ("**.html", "jinja2.ext:babel_extract")]
 KEYWORDS = {"say": None, "N_": None, "plural": (1, 2), "in_context": ((1, "c"), 2)}
 # Flag.missing("...") and Flag.bad("...") are the reasons of readings.
 KEYWORDS |= {"missing": None, "bad": None}
 
 
+def from_python(file, keywords, comment_tags, options):
+    """An extractor for Babel, whose own does not look inside f-strings before Python 3.12."""
+    for node in ast.walk(ast.parse(file.read())):
+        if isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant):
+            name = ast.unparse(node.func).rpartition(".")[2]
+            if name in keywords:
+                yield node.lineno, name, tuple(getattr(a, "value", None) for a in node.args[:2]), []
+
+
 def texts_in_the_code():
     found = Catalog()
+    methods = [("**.py", from_python), ("**.html", "jinja2.ext:babel_extract")]
     options = {"**.html": {"silent": "false"}}
     package = Path(electrolevel.__file__).parent
-    for path, _, text, _, context in extract.extract_from_dir(package, SOURCES, options, KEYWORDS):
+    for path, _, text, _, context in extract.extract_from_dir(package, methods, options, KEYWORDS):
         found.add(text, locations=[(path, None)], context=context)
     return found
 

@@ -18,6 +18,10 @@ _PATTERNS = {
     "ASH": rf"\$PASHS,XDR,{_TRANSDUCERS}",
     "TCM": rf"\$P{_Y}R{_X}",
 }
+_WRONG_UNIT = {
+    "deg": Flag.bad("reply is in urad, not deg"),
+    "urad": Flag.bad("reply is in deg, not urad"),
+}
 
 
 class JewellGrammar(Grammar):
@@ -45,7 +49,7 @@ class JewellGrammar(Grammar):
         reading = number(match[field], device.markers(name))
         if field == "temperature" or isinstance(reading, Flag):
             return reading
-        if device.unit and (unit := _UNITS[match[f"{field}_unit"]]) != device.unit:
-            return Flag.bad(f"reply is in {unit}, not {device.unit}")
+        if device.unit and _UNITS[match[f"{field}_unit"]] != device.unit:
+            return _WRONG_UNIT[device.unit]
         # An off-scale unit may give its limit as if it were a measurement.
         return _OFF_SCALE if device.limit and abs(reading) >= device.limit else reading

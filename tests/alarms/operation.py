@@ -10,6 +10,7 @@ from electrolevel.alarms.delivery import Courier
 from electrolevel.alarms.watch import evaluate
 from electrolevel.processing.processor import Processor
 from electrolevel.results.overview import overview_of
+from electrolevel.results.quantities import DEFLECTION
 from electrolevel.scans import Scan, screen
 from tests.alarms import reference
 from tests.sites import HOUR, START, TrialSite, at
@@ -314,9 +315,11 @@ class Operation:
             before, sd = self.newest
             if value is None or abs(value - before) > max(2 * sd, 0.11):
                 self.counts["shifts"] += 1
-                assert [f"from {before:.1f} mm" in a.detail.replace("-", "") for a in new] == [True]
+                assert [f"from {before:.1f} mm" in str(a.detail).replace("-", "") for a in new] == [
+                    True
+                ]
         [section] = overview_of(self.store, self.settings, now_us).sections
-        shown = section.max_deflection_mm
+        shown = section.value(DEFLECTION)
         assert (shown and abs(shown)) == (value and approx(value, rel=1e-5))
         self.newest = None if value is None else (value, section.max_deflection_sd_mm)
         for alarm in alarms.values():

@@ -186,6 +186,29 @@ def test_crossing_in_a_row_from_a_reset_clock_is_told_once(tmp_path):
     assert move(site, now=2.1) == []
 
 
+def test_crossing_that_is_dated_in_the_future_is_told_and_raised_when_its_time_comes(tmp_path):
+    site = watched_site(tmp_path)
+    assert move(site, (1, 0), (4, 250), now=1) + move(site, now=2) == ["maintenance, raised"]
+    assert [alarm["quantity"] for alarm in listed(site)] == ["undated"]
+    assert move(site, now=4) == ["alert, raised"]
+
+
+def test_many_crossings_in_one_file_make_one_message(tmp_path):
+    site = watched_site(tmp_path)
+    assert move(site, *((hour, (110 + 4 * hour) * (hour % 2)) for hour in range(1, 25))) == [
+        "alert, passed"
+    ]
+    assert "alert: 202 mm, limit 200 mm" in site.last_messages[0].body
+    assert "none of them worse: 11" in site.last_messages[0].body
+    assert (len(listed(site, "history")), move(site, (25, 0))) == (12, [])
+
+
+def test_process_says_when_an_open_alarm_is_too_old_to_be_announced(tmp_path):
+    site = watched_site(tmp_path)
+    site.add([1], [250 * MM] * 3)
+    assert "alarm 1 (face, A: alert) is open. Nobody is told" in site.run("process").err
+
+
 def test_long_reprocessing_holds_up_no_alarm(tmp_path, monkeypatch):
     monkeypatch.setattr("electrolevel.storage.scan_store.READINGS_PER_CHUNK", 700)
     site = watched_site(tmp_path)

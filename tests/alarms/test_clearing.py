@@ -70,6 +70,52 @@ def test_suspect_reading_does_not_clear_an_alarm(tmp_path):
     assert len(of_quantity(site, "rotation_mrad", "history")) == 1
 
 
+@pytest.mark.parametrize(
+    ("change", "row"),
+    [({"kind": "replaced"}, CALM), ({"kind": "rezeroed", "movement_mrad": -5}, LOCAL)],
+)
+def test_sensor_with_a_new_zero_does_not_clear_the_alarm_that_it_raised(tmp_path, change, row):
+    site = blinded_site(tmp_path)
+    site.sensors["S2"]["changes"] = [{"at": at(2.5), **change}]
+    assert told_after(site, 3, LOCAL) + told_after(site, 4, row) == []
+    assert of_quantity(site, "deflection_mm")[0]["lost_sensors"] == ["S2"]
+    site.run("alarms", "close", 1, "--note", "replaced")
+    assert told_after(site, 5, row) == ["attention, closed"]
+
+
+def test_alarm_names_the_anchor_that_it_has_lost_and_can_be_closed(tmp_path):
+    site = watched_site(tmp_path)
+    site.gauge("joint", unit="mm")
+    site.section["anchors"] = {"plinth": "joint"}
+    site.add([0, 1], [0, 150], "joint")
+    assert told_after(site, 1, CALM) + told_after(site, 9, CALM) == [
+        "attention, raised",
+        "attention, lost",
+    ]
+    assert of_quantity(site, "deflection_mm")[0]["lost_sensors"] == ["joint"]
+    site.run("alarms", "close", 1, "--note", "surveyed")
+
+
+def test_removing_the_lost_sensor_needs_a_person_before_all_is_within_limits(tmp_path):
+    site = blinded_site(tmp_path)
+    del site.section["sensors"]["S2"]
+    assert told_after(site, 3, DEAD) == ["attention, withdrawn"]
+    [shift] = of_quantity(site, "shift")
+    assert "alarm 1, with a peak of " in shift["detail"]
+    assert verdict(site) == "unknown"
+
+
+def test_replacing_the_database_withdraws_the_alarm_that_the_backup_lacks(tmp_path):
+    site = never_stale(watched_site(tmp_path))
+    move(site, (1, 0))
+    backup = site.run("backup").out.strip()
+    move(site, (2, 250))
+    assert "Alarm 1 (face, A: alert) was open" in site.run("restore", backup, "--replace").err
+    assert verdict(site) == "unknown"
+    assert move(site, now=2.1) == ["alert, withdrawn", "maintenance, raised"]
+    assert "250.0 mm to 0.0 mm; the database was replaced" in listed(site)[0]["detail"]
+
+
 def test_engineer_closes_an_alarm_that_has_lost_its_sensor(tmp_path, database_url):
     site = blinded_site(tmp_path, database_url)
     assert "--note" in site.run("alarms", "close", 1, status=2).err

@@ -72,6 +72,18 @@ def test_older_scans_that_move_the_default_baseline_are_a_shift(tmp_path):
     assert "from 150.0 mm to 10.0 mm; the baseline moved" in the_shift(site)
 
 
+def test_stated_movement_after_the_last_reading_is_a_shift(tmp_path):
+    site = calm_site(tmp_path)
+    for sensor in site.sensors.values():
+        sensor["changes"] = [{"at": at(2.5), "kind": "rezeroed", "movement_mrad": -1.5}]
+    assert move(site, now=2.1) == []
+    assert move(site, (3, 150)) + move(site, (4, 150)) == ["maintenance, raised"]
+    assert (
+        f"150.0 mm to 0.0 mm; a change or an exclusion in the site file took effect at {at(2.5)}"
+        in the_shift(site)
+    )
+
+
 def test_thicker_slab_is_a_shift_of_the_cracking_ratio(tmp_path):
     site = TrialSite(tmp_path, range(0, 101, 10), slab={"thickness_m": 0.6, "fck_mpa": 25})
     site.add([0, 1], [[0] * 11, 0.01 * (site.x_m / 100) ** 2])

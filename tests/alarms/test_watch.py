@@ -99,6 +99,12 @@ def test_rate_is_taken_over_its_period(tmp_path):
     assert listed(site)[0]["value"] == approx(30)
 
 
+def test_rate_counts_movement_out_of_the_rockfill_too(tmp_path):
+    site = watched_site(tmp_path, rate_mm_day={"fast": 20})
+    assert move(site, (24, -30)) == ["fast, raised"]
+    assert listed(site)[0]["value"] == approx(30)
+
+
 def test_cracking_opening_and_departure_are_watched(tmp_path):
     site = filled_site(tmp_path, reference=at(96))
     site.section["openings"] = {"duct": {"x_m": 110, "diameter_m": 0.1}}

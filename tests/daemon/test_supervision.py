@@ -8,12 +8,13 @@ from pathlib import Path
 
 import pytest
 
+from electrolevel.alarms.delivery import Courier
 from electrolevel.alarms.direct import DirectAlarm
 from electrolevel.daemon import supervisor
 from electrolevel.daemon.jobs import alarms
 from electrolevel.daemon.jobs.storing import StoringJob
 from electrolevel.processing.processor import Processor
-from electrolevel.storage.outbox import Message, Outbox
+from electrolevel.storage.outbox import Message
 from tests.alarms.receivers import Receivers
 from tests.command import COMMAND
 from tests.daemon.rig import polled_site, running, wait_for
@@ -115,7 +116,7 @@ def test_full_disk_is_announced_at_once_and_the_outbox_still_goes(tmp_path, rece
         (Processor, "run", "is locked"),
         (alarms, "evaluate", "throws"),
         (alarms, "evaluate", "hangs"),
-        (Outbox, "queued", "throws"),
+        (Courier, "deliver", "throws"),
     ],
 )
 def test_failing_job_is_announced_and_stops_the_heartbeat(

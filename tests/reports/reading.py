@@ -2,7 +2,9 @@
 
 import re
 import subprocess
+from unittest import mock
 
+from electrolevel.reports.document import PdfDocument
 from tests.programs import program
 
 
@@ -18,6 +20,13 @@ def report(site, *options):
     path = site.path.with_name("report.pdf")
     site.run("report", "-o", path, *options)
     return text_of(path)
+
+
+def report_figures(site):
+    """The figures that a report would hold, in order."""
+    with mock.patch.object(PdfDocument, "figure") as add:
+        report(site)
+    return [call.args[0] for call in add.call_args_list]
 
 
 def prose(text):

@@ -1,13 +1,8 @@
-import ast
 import re
-from pathlib import Path
-from string import Formatter
 
 import numpy as np
 import pytest
-from electrolevel.reports.portuguese import PORTUGUESE
 
-from electrolevel import reports
 from electrolevel.reports.document import PdfDocument
 from electrolevel.storage.alarm_store import Alarm
 from tests.alarms.rig import move, watched_site
@@ -74,19 +69,6 @@ def test_portuguese_from_a_central_database_under_a_name_of_its_own(
     assert re.search(r"Deflexão \(mm\) 100,0 ± \d,\d 100,0 01/01/2024 01:00 boa", text)
     assert "A laje não foi descrita" in text
     assert all("DADOS SIMULADOS" in page for page in text.split("\f")[:-1])
-
-
-def test_every_string_has_its_portuguese_with_the_same_blanks():
-    asked = set()
-    for path in Path(reports.__file__).parent.glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "say":
-                asked.add(ast.literal_eval(node.args[0]))
-    assert asked == set(PORTUGUESE)
-    for pair in PORTUGUESE.items():
-        english, portuguese = ({part[1] for part in Formatter().parse(t)} - {None} for t in pair)
-        assert english == portuguese
-        assert pair[0].count(" | ") == pair[1].count(" | ")
 
 
 def test_a_daemon_that_was_off_shows_against_the_interval_of_the_time(tmp_path):

@@ -4,6 +4,7 @@ from pytest import approx
 
 from electrolevel.results import history
 from electrolevel.results.curves import curves_of
+from electrolevel.results.quantities import DEFLECTION
 from electrolevel.results.queries import results_of
 from electrolevel.spans import ALWAYS
 from tests import shapes
@@ -28,7 +29,7 @@ def test_thinning_keeps_peaks_near_their_times_and_stays_in_the_span(long_site, 
     store, results, _ = long_site
     span = (START + hours[0] * HOUR, START + hours[1] * HOUR)
     raw, rotation = history.sensor_history(results, "S1", span)
-    deflection = history.section_history(results, span).deflection_mm
+    deflection = history.section_history(results, span).traces[DEFLECTION]
     channel = history.channel_history(store, "S1", span)
     cases = [
         (raw, 0.509, 0.492),
@@ -63,8 +64,8 @@ def test_curves_from_another_date_are_the_difference_of_the_shapes(tmp_path):
         [results] = results_of(store, site.load().site)
         _, before, after = results.profiles(ALWAYS)
     whole, since = curves_of(results, after), curves_of(results, after, before)
-    on_stations = np.isin(whole.x_m, after.facts["stations_m"])
-    assert whole.sequential_mm[on_stations] == approx(1000 * after.along("sequential_m"), abs=0.01)
+    on_stations = np.isin(whole.x_m, after.facts.stations_m)
+    assert whole.sequential_mm[on_stations] == approx(1000 * after.sequential_m, abs=0.01)
     dip = 1000 * shapes.bell(since.x_m, 0.03, 150, 22)
     assert since.sequential_mm == approx(dip[0], abs=0.3)
     assert since.fitted_rotation_mrad == approx(dip[1], abs=0.05)

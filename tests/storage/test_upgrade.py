@@ -61,22 +61,23 @@ def test_released_database_opens_whole(tmp_path, database_url):
     site, shown = released_site(tmp_path, database_url), shown_by_release(database_url)
     assert_records_are_whole(site, shown)
     for table in ("rotations", "profiles"):
-        assert exported(site, table, shown["exports"][table]) == shown["exports"][table]
+        rows = [row | {"outdated": "true"} for row in shown["exports"][table]]
+        assert exported(site, table, rows) == rows
+    assert "made by an older release" in site.run("status").out
     with site.open() as store:
         assert outbox_of(store) == shown["outbox"]
 
 
-def test_released_results_need_no_processing_and_come_out_alike_again(tmp_path, database_url):
+def test_released_results_come_out_alike_again(tmp_path, database_url):
     site, shown = released_site(tmp_path, database_url), shown_by_release(database_url)
-    assert site.process() == 0
-    assert site.process(everything=True) == 43
+    assert (site.process(), site.process()) == (43, 0)
     assert_profiles_are_computed_alike(site, shown)
 
 
 def test_upgraded_database_takes_new_scans_and_acknowledgements(tmp_path, database_url):
     site = released_site(tmp_path, database_url)
     site.add([281], [1.4e-3] * 3)
-    assert site.process() == 1
+    assert site.process() == 44
     assert float(site.profile(281)[-1]["deflection_mm"]) == pytest.approx(140)
     site.run("alarms", "ack", fixtures.OPEN, "--note", "seen")
     with site.open() as store:
@@ -130,9 +131,6 @@ def test_only_an_alarm_whose_message_left_counts_as_notified(alarms):
     assert {number: hour_of(alarms[number].notified_us) for number in expected} == expected
 
 
-@pytest.mark.xfail(
-    raises=AssertionError, reason="Revision 0004 looks only for a message queued at the last time."
-)
 def test_reminder_that_fell_due_behind_a_waiting_message_is_no_delivery(alarms):
     # The release queued no such reminder, but still moved the alarm's time of notification.
     assert alarms[fixtures.SILENT_DEVICE].notified_us is None

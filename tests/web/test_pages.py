@@ -1,15 +1,12 @@
 import csv
 import io
 import re
-import string
 
 import numpy as np
 import pytest
-from electrolevel.web.portuguese import PORTUGUESE
 
 from tests.sites import TrialSite
 from tests.web.serving import figures, links, served, tilting_site
-from tests.web.wording import sentences
 
 SLAB = {"thickness_m": 0.4, "fck_mpa": 25}
 API = (
@@ -17,14 +14,6 @@ API = (
     *("section-history?section=A&x_m=3", "sensor-history?sensor=S0"),
     *(f"export/{table}" for table in ("readings", "rotations", "profiles", "model", "openings")),
 )
-
-
-def test_every_sentence_has_its_portuguese_with_the_same_blanks():
-    def blanks(text):
-        return {name for _, name, _, _ in string.Formatter().parse(text) if name}
-
-    assert set(sentences()) == set(PORTUGUESE)
-    assert [text for text in PORTUGUESE if blanks(text) != blanks(PORTUGUESE[text])] == []
 
 
 def lacking_site(folder, lack):

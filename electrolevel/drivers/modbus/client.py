@@ -47,6 +47,7 @@ from electrolevel.drivers.modbus.framing import NOISE, Frame, Framing, Request
 from electrolevel.drivers.pending_requests import OUT_OF_SYNC, PROBE, PendingRequests, Signature
 from electrolevel.drivers.reader import NO_REPLY
 from electrolevel.drivers.voting import overdue_window_s
+from electrolevel.reasons import N_
 from electrolevel.scans import Flag
 
 LATE = "late reply"
@@ -56,12 +57,12 @@ WRONG_FUNCTION = Flag.bad("reply with the wrong function")
 WRONG_LENGTH = Flag.bad("reply of the wrong length")
 
 _EXCEPTIONS = {
-    1: "illegal function",
-    2: "illegal data address",
-    3: "illegal data value",
-    4: "device failure",
-    5: "acknowledge",
-    6: "device busy",
+    1: Flag.bad("exception 1 (illegal function)"),
+    2: Flag.bad("exception 2 (illegal data address)"),
+    3: Flag.bad("exception 3 (illegal data value)"),
+    4: Flag.bad("exception 4 (device failure)"),
+    5: Flag.bad("exception 5 (acknowledge)"),
+    6: Flag.bad("exception 6 (device busy)"),
 }
 _FROM_GATEWAY = {
     10: Flag.missing("gateway has no path to the unit"),
@@ -79,8 +80,7 @@ class ExceptionReply(LinkError):
     """The unit answered with a Modbus exception code."""
 
     def __init__(self, code: int) -> None:
-        name = f" ({_EXCEPTIONS[code]})" if code in _EXCEPTIONS else ""
-        super().__init__(Flag.bad(f"exception {code}{name}"))
+        super().__init__(_EXCEPTIONS.get(code) or Flag.bad(f"{N_('exception')} {code}"))
         self.code = code
 
 

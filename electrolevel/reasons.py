@@ -58,24 +58,24 @@ class Code(Enum):
     # Text from elsewhere, such as a driver's flag or a detail that an older release stored.
     TEXT = "{text}"
 
-    # Of a rotation.
-    NO_SCAN = N_("no scan")
+    # Of a rotation. Each has the name of its `Mark`.
+    ABSENT = N_("no scan")
     NOT_INSTALLED = N_("not yet installed")
-    NO_READING = N_("no reading")
-    BAD_READING = N_("bad reading")
+    MISSING = N_("no reading")
+    BAD = N_("bad reading")
     EXCLUDED = N_("excluded")
     EXCLUDED_WITH_NOTE = N_("excluded: {note}")
     OUT_OF_RANGE = N_("outside the valid range")
     NO_ZERO = N_("no baseline reading")
-    SUSPECT_READING = N_("suspect reading")
+    SUSPECT = N_("suspect reading")
     NOT_LINEAR = N_("outside the linear range")
     SPIKE = N_("spike or step")
-    TOO_FAST = N_("changing too fast")
-    FLAT_LINE = N_("flat line")
+    FAST = N_("changing too fast")
+    FLAT = N_("flat line")
     NO_TEMPERATURE = N_("not corrected for temperature")
     UNKNOWN_MOVEMENT = N_("movement during a gap is unknown")
     ESTIMATED_ZERO = N_("zero estimated from neighbours")
-    DOUBTFUL_CLOCK = N_("the clock is doubtful")
+    DOUBTFUL_TIME = N_("the clock is doubtful")
 
     # Of a profile or an opening.
     NO_RESULT = N_("no result yet")

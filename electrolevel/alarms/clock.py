@@ -1,4 +1,4 @@
-"""The present moment as alarm evaluation must see it, since the logger's clock can be wrong."""
+"""The present time for alarm evaluation, with what the logger says of its own clock."""
 
 from dataclasses import dataclass
 

@@ -62,7 +62,7 @@ def send(route: Route, title: str, body: str) -> None:
 
 
 @dataclass
-class _Contact:
+class _RecipientState:
     """How the last tries to reach one recipient went."""
 
     reachable: bool | None = None
@@ -74,7 +74,7 @@ class _Contact:
 
 
 @dataclass
-class _Parcel:
+class _PendingMessage:
     """A waiting message and its progress, which outlives a database that cannot be written.
 
     A mark is a recipient's fingerprint, a colon, and `elsewhere` (it had the message by another
@@ -86,7 +86,7 @@ class _Parcel:
     marks: set[str] = field(default_factory=set)
     recipients: dict[str, Recipient] = field(default_factory=dict)
     redirected: bool = False
-    copies: list["_Parcel"] = field(default_factory=list)
+    copies: list["_PendingMessage"] = field(default_factory=list)
     """The same news, queued for other routes."""
     refused_at: dict[str, float] = field(default_factory=dict)
 
@@ -120,8 +120,8 @@ class Courier:
 
     def __init__(self, on_progress: Callable[[], None] = lambda: None) -> None:
         self._on_progress = on_progress
-        self._contacts: dict[str, _Contact] = defaultdict(_Contact)
-        self._parcels: dict[Message, _Parcel] = {}
+        self._recipient_states: dict[str, _RecipientState] = defaultdict(_RecipientState)
+        self._pending: dict[Message, _PendingMessage] = {}
         self._notified_us: dict[int, int] = {}
         self._ignoring_lock = False
         self.unsaved = False
@@ -135,13 +135,13 @@ class Courier:
         Raises StorageError if the outbox cannot be read.
         """
         if not store.alarms.queued() and not self.unsaved:
-            self._parcels, self.working = {}, True
+            self._pending, self.working = {}, True
             return {}
         with ExitStack() as held:
-            ours = self._take_turn(store, held)
+            ours = self._take_lock(store, held)
             return self.deliver_from(store.alarms, routes, store.site) if ours else {}
 
-    def _take_turn(self, store: Store, held: ExitStack) -> bool:
+    def _take_lock(self, store: Store, held: ExitStack) -> bool:
         """Take the outbox's lock, or go on without it if its holder gets nothing done."""
         before, deadline = set(store.alarms.queued()), monotonic() + _LOCK_PATIENCE_S
         # A full disk may have no room for a lock file.
@@ -166,32 +166,32 @@ class Courier:
                 return queue.get(int(about))
             return None
 
-        def offer(recipient: Recipient, parcel: _Parcel) -> None:
-            message, alarm = parcel.message, alarm_of(parcel.message.about)
+        def attempt(recipient: Recipient, item: _PendingMessage) -> None:
+            message, alarm = item.message, alarm_of(item.message.about)
             kind = notify_type(message.occasion, alarm)
             self._on_progress()
             recipient.send(message.title, message.body, kind, incident_of(site_id, message, alarm))
-            parcel.reached.add(recipient.key)
-            for copy in parcel.copies:
+            item.reached.add(recipient.key)
+            for copy in item.copies:
                 copy.marks.add(f"{recipient.key}:elsewhere")
             if alarm:
                 self._notified_us[alarm.id] = time.time_ns() // 1000
             if not self.unsaved:
-                self._save(queue, [*parcel.copies, parcel])
+                self._save(queue, [*item.copies, item])
 
         self.unsaved = False
         self._load(queue.queued(), routes, alarm_of)
-        parcels = list(self._parcels.values())
-        everyone = {key: each for parcel in parcels for key, each in parcel.recipients.items()}
+        pending = list(self._pending.values())
+        everyone = {key: each for item in pending for key, each in item.recipients.items()}
         # Those that have been failing may take long to fail again, so they come last.
-        for key in sorted(everyone, key=lambda key: self._contacts[key].failed_rounds):
-            contact = self._contacts[key]
+        for key in sorted(everyone, key=lambda key: self._recipient_states[key].failed_rounds):
+            contact = self._recipient_states[key]
             # News does not wait for the pause after a refusal, which may be of one message only.
-            untried = (p.awaits(key) and key not in p.refused_at for p in parcels)
+            untried = (p.awaits(key) and key not in p.refused_at for p in pending)
             if monotonic() >= contact.not_before or (contact.refusing and any(untried)):
-                self._serve(everyone[key], parcels, offer)
-        self._save(queue, parcels)
-        return self._report([parcel for parcel in parcels if not parcel.is_done()], routes)
+                self._send_to(everyone[key], pending, attempt)
+        self._save(queue, pending)
+        return self._report([item for item in pending if not item.is_done()], routes)
 
     def _load(
         self,
@@ -199,106 +199,108 @@ class Courier:
         routes: Mapping[str, Route],
         alarm_of: Callable[[str], Alarm | None],
     ) -> None:
-        known, self._parcels = self._parcels, {}
-        news: dict[tuple[str, str, int], list[_Parcel]] = defaultdict(list)
+        known, self._pending = self._pending, {}
+        news: dict[tuple[str, str, int], list[_PendingMessage]] = defaultdict(list)
         for message in messages:
-            parcel = known.get(_identity(message)) or _Parcel(message)
-            parcel.message = message
-            parcel.reached.update(message.reached)
-            parcel.marks.update(message.marks)
+            item = known.get(_identity(message)) or _PendingMessage(message)
+            item.message = message
+            item.reached.update(message.reached)
+            item.marks.update(message.marks)
             names = destinations(message, routes, alarm_of)
-            parcel.redirected = names != [message.route]
-            parcel.recipients = {r.key: r for n in names for r in recipients_of(routes[n].url)}
-            self._parcels[_identity(message)] = parcel
-            news[message.about, message.occasion, message.queued_us].append(parcel)
+            item.redirected = names != [message.route]
+            item.recipients = {r.key: r for n in names for r in recipients_of(routes[n].url)}
+            self._pending[_identity(message)] = item
+            news[message.about, message.occasion, message.queued_us].append(item)
         for same in news.values():
-            for parcel in same:
-                parcel.copies = [p for p in same if p.message.route != parcel.message.route]
+            for item in same:
+                item.copies = [p for p in same if p.message.route != item.message.route]
 
-    def _serve(
+    def _send_to(
         self,
         recipient: Recipient,
-        parcels: list[_Parcel],
-        offer: Callable[[Recipient, _Parcel], None],
+        pending: list[_PendingMessage],
+        attempt: Callable[[Recipient, _PendingMessage], None],
     ) -> None:
         """Offer a recipient its messages in order, going past any that it refuses."""
-        key, contact = recipient.key, self._contacts[recipient.key]
+        key, contact = recipient.key, self._recipient_states[recipient.key]
         deadline = monotonic() + _MOST_REFUSING_S
         failed = contact.refusing = False
-        refused: list[_Parcel] = []
-        accepted: list[_Parcel] = []
-        for parcel in parcels:
-            if not parcel.awaits(key) or parcel.partial_mark(key) in parcel.marks:
+        refused: list[_PendingMessage] = []
+        accepted: list[_PendingMessage] = []
+        for item in pending:
+            if not item.awaits(key) or item.partial_mark(key) in item.marks:
                 continue
             hurried = len(refused) >= _MOST_REFUSALS or (bool(refused) and monotonic() > deadline)
-            if hurried and monotonic() < parcel.refused_at.get(key, -math.inf) + _HOUR_S:
+            if hurried and monotonic() < item.refused_at.get(key, -math.inf) + _HOUR_S:
                 continue
             try:
-                offer(recipient, parcel)
+                attempt(recipient, item)
             except NotSent as error:
                 contact.reason = str(error)
                 if error.failure is Failure.PARTIAL:
-                    parcel.marks.add(parcel.partial_mark(key))
+                    item.marks.add(item.partial_mark(key))
                     contact.reachable = False
                     continue
                 failed = True
                 # A refusal of this message alone says nothing against the recipient.
-                if error.failure is not Failure.REFUSED or not parcel.times_overtaken(key):
+                if error.failure is not Failure.REFUSED or not item.times_overtaken(key):
                     contact.reachable = False
-                busy = error.failure is Failure.BUSY and not _has_waited_enough(parcel, key)
+                busy = error.failure is Failure.BUSY and not _has_waited_enough(item, key)
                 if busy or error.failure is Failure.UNREACHABLE:
                     break
-                parcel.marks.add(f"{key}:refused")
-                parcel.refused_at[key] = monotonic()
-                refused.append(parcel)
+                item.marks.add(f"{key}:refused")
+                item.refused_at[key] = monotonic()
+                refused.append(item)
                 if hurried:
                     break
             else:
                 contact.reachable = True
-                accepted.append(parcel)
+                accepted.append(item)
         else:
             contact.refusing = bool(refused)
-        for parcel in refused:
-            if any(later.message.id > parcel.message.id for later in accepted):
-                _note_overtaken(parcel, key)
+        for item in refused:
+            if any(later.message.id > item.message.id for later in accepted):
+                _note_overtaken(item, key)
         contact.failed_rounds = (0 if accepted else contact.failed_rounds) + 1 if failed else 0
         pause_s = min(_FIRST_PAUSE_S * 2 ** min(contact.failed_rounds - 1, 20), _LONGEST_PAUSE_S)
         contact.not_before = monotonic() + pause_s if failed else 0.0
 
-    def _save(self, queue: MessageQueue, parcels: list[_Parcel]) -> None:
+    def _save(self, queue: MessageQueue, pending: list[_PendingMessage]) -> None:
         try:
             for alarm_id, time_us in list(self._notified_us.items()):
                 queue.mark_notified(alarm_id, time_us)
                 del self._notified_us[alarm_id]
             # A message leaves only after its copies have recorded who had it.
-            for parcel in sorted(parcels, key=_Parcel.is_done):
-                reached, marks = tuple(sorted(parcel.reached)), tuple(sorted(parcel.marks))
-                message = replace(parcel.message, reached=reached, marks=marks)
-                if _identity(message) not in self._parcels:
+            for item in sorted(pending, key=_PendingMessage.is_done):
+                reached, marks = tuple(sorted(item.reached)), tuple(sorted(item.marks))
+                message = replace(item.message, reached=reached, marks=marks)
+                if _identity(message) not in self._pending:
                     continue
-                if parcel.is_done():
+                if item.is_done():
                     queue.unqueue(message)
-                    del self._parcels[_identity(message)]
-                elif message != parcel.message:
+                    del self._pending[_identity(message)]
+                elif message != item.message:
                     queue.save_progress(message)
-                    parcel.message = message
+                    item.message = message
         except StorageError:
             self.unsaved = True
         else:
             self.unsaved = False
 
-    def _report(self, waiting: list[_Parcel], routes: Mapping[str, Route]) -> dict[str, str]:
-        awaited = {key for parcel in waiting for key in parcel.recipients if parcel.awaits(key)}
+    def _report(
+        self, waiting: list[_PendingMessage], routes: Mapping[str, Route]
+    ) -> dict[str, str]:
+        awaited = {key for item in waiting for key in item.recipients if item.awaits(key)}
         # After a restart, the only sign of a working recipient may be that it has what others lack.
-        served = {key for parcel in waiting for key in parcel.reached}
+        served = {key for item in waiting for key in item.reached}
         served |= {m.partition(":")[0] for p in waiting for m in p.marks if ":elsewhere" in m}
         failing, working = {}, not waiting
         for name, route in routes.items() if waiting else ():
             keys = [recipient.key for recipient in recipients_of(route.url)]
             for key in keys:
-                reachable = self._contacts[key].reachable
+                reachable = self._recipient_states[key].reachable
                 working |= key in served - awaited if reachable is None else reachable
-            if reasons := [self._contacts[key].reason for key in keys if key in awaited]:
+            if reasons := [self._recipient_states[key].reason for key in keys if key in awaited]:
                 failing[name] = _summary(reasons, len(keys))
         self.working = working
         return failing
@@ -309,21 +311,21 @@ def _identity(message: Message) -> Message:
     return replace(message, reached=(), marks=())
 
 
-def _count(parcel: _Parcel, prefix: str, most: int) -> bool:
+def _count(item: _PendingMessage, prefix: str, most: int) -> bool:
     """Count one more of something in the marks, up to `most`; tell whether that is reached."""
-    count = min(most, 1 + sum(mark.startswith(prefix) for mark in parcel.marks))
-    parcel.marks.add(f"{prefix}:{count}")
+    count = min(most, 1 + sum(mark.startswith(prefix) for mark in item.marks))
+    item.marks.add(f"{prefix}:{count}")
     return count == most
 
 
-def _has_waited_enough(parcel: _Parcel, key: str) -> bool:
-    return _count(parcel, f"{key}:busy", _TRIES_WHILE_BUSY)
+def _has_waited_enough(item: _PendingMessage, key: str) -> bool:
+    return _count(item, f"{key}:busy", _TRIES_WHILE_BUSY)
 
 
-def _note_overtaken(parcel: _Parcel, key: str) -> None:
-    if _count(parcel, f"{key}:overtaken", _GIVE_UP_OVERTAKEN) and parcel.age_s() > _GIVE_UP_AGE_S:
-        parcel.marks.add(f"{key}:abandoned")
-        message = parcel.message
+def _note_overtaken(item: _PendingMessage, key: str) -> None:
+    if _count(item, f"{key}:overtaken", _GIVE_UP_OVERTAKEN) and item.age_s() > _GIVE_UP_AGE_S:
+        item.marks.add(f"{key}:abandoned")
+        message = item.message
         _log.error('notify %s: gave up "%s", which is always refused', message.route, message.title)
 
 

@@ -1,4 +1,4 @@
-"""What is wrong with the instruments or the logger, as against the dam."""
+"""Maintenance alarms: faults of the instruments or the logger, and not of the dam."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

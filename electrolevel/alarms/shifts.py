@@ -18,11 +18,7 @@ from electrolevel.results.quantities import (
     STRESS_RATIO,
 )
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    MODEL,
-    PROFILES,
-    Profile,
-)
+from electrolevel.results.records import MODEL, PROFILES, Profile
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.times import EARLIEST, LATEST, format_time
@@ -81,7 +77,7 @@ def shift_of_withdrawn(
         return None
     detail = NO_REASON
     for alarm in withdrawn:
-        unit = f" {QUANTITIES[alarm.quantity].unit}".rstrip()
+        unit = QUANTITIES[alarm.quantity].suffix
         detail += Code.CROSSING_GONE(number=str(alarm.id), peak=alarm.peak or 0.0, unit=unit)
     return maintenance_alarm("shift", results.group.name, detail + withdrawn[0].detail, now_us)
 

@@ -17,18 +17,10 @@ from electrolevel.results.quality_flags import (
     profile_verdict,
     rotation_reason,
 )
-from electrolevel.results.quantities import (
-    QUANTITIES,
-    RATE,
-)
+from electrolevel.results.quantities import QUANTITIES, RATE
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.rates import rates
-from electrolevel.results.records import (
-    AnyBlock,
-    FitBlock,
-    ProfileBlock,
-    RotationBlock,
-)
+from electrolevel.results.records import AnyBlock, FitBlock, ProfileBlock, RotationBlock
 from electrolevel.spans import Span
 from electrolevel.times import duration_us
 

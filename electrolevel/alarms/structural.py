@@ -8,11 +8,10 @@ are brought into line with what it finds. So the order in which scans arrive mak
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from electrolevel import spans
 from electrolevel.alarms.causes import cause_of_change
 from electrolevel.alarms.clock import Present
 from electrolevel.alarms.episodes import Episode, EpisodeFinder, FinderState, Imposition
@@ -20,26 +19,21 @@ from electrolevel.alarms.news import rank_of
 from electrolevel.alarms.reconcile import Circumstances, Reconciliation
 from electrolevel.alarms.signals import Signal, signals, source_of
 from electrolevel.alarms.state import Checkpoint, Cursor, checkpoint_times
-from electrolevel.alarms.updates import News, Update, maintenance_alarm
+from electrolevel.alarms.undated import UndatedCrossings
+from electrolevel.alarms.updates import News, Update
 from electrolevel.config import Site
 from electrolevel.reasons import Code, Reason
 from electrolevel.results.groups import digest_of
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import Provenance
-from electrolevel.results.quantities import (
-    QUANTITIES,
-)
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    AnyBlock,
-)
+from electrolevel.results.records import AnyBlock
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
-from electrolevel.times import EARLIEST, LATEST, SECOND_US, duration_us, format_time
+from electrolevel.times import EARLIEST, LATEST, SECOND_US, duration_us
 
 _HOUR_US = 3600 * SECOND_US
-_MOST_REPORTED_SPANS = 20
 
 
 class _SubjectPass:
@@ -104,7 +98,7 @@ class RuleEvaluation:
         self._recent_us = _HOUR_US + 2 * duration_us(site.schedule.process + self._rule.persistence)
         self.withdrawn: list[Alarm] = []
         """The open alarms whose crossing went when the results were computed in another way."""
-        self._undated: dict[str, list[Signal]] = defaultdict(list)
+        self._undated = UndatedCrossings(site, name, cursor)
 
     def run(self, changed_us: Sequence[int], settings_version: int) -> list[Update]:
         """The updates of its alarms, given the times from which results have been rewritten."""
@@ -128,7 +122,7 @@ class RuleEvaluation:
         episodes = self._find_episodes(stored, stop_us, now_us)
         cursor.basis, cursor.provenance = self._basis, provenance
         for signal in signals(self._rule, results, (stop_us, LATEST)):
-            self._undated[signal.subject].append(signal[signal.values >= self._rule.levels[0][1]])
+            self._undated.add(signal)
 
         @cache
         def cause() -> Reason:
@@ -152,7 +146,8 @@ class RuleEvaluation:
         updates = []
         for subject, found in episodes.items():
             updates += Reconciliation(stored[subject], found, circumstances).updates()
-            updates += self._report_undated(subject, found)
+            told_up_to = partial(self._highest_open, subject, found)
+            updates += self._undated.report(subject, told_up_to, self._present.now_us)
         if before and (zeros_moved or before.settings_digest != provenance.settings_digest):
             ended = (u for u in updates if u.before and not u.before.ending)
             self.withdrawn = [u.alarm for u in ended if u.alarm.ending == "withdrawn"]
@@ -198,11 +193,7 @@ class RuleEvaluation:
         cursor, start = self._cursor, self._cursor.start
         span = start.time_us, stop_us
         newest_us = self._newest_us(span)
-        wanted_us = (
-            {at for at in checkpoint_times(newest_us) if at > span[0]}
-            if newest_us is not None
-            else set()
-        )
+        wanted_us = {at for at in checkpoint_times(newest_us or EARLIEST) if at > span[0]}
         passes = {
             subject: _SubjectPass(
                 self._finder(subject, start.states.get(subject)),
@@ -235,12 +226,9 @@ class RuleEvaluation:
         return found
 
     def _set_undated_aside(self, signal: Signal) -> Signal:
-        undated = signal.undated
-        if not undated.any():
+        if not (undated := signal.undated).any():
             return signal
-        self._undated[signal.subject].append(
-            signal[undated & (signal.values >= self._rule.levels[0][1])]
-        )
+        self._undated.add(signal[undated])
         return signal[~undated]
 
     def _impose_present(self, passes: dict[str, _SubjectPass], time_us: int) -> list[str]:
@@ -248,29 +236,18 @@ class RuleEvaluation:
         present, imposed = self._present, []
         for reading_us in {present.now_us, present.logger_us or present.now_us}:
             # Dated results are in this window too, so it is read only where there is a reason.
-            if not (present.doubtful or self._undated):
+            if not (present.doubtful or self._undated.found):
                 break
             window = reading_us - self._recent_us, until_now(reading_us)[1]
             for subject, signal in self._joined(window).items():
                 if not (present.doubtful or signal.undated[-1]):
                     continue
-                self._mark_reported(
-                    signal[signal.undated & (signal.values >= self._rule.levels[0][1])]
-                )
+                self._undated.mark_reported(signal[signal.undated])
                 if seen := self._finder(subject).highest(signal[signal.undated], time_us):
-                    self._remember(subject, seen)
+                    self._undated.remember(subject, seen)
                     passes[subject].finder.impose(seen)
                     imposed.append(subject)
         return imposed
-
-    def _remember(self, subject: str, seen: Imposition) -> None:
-        known = self._cursor.impositions.setdefault(subject, [])
-        if known and known[-1].time_us == seen.time_us:
-            last = known.pop()
-            witnesses, peak = last.witnesses | seen.witnesses, max(last.peak, seen.peak)
-            higher = seen if seen.level > last.level else last
-            seen = replace(higher, peak=peak, witnesses=witnesses)
-        known.append(seen)
 
     def _joined(self, span: Span) -> dict[str, Signal]:
         """Each subject's values in a short span."""
@@ -280,39 +257,12 @@ class RuleEvaluation:
                 pieces[signal.subject].append(signal)
         return {subject: Signal.joined(own) for subject, own in pieces.items()}
 
-    def _mark_reported(self, signal: Signal) -> None:
-        if len(signal.times_us):
-            span = int(signal.times_us[0]), int(signal.times_us[-1]) + 1
-            reported = self._cursor.reported_undated
-            known = [*reported.get(signal.subject, ()), span]
-            reported[signal.subject] = spans.coarsen(known, _MOST_REPORTED_SPANS)
-
-    def _report_undated(self, subject: str, episodes: Sequence[Episode]) -> Iterator[Update]:
-        """Tell of a crossing that cannot be placed in time, unless an open alarm is as high."""
-        if subject not in self._undated:
-            return
-        beyond = Signal.joined(self._undated[subject])
-        edges = np.array(self._cursor.reported_undated.get(subject, []), dtype=np.int64).ravel()
-        beyond = beyond[np.searchsorted(edges, beyond.times_us, side="right") % 2 == 0]
-        if not len(beyond.values):
-            return
-        self._mark_reported(beyond)
-        row = int(np.argmax(beyond.values))
-        peak = float(beyond.values[row])
-        level, limit = [each for each in self._rule.levels if peak >= each[1]][-1]
-        last = episodes[-1].alarm if episodes else None
-        if (
-            last
-            and not last.ending
-            and rank_of(self._rule, last.level) >= rank_of(self._rule, level)
-        ):
-            return
-        when = format_time(int(beyond.times_us[row]), self._site.zone)
-        unit = f" {QUANTITIES[self._rule.quantity].unit}".rstrip()
-        detail = Code.UNDATED_CROSSING(
-            time=when, value=peak, limit=limit, unit=unit, rule=self._name
-        )
-        yield maintenance_alarm("undated", subject, detail, self._present.now_us)
+    def _highest_open(self, subject: str, episodes: Sequence[Episode]) -> float:
+        """The highest value of which an open alarm of this rule and subject already tells."""
+        own = (a for a in self._store.alarms.open() if (a.rule, a.subject) == (self._name, subject))
+        values = [each.peak for each in own if each.quantity == "undated"]
+        values += [each.alarm.limit for each in episodes if not each.alarm.ending]
+        return max(filter(None, values), default=0.0)
 
     def _raise_early(self, fresh_from_us: int) -> Iterator[Update]:
         """While old results are being computed again, let the newest raise alarms but end none."""

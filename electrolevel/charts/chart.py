@@ -10,16 +10,11 @@ from numpy.typing import ArrayLike
 
 from electrolevel.alarms.signals import watched
 from electrolevel.analysis.arrays import BoolArray, FloatArray
+from electrolevel.charts.colours import AMBER, RED
 from electrolevel.config import Site
 from electrolevel.language import Words
 from electrolevel.results.quantities import SD_IN_BAND, Quantity
 from electrolevel.results.queries import GroupResults
-
-BLUE, GREY, AMBER, RED = "#17599f", "#66727f", "#c77700", "#c0262d"
-WATER, INK = "#2b9bc7", "#1b2733"
-PALETTE = (BLUE, "#1a9178", "#8a55b5", "#b5713a", "#d060a0", "#59636e")
-"""The colours of several dates or sections on one chart."""
-SHADES = ("#c3d9ee", "#0b3566")
 
 Levels = Sequence[tuple[str, float]]
 """Named limits on the size of a quantity, the lowest first."""

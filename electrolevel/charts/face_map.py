@@ -7,10 +7,6 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.charts.chart import (
-    GREY,
-    INK,
-    RED,
-    WATER,
     Chart,
     ChartContext,
     ColourGrid,
@@ -19,13 +15,10 @@ from electrolevel.charts.chart import (
     Stroke,
     Symbol,
 )
+from electrolevel.charts.colours import GREY, INK, RED, WATER
 from electrolevel.language import Words
-from electrolevel.results.quantities import (
-    DEFLECTION,
-)
-from electrolevel.results.records import (
-    Profile,
-)
+from electrolevel.results.quantities import DEFLECTION
+from electrolevel.results.records import Profile
 from electrolevel.results.sensor_states import SensorState
 
 _COLUMNS, _ROWS = 90, 60

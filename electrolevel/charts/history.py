@@ -6,17 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from electrolevel.charts.chart import (
-    AMBER,
-    BLUE,
-    PALETTE,
-    WATER,
-    Chart,
-    ChartContext,
-    Marker,
-    Series,
-    Stroke,
-)
+from electrolevel.charts.chart import Chart, ChartContext, Marker, Series, Stroke
+from electrolevel.charts.colours import AMBER, BLUE, PALETTE, WATER
 from electrolevel.results.history import SectionHistory, Trace
 from electrolevel.results.quantities import DEFLECTION, LEVEL, MOMENT_RATIO, ROTATION, Quantity
 

@@ -8,10 +8,6 @@ import numpy as np
 
 from electrolevel.analysis.peaks import largest
 from electrolevel.charts.chart import (
-    AMBER,
-    GREY,
-    INK,
-    WATER,
     Chart,
     ChartContext,
     Marker,
@@ -20,6 +16,7 @@ from electrolevel.charts.chart import (
     band,
     limit_colour,
 )
+from electrolevel.charts.colours import AMBER, GREY, INK, WATER
 from electrolevel.results.curves import Curves
 from electrolevel.results.quality_flags import rotation_quality
 from electrolevel.results.quantities import DEFLECTION, MOMENT_RATIO, ROTATION

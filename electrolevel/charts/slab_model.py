@@ -5,17 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.charts.chart import (
-    AMBER,
-    BLUE,
-    GREY,
-    Chart,
-    ChartContext,
-    Marker,
-    Series,
-    Stroke,
-    band,
-)
+from electrolevel.charts.chart import Chart, ChartContext, Marker, Series, Stroke, band
+from electrolevel.charts.colours import AMBER, BLUE, GREY
 from electrolevel.charts.profiles import along_section
 from electrolevel.results.quantities import DEFLECTION, DEPARTURE
 from electrolevel.results.records import Fit

@@ -9,11 +9,7 @@ import numpy as np
 from electrolevel.exporting.tables import Export, Row, rows_in_time_order
 from electrolevel.reasons import Code
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    Fit,
-    Profile,
-    figure,
-)
+from electrolevel.results.records import Fit, Profile, figure
 from electrolevel.spans import Span
 from electrolevel.times import from_us
 

@@ -15,20 +15,9 @@ from electrolevel.errors import InputError
 from electrolevel.reasons import Code
 from electrolevel.results import quality_flags
 from electrolevel.results.quality_flags import Mark
-from electrolevel.results.quantities import (
-    DISAGREEMENT,
-    LEVEL,
-    Output,
-    Quantity,
-    shown_in,
-)
+from electrolevel.results.quantities import DISAGREEMENT, LEVEL, Output, Quantity, shown_in
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    Fit,
-    Profile,
-    RotationBlock,
-    figure,
-)
+from electrolevel.results.records import Fit, Profile, RotationBlock, figure
 from electrolevel.scans import Quality
 from electrolevel.spans import Span
 from electrolevel.storage import Store

@@ -20,7 +20,7 @@ from electrolevel.storage.readings import State
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import DAY_US, LATEST, duration_us
 
-# A factor on counts that are far from 0 gives some turns; only garbage gives more than this.
+# Raw counts with a large offset can give angles of several turns. More than this is garbage.
 _LARGEST_ANGLE_RAD = 1e4
 _MARK_OF_STATE = np.array(
     [0, Mark.SUSPECT, Mark.DOUBTFUL_TIME, Mark.BAD, Mark.MISSING, Mark.ABSENT], np.uint16

@@ -8,9 +8,7 @@ from electrolevel.reasons import Code
 from electrolevel.results.groups import stations_of
 from electrolevel.results.model_state import ModelState, model_state
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    Fit,
-)
+from electrolevel.results.records import Fit
 from electrolevel.storage import Store
 from electrolevel.times import EARLIEST
 

@@ -24,18 +24,14 @@ from electrolevel.reasons import NO_REASON, Reason, from_text
 from electrolevel.results.groups import METHOD, Group, digest_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import Mark
-from electrolevel.results.records import (
-    MODEL,
-    PROFILES,
-    ROTATIONS,
-)
+from electrolevel.results.records import MODEL, PROFILES, ROTATIONS
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.result_store import StoredBlock
 from electrolevel.times import LATEST
 
 _RECENT_SCANS = 200
-# Each cycle's scans can add a span to these lists, which would then grow for ever.
+# Limits on the lists of spans in `Progress`, to which every cycle can add one.
 _MOST_PENDING, _MOST_EMPTY_SPANS = 1000, 8
 
 
@@ -48,7 +44,7 @@ class GroupOutcome:
     """Times for which results were made."""
     problem: str = ""
     is_mistake: bool = False
-    """Whether the problem is one for the user to mend."""
+    """Whether the problem is one that the user must correct."""
     failed: bool = False
     """Whether the problem is an unexpected error."""
     finished: bool = False

@@ -11,11 +11,7 @@ from electrolevel.analysis.arrays import FloatArray
 from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group
 from electrolevel.results.quality_flags import Remark
-from electrolevel.results.records import (
-    FitBlock,
-    MissingInput,
-    Profile,
-)
+from electrolevel.results.records import FitBlock, MissingInput, Profile
 from electrolevel.results.strip import strip_at
 from electrolevel.results.zeros import Zeros
 
@@ -55,7 +51,7 @@ class ModelMaker:
             np.concatenate([stations_m, fine_m]),
         )
         self._cracking_knm = strip_at(slab, length, self._model.points_m).cracking_knm
-        # The moment just above the plinth turns on the support there, which no sensor resolves.
+        # The moment just above the plinth depends on support that no sensor resolves.
         points_m, spacing_m = self._model.points_m, np.median(np.diff(self._model.sensors_m))
         self._at_plinth = (points_m > 0) & (points_m < spacing_m)
         nodes = self._model.nodes_m

@@ -8,9 +8,7 @@ from electrolevel.analysis.openings.fem import unit_stresses
 from electrolevel.analysis.profile import Profiles
 from electrolevel.config.sections import Section
 from electrolevel.results.columns import Facts
-from electrolevel.results.records import (
-    ProfileBlock,
-)
+from electrolevel.results.records import ProfileBlock
 from electrolevel.results.strip import strip_at
 
 _STEP_M = 0.01

@@ -73,10 +73,8 @@ class Processor:
         recent: bool,
     ) -> None:
         def attempt() -> None:
-            turn = GroupRun(
-                self.store, self.site_file, outcome, self._makers(at), version, controls
-            )
-            turn.run(redo, recent)
+            run = GroupRun(self.store, self.site_file, outcome, self._makers(at), version, controls)
+            run.run(redo, recent)
 
         group, results = outcome.group, self.store.results
         try:

@@ -15,9 +15,7 @@ from electrolevel.processing.rotations import Rotations
 from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group, stations_of
 from electrolevel.results.quality_flags import UNUSABLE, Mark, Remark
-from electrolevel.results.records import (
-    ProfileBlock,
-)
+from electrolevel.results.records import ProfileBlock
 from electrolevel.results.strip import strip_at
 from electrolevel.results.zeros import Zeros
 

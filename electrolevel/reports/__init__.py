@@ -1,1 +1,1 @@
-"""Plots and documents."""
+"""The PDF report, and the plots that commands save as files."""

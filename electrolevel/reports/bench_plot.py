@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from electrolevel.charts.chart import BLUE, GREY
+from electrolevel.charts.colours import AMBER, BLUE, GREY
 from electrolevel.importing.bench_calibration import BenchResults
-from electrolevel.reports.figures import ORANGE, saved_figure
+from electrolevel.reports.figures import saved_figure
 
 
 def plot_bench(results: BenchResults, path: Path) -> None:
@@ -27,7 +27,7 @@ def plot_bench(results: BenchResults, path: Path) -> None:
             misfit.axhline(0, color=GREY, linewidth=1)
             for axes, values in ((curve, results.tilts), (misfit, fit.residuals)):
                 axes.plot(readings[fit.used], values[fit.used], "o", color=BLUE, markersize=4)
-                axes.plot(readings[~fit.used], values[~fit.used], "x", color=ORANGE)
+                axes.plot(readings[~fit.used], values[~fit.used], "x", color=AMBER)
                 if fit.linear_range:
                     axes.axvspan(*fit.linear_range, color=BLUE, alpha=0.06)
             curve.set_ylabel(f"tilt ({results.unit})")

@@ -15,9 +15,7 @@ from electrolevel.config.stored_site import parse_stored
 from electrolevel.errors import InputError
 from electrolevel.results.quality_flags import Mark, rotation_quality
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    RotationBlock,
-)
+from electrolevel.results.records import RotationBlock
 from electrolevel.scans import Quality
 from electrolevel.spans import Span
 from electrolevel.storage import Store

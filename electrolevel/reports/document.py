@@ -19,10 +19,9 @@ from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
 
 from electrolevel import __version__
-from electrolevel.charts.chart import BLUE
+from electrolevel.charts.colours import AMBER, BLUE
 from electrolevel.language import Language, Words
 from electrolevel.reasons import Reason
-from electrolevel.reports.figures import ORANGE
 from electrolevel.scans import Quality
 
 MOST_ROWS = 300
@@ -119,7 +118,7 @@ class PdfDocument:
         """A box that cannot be overlooked."""
         look = [
             ("BACKGROUND", (0, 0), (-1, -1), "#fdf1dc"),
-            ("LINEBEFORE", (0, 0), (0, -1), 3, ORANGE),
+            ("LINEBEFORE", (0, 0), (0, -1), 3, AMBER),
         ]
         cell = [[_paragraph(text, _TEXT)]]
         self._story.append(platypus.Table(cell, [_WIDTH], style=look, spaceBefore=3, spaceAfter=4))

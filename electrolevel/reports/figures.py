@@ -10,8 +10,6 @@ from matplotlib.figure import Figure
 from electrolevel.errors import InputError
 from electrolevel.exporting.writers import replacing
 
-ORANGE, GREEN = "#d9820b", "#2e8b57"
-
 _FORMATS = ("png", "svg", "pdf")
 # Names are users' text: a `$` in one must not start a formula.
 matplotlib.rcParams["text.parse_math"] = False

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from electrolevel.charts.chart import SHADES, Chart, Series
+from electrolevel.charts.chart import Chart, Series
+from electrolevel.charts.colours import SHADES
 from electrolevel.language import Words
 from electrolevel.reports.document import shortened
 from electrolevel.times import DAY_US

@@ -10,20 +10,9 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.results.quality_flags import Remark
-from electrolevel.results.quantities import (
-    DEFLECTION,
-    DEPARTURE,
-    MOMENT_RATIO,
-    ROTATION,
-)
+from electrolevel.results.quantities import DEFLECTION, DEPARTURE, MOMENT_RATIO, ROTATION
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    Fit,
-    FitBlock,
-    Profile,
-    ProfileBlock,
-    RotationBlock,
-)
+from electrolevel.results.records import Fit, FitBlock, Profile, ProfileBlock, RotationBlock
 from electrolevel.spans import Span
 
 _Found = TypeVar("_Found")
@@ -37,7 +26,7 @@ class Peak(Generic[_Found]):
     at: _Found | None = None
     column: int = 0
 
-    def offer(self, values: FloatArray, record_at: Callable[[int], _Found]) -> None:
+    def update(self, values: FloatArray, record_at: Callable[[int], _Found]) -> None:
         """Take a value, or a row of them, for each record. NaN is none."""
         table = np.where(np.isfinite(values), np.abs(values), -np.inf).reshape(len(values), -1)
         row, column = divmod(int(np.argmax(table)), table.shape[1])
@@ -79,17 +68,17 @@ def maxima_of(results: GroupResults, span: Span) -> Maxima:
             continue
         profile_at = partial(Profile, block)
         found.first, found.last = found.first or profile_at(usable[0]), profile_at(usable[-1])
-        found.deflection.offer(DEFLECTION.read(block), profile_at)
-        found.moment_ratio.offer(MOMENT_RATIO.read(block), profile_at)
+        found.deflection.update(DEFLECTION.read(block), profile_at)
+        found.moment_ratio.update(MOMENT_RATIO.read(block), profile_at)
         for at, name in enumerate(block.facts.openings):
-            found.openings.setdefault(name, Peak()).offer(
+            found.openings.setdefault(name, Peak()).update(
                 block.opening_stress_kpa[:, at], profile_at
             )
     for rotations in results.blocks(RotationBlock, span):
-        found.rotation.offer(ROTATION.read(rotations), partial(_one_row, rotations))
+        found.rotation.update(ROTATION.read(rotations), partial(_one_row, rotations))
     if results.group.section and results.group.section.model:
         for fits in results.blocks(FitBlock, span):
-            found.departure.offer(DEPARTURE.read(fits), partial(Fit, fits))
+            found.departure.update(DEPARTURE.read(fits), partial(Fit, fits))
             if len(fitted := np.flatnonzero(np.isfinite(fits.forecast_peak_m))):
                 found.fit = Fit(fits, int(fitted[-1]))
         found.fit = found.fit or results.newest_fit(span)

@@ -1,4 +1,4 @@
-"""The stress field around an opening."""
+"""Plots the stress field around an opening."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from electrolevel.analysis.openings.field import stress_field
 from electrolevel.analysis.openings.member import Member
-from electrolevel.charts.chart import GREY
+from electrolevel.charts.colours import GREY
 from electrolevel.reports.figures import saved_figure
 
 

@@ -7,9 +7,7 @@ from electrolevel import spans
 from electrolevel.config import Site
 from electrolevel.config.reports import Every
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    MODEL,
-)
+from electrolevel.results.records import MODEL
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.text import file_name_for

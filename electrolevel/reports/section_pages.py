@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from electrolevel.charts.chart import AMBER, BLUE, GREY
+from electrolevel.charts.colours import AMBER, BLUE, GREY
 from electrolevel.charts.profiles import ShownProfile
 from electrolevel.reports import section_plots as plots
 from electrolevel.reports.document import PdfDocument
@@ -12,14 +12,8 @@ from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.results.curves import curves_of
 from electrolevel.results.model_state import model_state
 from electrolevel.results.quality_flags import rotation_quality, rotation_reason
-from electrolevel.results.quantities import (
-    DEPARTURE,
-    ROTATION,
-)
-from electrolevel.results.records import (
-    Fit,
-    Profile,
-)
+from electrolevel.results.quantities import DEPARTURE, ROTATION
+from electrolevel.results.records import Fit, Profile
 
 
 def deflection_cells(page: PdfDocument, profile: Profile) -> tuple[str, str]:

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from electrolevel.charts import history, profiles, slab_model
-from electrolevel.charts.chart import BLUE, PALETTE, Chart, ChartContext
+from electrolevel.charts.chart import Chart, ChartContext
+from electrolevel.charts.colours import BLUE, PALETTE
 from electrolevel.charts.profiles import ShownProfile
 from electrolevel.reports.document import WIDTH_IN, PdfDocument
 from electrolevel.reports.findings import Findings, SectionFindings

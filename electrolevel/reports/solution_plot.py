@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.charts.chart import BLUE, GREY
+from electrolevel.charts.colours import BLUE, GREY
 from electrolevel.reports.figures import saved_figure
 
 _LABELS = {

@@ -10,13 +10,11 @@ from electrolevel.analysis.profile import ProfileAnalysis
 from electrolevel.config.sections import Section
 from electrolevel.results.quality_flags import Remark
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    Profile,
-)
+from electrolevel.results.records import Profile
 from electrolevel.results.strip import strip_at
 
 _POINTS = 81
-# That of a difference of two readings with the default noise.
+# Outdated results have no known noise. This is that of a difference of two default readings.
 _USUAL_NOISE_RAD = 1.4e-5
 
 

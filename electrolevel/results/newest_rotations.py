@@ -9,9 +9,7 @@ import numpy as np
 from electrolevel.errors import DamagedResults
 from electrolevel.results.quality_flags import UNUSABLE, Mark
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    RotationBlock,
-)
+from electrolevel.results.records import RotationBlock
 from electrolevel.spans import Span
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import DAY_US, EARLIEST

@@ -13,17 +13,9 @@ from electrolevel.errors import DamagedResults
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.model_state import ModelState, model_state
 from electrolevel.results.quality_flags import UNUSABLE, Mark
-from electrolevel.results.quantities import (
-    Output,
-    Quantity,
-    shown_in,
-)
+from electrolevel.results.quantities import Output, Quantity, shown_in
 from electrolevel.results.queries import GroupResults, results_of
-from electrolevel.results.records import (
-    OpeningState,
-    Profile,
-    figure,
-)
+from electrolevel.results.records import OpeningState, Profile, figure
 from electrolevel.scans import Flag, Quality, Scan
 from electrolevel.spans import Span
 from electrolevel.storage import Store

@@ -20,14 +20,7 @@ from electrolevel.results.quantities import (
     SD_IN_BAND,
     STRESS_RATIO,
 )
-from electrolevel.results.records import (
-    MODEL,
-    PROFILES,
-    Fit,
-    FitBlock,
-    Profile,
-    ProfileBlock,
-)
+from electrolevel.results.records import MODEL, PROFILES, Fit, FitBlock, Profile, ProfileBlock
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.documents import from_json, to_json

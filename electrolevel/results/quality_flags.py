@@ -57,25 +57,6 @@ UNFIT_FOR_ZERO = UNUSABLE | int(
 )
 """An error in such a reading must not be built into every later result."""
 
-_REASONS = {
-    Mark.ABSENT: Code.NO_SCAN,
-    Mark.NOT_INSTALLED: Code.NOT_INSTALLED,
-    Mark.MISSING: Code.NO_READING,
-    Mark.BAD: Code.BAD_READING,
-    Mark.EXCLUDED: Code.EXCLUDED,
-    Mark.OUT_OF_RANGE: Code.OUT_OF_RANGE,
-    Mark.NO_ZERO: Code.NO_ZERO,
-    Mark.SUSPECT: Code.SUSPECT_READING,
-    Mark.NOT_LINEAR: Code.NOT_LINEAR,
-    Mark.SPIKE: Code.SPIKE,
-    Mark.FAST: Code.TOO_FAST,
-    Mark.FLAT: Code.FLAT_LINE,
-    Mark.NO_TEMPERATURE: Code.NO_TEMPERATURE,
-    Mark.UNKNOWN_MOVEMENT: Code.UNKNOWN_MOVEMENT,
-    Mark.ESTIMATED_ZERO: Code.ESTIMATED_ZERO,
-    Mark.DOUBTFUL_TIME: Code.DOUBTFUL_CLOCK,
-}
-
 
 def rotation_quality(marks: int) -> Quality:
     """The quality that a rotation's marks add up to."""
@@ -88,7 +69,7 @@ def rotation_quality(marks: int) -> Quality:
 
 def rotation_reason(marks: int, exclusion_note: str = "") -> Reason:
     """The reason that a rotation's marks give."""
-    reasons = {mark: _REASONS[mark]() for mark in Mark(marks)}
+    reasons = {mark: Code[str(mark.name)]() for mark in Mark(marks)}
     if exclusion_note and Mark.EXCLUDED in reasons:
         reasons[Mark.EXCLUDED] = Code.EXCLUDED_WITH_NOTE(note=exclusion_note)
     return sum(reasons.values(), NO_REASON)
@@ -106,7 +87,7 @@ def profile_verdict(
         working=str(len(installed) - len(missing)), all=str(len(sensors))
     )
     reason = (
-        Code.DOUBTFUL_CLOCK().when(any(mark & Mark.DOUBTFUL_TIME for _, mark in installed))
+        Code.DOUBTFUL_TIME().when(any(mark & Mark.DOUBTFUL_TIME for _, mark in installed))
         + too_few.when(remarks & Remark.TOO_FEW)
         + Code.WITHOUT_SENSORS(sensors=", ".join(missing)).when(missing)
         + Code.SUSPECT_SENSORS(sensors=", ".join(suspect)).when(suspect)

@@ -62,6 +62,11 @@ class Quantity(Generic[_Source]):
     digits: int = 6
     """How many significant digits are exported."""
 
+    @property
+    def suffix(self) -> str:
+        """Its unit as it follows a number: after a space, if it has one."""
+        return f" {self.unit}".rstrip()
+
 
 def _usable_rotation_mrad(block: RotationBlock) -> Any:
     return np.where(block.marks & UNUSABLE, np.nan, 1000 * block.rotation_rad)

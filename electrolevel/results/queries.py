@@ -44,7 +44,7 @@ class GroupResults:
         return self.progress.arrival is None and bool(self._store.notes.get(INCOMPLETE))
 
     def is_reprocessing(self) -> bool:
-        """Whether old results wait to be recomputed. The newest fit is renewed at every turn."""
+        """Whether old results wait to be recomputed. The newest fit is renewed in every run."""
         progress, model = self.progress, self.group.section and self.group.section.model
         if progress.pending or not progress.model_pending:
             return bool(progress.pending)

@@ -61,7 +61,7 @@ def sensor_states(
     for sensor in group.sensors:
         last, stage = newest.get(sensor.name), sensor.stage_at(now_us)
         marks = last.marks if last else int(Mark.ABSENT)
-        fault = Fault(Code.NO_SCAN()) if sensor.name in left_out else None
+        fault = Fault(Code.ABSENT()) if sensor.name in left_out else None
         if last and marks & AT_FAULT:
             fault = Fault(rotation_reason(marks), last.at_fault_since_us)
         states.append(

@@ -1,4 +1,4 @@
-"""A section's slab settings as properties along its length."""
+"""The thickness, stiffness and cracking moment of a 1 m strip of slab along a section."""
 
 from dataclasses import dataclass
 

@@ -15,10 +15,7 @@ from electrolevel.results.groups import stations_of
 from electrolevel.results.history import MOST_POINTS, Trace, section_history, sensor_history
 from electrolevel.results.plain import plain
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    Profile,
-    figure,
-)
+from electrolevel.results.records import Profile, figure
 from electrolevel.times import format_time
 from electrolevel.web.condition import limit_states, verdict_of
 from electrolevel.web.downloads import From

@@ -1,4 +1,4 @@
-"""How a site stands now: each sensor, each limit, and the verdict that they add up to."""
+"""Compares a site's newest values with its limits, and gives the dashboard's verdict."""
 
 import math
 from contextlib import suppress
@@ -12,13 +12,9 @@ from electrolevel.config.device import FileDevice
 from electrolevel.errors import DamagedResults
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import LastResults, Provenance
-from electrolevel.results.quantities import (
-    DEFLECTION,
-)
+from electrolevel.results.quantities import DEFLECTION
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    AnyBlock,
-)
+from electrolevel.results.records import AnyBlock
 from electrolevel.scans import Quality
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.storage.notes import LAST_RESULTS

@@ -1,4 +1,4 @@
-"""What every request passes before any work is done for it."""
+"""Middleware that checks each request's host, login, origin and size, and limits the load."""
 
 import asyncio
 import base64

@@ -10,10 +10,7 @@ from prometheus_client.registry import Collector
 
 from electrolevel.errors import StorageError
 from electrolevel.results.overview import Overview
-from electrolevel.results.quantities import (
-    Output,
-    shown_in,
-)
+from electrolevel.results.quantities import Output, shown_in
 from electrolevel.scans import Quality
 from electrolevel.web.api import as_json
 from electrolevel.web.page_context import PageContext, open_context

@@ -15,9 +15,7 @@ from electrolevel.errors import InputError
 from electrolevel.language import Language, Words
 from electrolevel.results.overview import Overview, overview_of, until_now
 from electrolevel.results.queries import GroupResults, results_of
-from electrolevel.results.records import (
-    Profile,
-)
+from electrolevel.results.records import Profile
 from electrolevel.results.sensor_states import SensorState, sensor_states
 from electrolevel.spans import Span
 from electrolevel.storage import Store

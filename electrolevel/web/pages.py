@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, FiniteFloat
 
 from electrolevel.alarms.subjects import is_about
 from electrolevel.charts import profiles, slab_model
-from electrolevel.charts.chart import PALETTE, Chart
+from electrolevel.charts.chart import Chart
+from electrolevel.charts.colours import PALETTE
 from electrolevel.charts.face_map import face_map, health_names
 from electrolevel.charts.history import largest_deflections, quantity_chart, section_charts
 from electrolevel.charts.profiles import ShownProfile
@@ -16,14 +17,9 @@ from electrolevel.results.curves import curves_of
 from electrolevel.results.groups import stations_of
 from electrolevel.results.history import section_history
 from electrolevel.results.model_state import model_state
-from electrolevel.results.quantities import (
-    LEVEL,
-)
+from electrolevel.results.quantities import LEVEL
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import (
-    Fit,
-    Profile,
-)
+from electrolevel.results.records import Fit, Profile
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.times import DAY_US, EARLIEST, from_us
 from electrolevel.web.condition import Verdict, limit_states, notice_of, verdict_of

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from electrolevel.charts.chart import INK, PALETTE, SHADES, Chart, ColourGrid, Series
+from electrolevel.charts.chart import Chart, ColourGrid, Series
+from electrolevel.charts.colours import INK, PALETTE, SHADES
 from electrolevel.exporting.tables import Cell, Export, Row
 from electrolevel.language import Words
 from electrolevel.results.records import figure

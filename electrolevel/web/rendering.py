@@ -14,9 +14,7 @@ from electrolevel import __version__
 from electrolevel.alarms import wording
 from electrolevel.charts.chart import Chart
 from electrolevel.language import Words
-from electrolevel.results.quantities import (
-    QUANTITIES,
-)
+from electrolevel.results.quantities import QUANTITIES
 from electrolevel.web.assets import address_of, map_style_id
 from electrolevel.web.downloads import small_csv
 from electrolevel.web.page_context import PageContext, amended, link

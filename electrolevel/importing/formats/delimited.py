@@ -144,13 +144,6 @@ class DelimitedFile:
 
 
 @contextmanager
-def open_delimited(path: Path, encoding: str | None = None) -> Iterator[DelimitedFile]:
-    """Open a CSV, TSV or TOA5 file. Raises InputError if it is unreadable or beyond the limits."""
-    with open_seekable(path) as file:
-        yield DelimitedFile(str(path), file, encoding)
-
-
-@contextmanager
 def open_seekable(path: Path) -> Iterator[IO[bytes]]:
     """Open a file, or a copy of what a pipe gives. Raises InputError if it is unreadable."""
     with ExitStack() as stack:

@@ -60,12 +60,7 @@ class ArrayTable:
     """The rows of one array id, as the TOA5 table that a newer logger would have written."""
 
     def __init__(
-        self,
-        source: RawTable,
-        array_id: int,
-        width: int,
-        fields: Sequence[str],
-        year: int | None,
+        self, source: RawTable, array_id: int, width: int, fields: Sequence[str], year: int | None
     ) -> None:
         self.name = source.name
         self.delimiter = source.delimiter

@@ -20,20 +20,20 @@ from electrolevel.results.zeros import UNSET, Zero
 from electrolevel.spans import Span
 from electrolevel.times import DAY_US, EARLIEST, LATEST
 
-# More readings average the noise away, but span more movement for the neighbours to explain.
+# How many readings to average on each side of a change. More have less noise, but more movement.
 _COUNTS = (1, 2, 4, 8, 16)
 # Without neighbours, a sensor is taken to have stood still through a gap this short.
 _SHORT_GAP_US = DAY_US
 
 
-class _Chain:
+class _SensorZeros:
     """One sensor's stages while their zeros are worked out."""
 
     def __init__(self, sensor: SensorSettings) -> None:
         self.sensor = sensor
         self.capsules = np.array([stage.capsule for stage in sensor.stages])
         self.offsets = np.zeros(len(sensor.stages))
-        # These add up along the chain, so a difference gives what lies between two stages.
+        # These are cumulative, so the difference of two stages gives what lies between them.
         self.variances = np.zeros(len(sensor.stages))
         self.guesses = np.zeros(len(sensor.stages), dtype=int)
         self.estimates = np.zeros(len(sensor.stages), dtype=int)
@@ -41,7 +41,7 @@ class _Chain:
         self.tied = False
 
     def tie(self, stage: int, shift: float, variance: float, marks: int = 0) -> None:
-        """Fix the chain's constant, from readings in one of its stages."""
+        """Shift every stage's offset together, by what the readings of one stage show."""
         self.offsets += shift
         self.tied = True
         self.zeros = [
@@ -65,7 +65,7 @@ class _Sample:
     values: FloatArray
     stages: IntArray
 
-    def witnessed(self) -> "_Sample":
+    def with_most_sensors(self) -> "_Sample":
         """Without the times at which most of the other sensors were out."""
         others = np.isfinite(self.values).sum(axis=1) - 1
         rows = 2 * others >= others.max()
@@ -78,7 +78,7 @@ class ZeroResolver:
     def __init__(self, search: ReadingSearch, group: Group) -> None:
         self._search = search
         self._group = group
-        self._chains = [_Chain(sensor) for sensor in group.sensors]
+        self._chains = [_SensorZeros(sensor) for sensor in group.sensors]
         self._noise = np.array([sensor.noise_rad for sensor in group.sensors])
 
     def resolve(self, baseline: Span) -> list[list[Zero]]:
@@ -88,12 +88,12 @@ class ZeroResolver:
         for at in range(len(self._chains)):
             self._link_capsules(at)
         self._tie_to_baseline(baseline)
-        witnesses = np.array([chain.tied for chain in self._chains])
-        for at in np.flatnonzero(~witnesses).tolist():
-            self._tie_latecomer(at, baseline, witnesses)
+        tied = np.array([chain.tied for chain in self._chains])
+        for at in np.flatnonzero(~tied).tolist():
+            self._tie_from_neighbours(at, baseline, tied)
         return [chain.zeros for chain in self._chains]
 
-    def _link_recalibrations(self, chain: _Chain) -> None:
+    def _link_recalibrations(self, chain: _SensorZeros) -> None:
         stages = chain.sensor.stages
         for at in range(1, len(stages)):
             old, new = stages[at - 1], stages[at]
@@ -136,14 +136,14 @@ class ZeroResolver:
         """Carry the rotation from the last readings of one capsule to the first of the next."""
         chain = self._chains[at]
         before, after = self._sample(last), self._sample(first)
-        old, new = before.witnessed(), after.witnessed()
+        old, new = before.with_most_sensors(), after.with_most_sensors()
         estimates = []
         for count in _COUNTS if movement is None else ():
             if count > min(len(old.values), len(new.values)):
                 break
             change = new.values[:count].mean(axis=0) - old.values[:count].mean(axis=0)
             stages = np.vstack([old.stages[:count], new.stages[:count]])
-            # A neighbour whose own reading jumped meanwhile is no witness.
+            # A neighbour that was itself replaced or levelled meanwhile is left out.
             steady = [
                 np.ptp(other.capsules[stages[:, column]]) == 0
                 for column, other in enumerate(self._chains)
@@ -152,10 +152,10 @@ class ZeroResolver:
             if estimate := self._from_neighbours(at, np.where(steady, change, np.nan), noise):
                 estimates.append((estimate[1] + noise[at] ** 2, change[at] - estimate[0]))
         jump = after.values[0, at] - before.values[0, at] - (movement or 0.0)
-        # With nobody to ask, the sensor may have gone on at its own recent pace.
+        # With no working neighbour, the offset's uncertainty is the recent rate times the gap.
         sides = [(before, last), (after, first)] if movement is None else []
-        paces = [np.ptp(side.values[:, at]) / np.ptp(t) for side, t in sides if len(t) > 1]
-        unseen = max(paces, default=0.0) * (first[0] - last[0])
+        rates = [np.ptp(side.values[:, at]) / np.ptp(t) for side, t in sides if len(t) > 1]
+        unseen = max(rates, default=0.0) * (first[0] - last[0])
         variance, shift = min(estimates, default=(2 * self._noise[at] ** 2 + unseen**2, jump))
         later = chain.capsules >= capsule
         chain.offsets[chain.capsules == capsule] += shift
@@ -176,12 +176,12 @@ class ZeroResolver:
             sums = np.cumsum(np.vstack([sums, np.where(fit, values, 0)]), axis=0)[-1]
             counts += fit.sum(axis=0)
             stages = np.maximum(stages, np.where(fit, rows.stages, 0).max(axis=0, initial=0))
-        # The mean of a small part of the period is not that of the whole, if the slab moved.
+        # A sensor needs half the period's readings, since the slab may have moved during it.
         for at in np.flatnonzero(2 * counts >= max(1, counts.max())):
             variance = float(self._noise[at] ** 2 / counts[at])
             self._chains[at].tie(stages[at], sums[at] / counts[at], variance)
 
-    def _tie_latecomer(self, at: int, baseline: Span, witnesses: BoolArray) -> None:
+    def _tie_from_neighbours(self, at: int, baseline: Span, tied: BoolArray) -> None:
         """Give a sensor that missed the baseline the rotation that its neighbours show."""
         chain = self._chains[at]
         times = self._search.fit_times(chain.sensor, (baseline[0], LATEST), _COUNTS[-1])
@@ -197,11 +197,11 @@ class ZeroResolver:
             shift = sample.values[0, at] - chain.sensor.initial_rad
             chain.tie(stage, shift, float(self._noise[at] ** 2))
             return
-        sample = sample.witnessed()
+        sample = sample.with_most_sensors()
         zeros = [
             other.zeros[each] for other, each in zip(self._chains, sample.stages[0], strict=True)
         ]
-        sure = witnesses & [not zero.marks & Mark.UNKNOWN_MOVEMENT for zero in zeros]
+        sure = tied & [not zero.marks & Mark.UNKNOWN_MOVEMENT for zero in zeros]
         estimates = []
         for count in (count for count in _COUNTS if count <= len(sample.values)):
             means = sample.values[:count].mean(axis=0)

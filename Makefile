@@ -11,7 +11,7 @@ demo: $(VENV)/installed
 	$(BIN)/electrolevel demo $(if $(FOR),--for $(FOR))
 
 test: $(VENV)/installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 3 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -54,7 +54,8 @@ def polled(monkeypatch):
 
 @pytest.fixture(scope="session")
 def postgres():
-    with Postgres() as server:
+    # Without fsync a server that is killed still loses nothing; only a power cut would.
+    with Postgres(fsync=False) as server:
         yield server
 
 

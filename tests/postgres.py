@@ -25,7 +25,8 @@ def _program_folder():
 
 
 class Postgres:
-    def __init__(self):
+    def __init__(self, fsync=True):
+        self._fsync = "on" if fsync else "off"
         self._programs = _program_folder()
         self._folder = Path(tempfile.mkdtemp(prefix="electrolevel-pg-"))
         # initdb refuses to run as root.
@@ -41,7 +42,7 @@ class Postgres:
         subprocess.run(command, user=self._user, cwd="/", check=check, capture_output=True)
 
     def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -k {self._folder}"
+        options = f"-p {self.port} -h 127.0.0.1 -k {self._folder} -c fsync={self._fsync}"
         self._run("pg_ctl", "-w", "-l", self._folder / "log", "-o", options, "start")
 
     def stop(self, check=True):

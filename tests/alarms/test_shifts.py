@@ -108,7 +108,7 @@ def test_edit_is_noticed_in_the_last_profile_that_a_late_device_is_in(tmp_path):
 @pytest.mark.parametrize(
     "reset", [(1970, 1, 1), (1970, 6, 1), (1899, 12, 30), (2000, 1, 1, 3), (1990, 1, 1)]
 )
-@pytest.mark.parametrize("order", itertools.permutations(range(3)), ids=str)
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))), ids=str)
 def test_row_from_a_reset_clock_is_never_the_default_baseline(tmp_path, reset, order):
     site = TrialSite(tmp_path, [0, 50, 100])
     rows = [(hours_at(*reset), 149.8), (0, 0), (1, 150)]

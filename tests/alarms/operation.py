@@ -52,6 +52,7 @@ class Operation:
         self.in_transit, self.readings = [], {}
         self.closed_after, self.sent = [], []
         self.alarms, self.expected, self.newest = {}, {}, None
+        self.hour_of_newest = 0
         self.edited, self.records, self.counts = False, set(), Counter()
         self.store = None
         self.restart()
@@ -310,7 +311,12 @@ class Operation:
         """Guarantee 3: an edit that moves the newest result out of its band raises an alarm."""
         new = [a for a in alarms.values() if a.quantity == "shift" and a.id not in self.alarms]
         value = rows[-1][1]
-        assert self.edited or not new
+        # An exclusion that was entered ahead of time is an edit whose effect comes later.
+        hours = map(at, range(self.hour_of_newest + 1, self.hour + 1))
+        starts = {
+            each["from"] for s in self.site.sensors.values() for each in s.get("excluded", [])
+        }
+        assert self.edited or not new or starts.intersection(hours)
         if self.edited and self.newest:
             before, sd = self.newest
             if value is None or abs(value - before) > max(2 * sd, 0.11):
@@ -322,5 +328,6 @@ class Operation:
         shown = section.value(DEFLECTION)
         assert (shown and abs(shown)) == (value and approx(value, rel=1e-5))
         self.newest = None if value is None else (value, section.max_deflection_sd_mm)
+        self.hour_of_newest = self.hour_of_newest if value is None else rows[-1][0]
         for alarm in alarms.values():
             assert alarm.quantity != "shift" or bool(alarm.ending) == bool(alarm.acknowledged_us)

@@ -67,9 +67,9 @@ class EpisodeFinder:
     ) -> None:
         self._blank = Alarm(STRUCTURAL, name, rule.quantity, subject, "", 0)
         self._levels = [level for level, _ in rule.levels]
-        own = [sensor.name for sensor in results.group.sensors]
+        in_group = [sensor.name for sensor in results.group.sensors]
         self._sensors = (
-            [subject] if rule.quantity == "rotation_mrad" else own + anchor_of(rule, results)
+            [subject] if rule.quantity == "rotation_mrad" else in_group + anchor_of(rule, results)
         )
         self.new_zeros: dict[int, int] = defaultdict(int)
         """The sensors that are replaced or levelled again at each time, one bit each."""

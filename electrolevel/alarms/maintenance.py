@@ -20,7 +20,7 @@ from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm, Event
 from electrolevel.times import SECOND_US, duration_us, format_time
 
-# Scans are always on their way; a backlog is more than a few turns of them.
+# Scans are always on their way; a backlog is more than a few polls' worth.
 _SCANS_IN_TRANSIT = 3
 # A route that is down is tried every five minutes, so this is two attempts.
 _SHORTEST_DELIVERY_WAIT_US = 600 * SECOND_US

@@ -182,7 +182,7 @@ def _split(url: str) -> list[Recipient]:
 
 
 def _holds_targets(service: Any, name: str) -> bool:
-    """Services name their lists of targets differently, but each counts them in its length."""
+    """Whether an attribute is the list of targets: resizing that changes `len(service)`."""
     value = vars(service)[name]
     if not isinstance(value, list | set):
         return False

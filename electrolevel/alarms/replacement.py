@@ -46,7 +46,7 @@ class ReplacedState:
             for alarm in self.alarms:
                 if (alarm.rule, alarm.subject, alarm.raised_us) in present:
                     continue
-                if not writer.claim(alarm):
+                if not writer.insert_with_id(alarm):
                     writer.save(replace(alarm, id=0))
                 if alarm.kind == STRUCTURAL:
                     [stored] = (a for a in writer.open() if replace(a, id=alarm.id) == alarm)

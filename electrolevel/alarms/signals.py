@@ -113,9 +113,9 @@ def signals(rule: Rule, results: GroupResults, span: Span) -> Iterator[Signal]:
         times_us, marks, sizes = block.time_us, block.marks, np.abs(quantity.read(block))
         if isinstance(block, RotationBlock):
             for at, sensor in enumerate(block.facts.sensors):
-                own, doubt = marks[:, at, None], partial(_sensor_doubt, block, at)
-                if (scanned := own[:, 0] != Mark.ABSENT).any():
-                    yield Signal(sensor, times_us, sizes[:, at], own, doubt)[scanned]
+                sensor_marks, doubt = marks[:, at, None], partial(_sensor_doubt, block, at)
+                if (scanned := sensor_marks[:, 0] != Mark.ABSENT).any():
+                    yield Signal(sensor, times_us, sizes[:, at], sensor_marks, doubt)[scanned]
             continue
         doubt = partial(_profile_doubt, block)
         if quantity.per == "opening":

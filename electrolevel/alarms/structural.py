@@ -94,7 +94,7 @@ class RuleEvaluation:
         self._source = source_of(self._rule)
         self._basis = digest_of([self._results.group.digest, self._rule, self._subjects])
         self._news_for_us = duration_us(site.alarms.news_for)
-        # Long enough to hold the results of two turns of processing, and a rule's persistence.
+        # Long enough to hold the results of two runs of processing, and a rule's persistence.
         self._recent_us = _HOUR_US + 2 * duration_us(site.schedule.process + self._rule.persistence)
         self.withdrawn: list[Alarm] = []
         """The open alarms whose crossing went when the results were computed in another way."""
@@ -255,12 +255,14 @@ class RuleEvaluation:
         for signal in signals(self._rule, self._results, span):
             if signal.subject in self._subjects:
                 pieces[signal.subject].append(signal)
-        return {subject: Signal.joined(own) for subject, own in pieces.items()}
+        return {subject: Signal.joined(parts) for subject, parts in pieces.items()}
 
     def _highest_open(self, subject: str, episodes: Sequence[Episode]) -> float:
         """The highest value of which an open alarm of this rule and subject already tells."""
-        own = (a for a in self._store.alarms.open() if (a.rule, a.subject) == (self._name, subject))
-        values = [each.peak for each in own if each.quantity == "undated"]
+        matching = (
+            a for a in self._store.alarms.open() if (a.rule, a.subject) == (self._name, subject)
+        )
+        values = [each.peak for each in matching if each.quantity == "undated"]
         values += [each.alarm.limit for each in episodes if not each.alarm.ending]
         return max(filter(None, values), default=0.0)
 

@@ -58,7 +58,7 @@ class Tracker:
     hysteresis: float
     level: int = 0
     since_us: list[int | None] = field(default_factory=list)
-    """For each limit, since when the value has been on the side that `level` is not."""
+    """For each limit, when a crossing or a return began that has not yet lasted long enough."""
     last_beyond_us: dict[int, int] = field(default_factory=dict)
     """For each limit that has been crossed, the time of the last value beyond it."""
     peak: float = 0.0
@@ -82,7 +82,7 @@ class Tracker:
 
     @property
     def lost(self) -> int:
-        """The sensors that it needs in order to clear. A suspect one counts once it is needed."""
+        """The witnesses that block clearing: failed ones, and suspect ones while it is `held`."""
         return self.lacking.working | (self.lacking.good if self.held else 0)
 
     def feed(

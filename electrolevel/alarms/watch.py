@@ -134,8 +134,8 @@ class _Evaluation:
             isinstance(restored_us, int) and abs(self._now_us - restored_us) < _RESTORE_PAUSE_US
         )
         for name, rule in self._site.alarms.rules.items():
-            for results, own in watched(rule, self._groups):
-                subjects |= {(name, rule.quantity, subject) for subject in own}
+            for results, group_subjects in watched(rule, self._groups):
+                subjects |= {(name, rule.quantity, subject) for subject in group_subjects}
                 key = key_of(name, results.group.kind, results.group.name)
                 cursor = self._state.cursors[key] = old_cursors.get(key) or Cursor()
                 if changed := changed_us[results.series_id, source_of(rule).product]:
@@ -145,7 +145,7 @@ class _Evaluation:
                 with self._isolated(results.group.title):
                     moved = copy.deepcopy(cursor)
                     evaluation = RuleEvaluation(
-                        self._store, self._site, name, (results, own), moved, present
+                        self._store, self._site, name, (results, group_subjects), moved, present
                     )
                     self._updates += evaluation.run(changed, self._version)
                     self._state.cursors[key] = moved

@@ -137,7 +137,9 @@ class ChartContext:
     def levels(self, quantity: Quantity[Any], subject: str) -> Levels:
         """The limits that the rules set on one quantity of a section or a sensor."""
         rules = [rule for rule in self.site.alarms.rules.values() if rule.quantity == quantity.name]
-        covering = [r for r in rules if any(subject in own for _, own in watched(r, self.groups))]
+        covering = [
+            r for r in rules if any(subject in subjects for _, subjects in watched(r, self.groups))
+        ]
         return list(dict.fromkeys(level for rule in covering for level in rule.levels))
 
 

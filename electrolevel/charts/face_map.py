@@ -139,9 +139,9 @@ def _colours(
     top = np.interp(across, places, [strip.top for strip in strips])
     shares = (up[:, None] - bottom) / (top - bottom)
     grid, known = np.zeros(shares.shape), np.zeros(_COLUMNS)
-    for strip, own in zip(strips, np.eye(len(strips)), strict=True):
+    for strip, indicator in zip(strips, np.eye(len(strips)), strict=True):
         if np.isfinite(strip.deflection_mm).all():
-            weight = np.interp(across, places, own)
+            weight = np.interp(across, places, indicator)
             grid += weight * np.interp(shares, strip.shares, strip.deflection_mm)
             known += weight
     # Beside a section that has no profile, each neighbour's colour reaches only a little way.

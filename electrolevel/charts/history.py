@@ -112,7 +112,7 @@ def largest_deflections(context: ChartContext, histories: Mapping[str, SectionHi
     title = context.say("Largest deflection")
     chart = over_time(context, "deflections", title, context.axis_title(DEFLECTION), traces)
     each = [context.levels(DEFLECTION, name) for name in histories]
-    chart.limits = each[0] if each and all(own == each[0] for own in each) else ()
+    chart.limits = each[0] if each and all(other == each[0] for other in each) else ()
     return chart
 
 

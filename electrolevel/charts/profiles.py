@@ -105,7 +105,7 @@ def rotation_chart(
             (~suspect, each.colour, Marker()),
             (suspect, AMBER, Marker(7, "triangle-up")),
         ):
-            if names := [name for name, own in zip(curves.sensors, rows, strict=True) if own]:
+            if names := [name for name, chosen in zip(curves.sensors, rows, strict=True) if chosen]:
                 points = curves.sensors_m[rows], curves.rotation_mrad[rows], colour, None, marker
                 links = list(map(context.sensor_link, names))
                 series.append(Series(each.label, *points, names, links, in_legend=False))

@@ -58,12 +58,12 @@ def serve(
 def _sites(
     stack: contextlib.ExitStack, config: Path, database: str | None, name: str | None
 ) -> tuple[Sites, Web | None]:
-    from electrolevel.web.sites import FleetSites, OneSite, following
+    from electrolevel.web.sites import FleetSites, OneSite, reloading
 
     if database is not None:
         return FleetSites(stack.enter_context(options.open_fleet(database)), name), None
     site_file, store = stack.enter_context(options.open_site(config, None, name))
-    return OneSite(following(site_file), lambda: store), site_file.site.web
+    return OneSite(reloading(site_file), lambda: store), site_file.site.web
 
 
 def _settings(given: Web | None, listen: str | None, hosts: list[str]) -> Web:

@@ -1,4 +1,4 @@
-"""Picks the settings model for a device from its `driver` key."""
+"""Picks each device's settings model by its `driver`, and checks for clashes between devices."""
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations

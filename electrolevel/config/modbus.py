@@ -79,8 +79,8 @@ class ModbusDevice(WiredDevice):
     """How many unused registers one request may cross."""
     max_registers: int = Field(125, ge=1, le=125)
     max_reply_delay: Interval | None = None
-    """The longest that any reply can take. If given, the driver waits this long and never probes.
-    """
+    """The longest that any reply can take. If given, the driver waits this long after a
+    timeout, and sends no extra request to tell a late reply from a new one."""
     even_counts: bool = False
     """For a logger that takes an odd count to mean 16-bit integers."""
     trigger: Trigger | None = None

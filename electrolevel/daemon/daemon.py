@@ -61,7 +61,7 @@ class Daemon:
         self._processing = Worker("processing", self._process)
         self._health = Worker("health", self._report_health)
         self._backup = Worker("backup", self._back_up)
-        self._recovery = Worker("mending", RecoveryJob(self._local_store, site).run)
+        self._recovery = Worker("recovery", RecoveryJob(self._local_store, site).run)
         self._health_job = HealthJob(
             self._local_store, self._clock, self._storing_job, self._recovery.wake
         )

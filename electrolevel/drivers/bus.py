@@ -41,7 +41,7 @@ class _BusDevice:
 
 
 @dataclass(eq=False)
-class _Turn:
+class _DevicePoll:
     """One device's part in one poll."""
 
     member: _BusDevice
@@ -91,24 +91,26 @@ class Bus:
         of `within_s`, the time until the next poll. A fault gives flagged readings.
         """
         cutoff = monotonic() + _SPARE_SHARE * within_s
-        turns = self._turns([m for m in self._members if devices is None or m.name in devices])
-        if self._link and turns:
+        polls = self._device_polls(
+            [m for m in self._members if devices is None or m.name in devices]
+        )
+        if self._link and polls:
             self._link.begin_poll()
-        while turns:
-            turn = min(turns, key=lambda each: (each.rank, each.due))
-            if turn.due:
-                self._stop.wait(max(0.0, turn.due - monotonic()))
-            elif self._stop.is_set() and not turn.retrying:
-                turns.remove(turn)
+        while polls:
+            poll = min(polls, key=lambda each: (each.rank, each.due))
+            if poll.due:
+                self._stop.wait(max(0.0, poll.due - monotonic()))
+            elif self._stop.is_set() and not poll.retrying:
+                polls.remove(poll)
                 continue
-            self._set_limits(turn, turns, cutoff)
-            turn.busy_s -= monotonic()
+            self._set_limits(poll, polls, cutoff)
+            poll.busy_s -= monotonic()
             try:
-                turn.due = next(turn.steps)
-                turn.busy_s += monotonic()
+                poll.due = next(poll.steps)
+                poll.busy_s += monotonic()
             except StopIteration as finished:
-                turns.remove(turn)
-                readings, member = finished.value, turn.member
+                polls.remove(poll)
+                readings, member = finished.value, poll.member
                 cut_short = self._stop.is_set() and INTERRUPTED in readings
                 if not (cut_short and all(isinstance(each, Flag) for each in readings)):
                     yield Scan.of(member.name, time_us, tuple(member.device.channels), readings)
@@ -122,42 +124,42 @@ class Bus:
         if self._link:
             self._link.close()
 
-    def _turns(self, members: list[_BusDevice]) -> list[_Turn]:
-        answering = [_Turn(each, silent=False) for each in members if each.reader.answered]
-        silent = [_Turn(each, silent=True) for each in members if not each.reader.answered]
-        # Silent devices take turns at going first, since the first may use up the spare time.
+    def _device_polls(self, members: list[_BusDevice]) -> list[_DevicePoll]:
+        answering = [_DevicePoll(each, silent=False) for each in members if each.reader.answered]
+        silent = [_DevicePoll(each, silent=True) for each in members if not each.reader.answered]
+        # Silent devices rotate at going first, since the first may use up the spare time.
         self._polls += 1
         first = self._polls % (len(silent) or 1)
-        turns = answering + silent[first:] + silent[:first]
-        for turn in turns:
-            turn.steps = self._scan(turn)
-        return turns
+        polls = answering + silent[first:] + silent[:first]
+        for poll in polls:
+            poll.steps = self._scan(poll)
+        return polls
 
-    def _scan(self, turn: _Turn) -> Steps:
-        wanted, reader = turn.member.device.samples, turn.member.reader
-        samples = [(yield from self._sample(turn))]
+    def _scan(self, poll: _DevicePoll) -> Steps:
+        wanted, reader = poll.member.device.samples, poll.member.reader
+        samples = [(yield from self._sample(poll))]
         while len(samples) < wanted and reader.answered and not self._stop.is_set():
-            if turn.silent or turn.retrying:
-                turn.silent = turn.retrying = False
+            if poll.silent or poll.retrying:
+                poll.silent = poll.retrying = False
                 yield monotonic()
-            samples.append((yield from self._sample(turn)))
+            samples.append((yield from self._sample(poll)))
         reason = INTERRUPTED if reader.answered else samples[-1][0]
         untaken: list[Reading] = [reason if isinstance(reason, Flag) else NO_REPLY]
         return median_of(samples + [untaken * len(samples[0])] * (wanted - len(samples)))
 
-    def _sample(self, turn: _Turn) -> Steps:
-        member, reader = turn.member, turn.member.reader
-        faults, before_s = reader.errors.total(), turn.busy_s + monotonic()
+    def _sample(self, poll: _DevicePoll) -> Steps:
+        member, reader = poll.member, poll.member.reader
+        faults, before_s = reader.errors.total(), poll.busy_s + monotonic()
         readings = yield from reader.steps()
         if self._link and self._link.deferred and Flag in map(type, readings):
-            turn.retrying = True
+            poll.retrying = True
             yield 0.0
             again = yield from reader.steps()
             readings = [
                 new if isinstance(old, Flag) and new != NO_REPLY else old
                 for old, new in zip(readings, again, strict=True)
             ]
-        took_s = turn.busy_s + monotonic() - before_s
+        took_s = poll.busy_s + monotonic() - before_s
         if reader.errors.total() == faults:
             member.usual_s = took_s
         elif reader.answered:
@@ -165,23 +167,23 @@ class Bus:
             member.usual_s = min(2 * member.usual_s, max(member.usual_s, took_s))
         return readings
 
-    def _set_limits(self, turn: _Turn, turns: list[_Turn], cutoff: float) -> None:
-        link, member, now = self._link, turn.member, monotonic()
+    def _set_limits(self, poll: _DevicePoll, polls: list[_DevicePoll], cutoff: float) -> None:
+        link, member, now = self._link, poll.member, monotonic()
         if link is None:
             return
-        others = [each.member for each in turns if each is not turn and each.rank <= turn.rank]
+        others = [each.member for each in polls if each is not poll and each.rank <= poll.rank]
         max_silence_s = math.inf
-        if others and not turn.retrying and cutoff < math.inf:
+        if others and not poll.retrying and cutoff < math.inf:
             spare_s = cutoff - now - sum(each.usual_s * each.device.samples for each in others)
             max_silence_s = max(member.answer_s, spare_s / 3)
-        if not turn.silent:
+        if not poll.silent:
             member.last_full_try = now
-            cutoff = max(cutoff, now + member.answer_s) if turn.retrying else math.inf
-        elif turn.due and member.reader.answered:
+            cutoff = max(cutoff, now + member.answer_s) if poll.retrying else math.inf
+        elif poll.due and member.reader.answered:
             cutoff = math.inf
         else:
             cutoff = self._cutoff_for_silent(member, cutoff)
-        link.begin_turn(cutoff, max_silence_s, tries_spent=int(turn.retrying))
+        link.begin_device(cutoff, max_silence_s, tries_spent=int(poll.retrying))
 
     def _cutoff_for_silent(self, member: _BusDevice, cutoff: float) -> float:
         """The monotonic time until which to wait for a device that was silent last time.

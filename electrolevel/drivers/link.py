@@ -78,7 +78,7 @@ class Link:
     def __init__(
         self, device: WiredDevice, stop: threading.Event, trace: Trace | None = None
     ) -> None:
-        self.begin_turn()
+        self.begin_device()
         self._trace = trace
         self._device = self._asking = device
         self._stop = stop
@@ -96,7 +96,7 @@ class Link:
         self._unopenable = None
         self._got_bytes = False
 
-    def begin_turn(
+    def begin_device(
         self, cutoff: float = math.inf, max_silence_s: float = math.inf, tries_spent: int = 0
     ) -> None:
         """Set the time limits for the next device.
@@ -215,7 +215,7 @@ class Link:
         return max(0.0, min(deadline - now, self._cutoff - now, _SLICE_S))
 
     def _lost(self, error: OSError) -> LinkError:
-        # A USB adapter comes back under another name for as long as the old one is held open.
+        # Closed at once, or a USB adapter that is plugged in again gets another device path.
         _log.debug("%s: lost: %s", self._device.port, error)
         self.close()
         return LinkError(PORT_LOST)

@@ -108,9 +108,9 @@ def join(angles: Angles, group: Group) -> Angles:
         times_of.append(angles.times_us[scanned])
     joined = _blank(joint_times(times_of, group.tolerance_us), group)
     for at in range(len(group.sensors)):
-        own = np.flatnonzero(present[:, at])
-        index = nearest(angles.times_us[own], joined.times_us, group.tolerance_us)
-        rows, source = index >= 0, own[index[index >= 0]]
+        scanned_rows = np.flatnonzero(present[:, at])
+        index = nearest(angles.times_us[scanned_rows], joined.times_us, group.tolerance_us)
+        rows, source = index >= 0, scanned_rows[index[index >= 0]]
         joined.angles_rad[rows, at] = angles.angles_rad[source, at]
         joined.marks[rows, at] = angles.marks[source, at]
         joined.stages[rows, at] = angles.stages[source, at]

@@ -37,11 +37,13 @@ def gauge_values(
             passes = [(rows, [State.GOOD])]
             if doubtful_times is not None and doubtful_times[rows].any():
                 passes.append((rows[doubtful_times[rows]], [State.GOOD, State.DOUBTFUL_TIME]))
-            for own, states in passes:
+            for pass_rows, states in passes:
                 times, values = _read(scans, alike, span, states)
                 for name, gauge in alike.items():
                     limits_us = duration_us(gauge.max_gap), duration_us(gauge.join_within)
-                    found[name][own] = interpolate(times, values[name], times_us[own], *limits_us)
+                    found[name][pass_rows] = interpolate(
+                        times, values[name], times_us[pass_rows], *limits_us
+                    )
     return found
 
 

@@ -91,11 +91,13 @@ class ProfileMaker:
         changes = np.flatnonzero((np.diff(rotations.sd_rad, axis=0) != 0).any(axis=1)) + 1
         for first, last in pairwise([0, *changes, len(used)] if len(used) else []):
             profiles = self.analysis(used[first:last], rotations.sd_rad[first])
-            own, curves = records[first:last], profiles.fine_sequential_m
-            self._fill(own, profiles)
+            stretch, curves = records[first:last], profiles.fine_sequential_m
+            self._fill(stretch, profiles)
             if self._origin in moved:
                 curves = curves + moved[self._origin][first:last, None]
-            own.peak_deflection_m, own.peak_deflection_x_m = largest(self.analysis.fine_m, curves)
+            stretch.peak_deflection_m, stretch.peak_deflection_x_m = largest(
+                self.analysis.fine_m, curves
+            )
         self._anchor(records, moved, enough)
         return records
 

@@ -25,7 +25,11 @@ class Rotations:
 
 def subtract_zeros(angles: Angles, group: Group, zeros: Zeros) -> Rotations:
     """Rotations from angles."""
-    flat = [(s, zero) for s, own in zip(group.sensors, zeros.sensors, strict=True) for zero in own]
+    flat = [
+        (s, zero)
+        for s, stage_zeros in zip(group.sensors, zeros.sensors, strict=True)
+        for zero in stage_zeros
+    ]
     offsets = np.array([zero.offset_rad for _, zero in flat], dtype=np.float64)
     sd = np.sqrt([sensor.noise_rad**2 + zero.variance for sensor, zero in flat])
     marks = np.array([zero.marks for _, zero in flat], dtype=np.uint16)

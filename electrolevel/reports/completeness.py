@@ -74,13 +74,13 @@ def sensor_tallies(groups: Sequence[GroupResults], span: Span) -> dict[str, Coun
     """Each sensor's rotations by quality, from when it was installed."""
     found: dict[str, Counts] = {}
     for results in groups:
-        own = {s.name: Counts() for s in results.group.sensors if s.name not in found}
+        group_counts = {s.name: Counts() for s in results.group.sensors if s.name not in found}
         for block in results.blocks(RotationBlock, span):
             for name, column in zip(block.facts.sensors, block.marks.T, strict=True):
                 for mark, count in zip(*np.unique(column, return_counts=True), strict=True):
-                    if name in own and not mark & (Mark.ABSENT | Mark.NOT_INSTALLED):
-                        own[name][rotation_quality(int(mark))] += int(count)
-        found |= own
+                    if name in group_counts and not mark & (Mark.ABSENT | Mark.NOT_INSTALLED):
+                        group_counts[name][rotation_quality(int(mark))] += int(count)
+        found |= group_counts
     return found
 
 

@@ -1,4 +1,4 @@
-"""Each sensor's newest rotation, however far its device lags behind the others of its group."""
+"""Each sensor's last processed rotation and its marks, even if its device lags by months."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class NewestRotation:
     rotation_rad: float
     marks: int
     at_fault_since_us: int | None
-    """If it is at fault, a time since when it has been so at least."""
+    """When its present fault began within the block that was read. It may be older."""
 
 
 def newest_rotations(

@@ -23,7 +23,7 @@ from electrolevel.storage.alarm_store import Alarm
 from electrolevel.storage.notes import HEALTH
 from electrolevel.times import DAY_US, EARLIEST, duration_us
 
-# Results are stale after this many missed turns of the schedule.
+# Results are stale after this many missed slots of the schedule.
 _MISSED_TURNS = 3
 _SCANS_FOR_INTERVAL, _GAPS_FOR_INTERVAL = 250, 20
 # However seldom a site is read, results older than this are stale unless `stale_after` is given.

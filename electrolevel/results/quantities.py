@@ -147,5 +147,5 @@ QUANTITIES: dict[str, Quantity[Any]] = {
 
 def shown_in(output: Output) -> list[Quantity[_Profiles]]:
     """The quantities of a section's profile that an output lists."""
-    own = (q for q in QUANTITIES.values() if q.source is ProfileBlock and q.per == "section")
-    return [quantity for quantity in own if output in quantity.outputs]
+    found = (q for q in QUANTITIES.values() if q.source is ProfileBlock and q.per == "section")
+    return [quantity for quantity in found if output in quantity.outputs]

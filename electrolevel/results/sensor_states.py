@@ -91,8 +91,12 @@ def _left_out_of_scans(
     """The sensors that have been missing from their device's scans for longer than is stale."""
     found = set()
     for device in devices:
-        own = [s.name for s in results.group.sensors if s.stage_at(now_us).device == device.name]
-        times_us = {name: newest[name].time_us if name in newest else -math.inf for name in own}
+        on_device = [
+            s.name for s in results.group.sensors if s.stage_at(now_us).device == device.name
+        ]
+        times_us = {
+            name: newest[name].time_us if name in newest else -math.inf for name in on_device
+        }
         oldest_us = max(times_us.values(), default=0) - (device.stale_after_s or 0) * SECOND_US
         found |= {name for name, time_us in times_us.items() if time_us < oldest_us}
     return found

@@ -37,7 +37,7 @@ class Zeros:
         """The standard deviation of each sensor's rotation at a time."""
         variances = [
             sensor.noise_rad**2
-            + own[sum(s.start_us <= time_us for s in sensor.stages) - 1].variance
-            for sensor, own in zip(group.sensors, self.sensors, strict=True)
+            + stage_zeros[sum(s.start_us <= time_us for s in sensor.stages) - 1].variance
+            for sensor, stage_zeros in zip(group.sensors, self.sensors, strict=True)
         ]
         return np.sqrt(np.array(variances, dtype=np.float64))

@@ -12,7 +12,7 @@ from electrolevel.storage.store import Store
 def restore_alarms(backup: Store, target: Store) -> None:
     """Add what the target lacks. An alarm keeps its number unless another has taken it."""
     with target.alarms.writing() as writer:
-        _merge_watch(backup, target, writer)
+        _merge_evaluation_state(backup, target, writer)
         present = target.alarms.history(most=None)
         known = {(_subject(alarm), alarm.raised_us): alarm for alarm in present}
         still_open = {_subject(alarm): alarm for alarm in present if _is_exclusive(alarm)}
@@ -29,7 +29,7 @@ def restore_alarms(backup: Store, target: Store) -> None:
                 alarm = replace(alarm, cleared_us=end_us, ending="withdrawn")
                 cause = Code.CONTINUED(number=str(later.id))
                 events.append(Event.caused(end_us, "withdrawn", alarm, cause))
-            if writer.claim(alarm):
+            if writer.insert_with_id(alarm):
                 writer.save(alarm, *events)
             else:
                 renumbered.append((alarm, events))
@@ -37,8 +37,8 @@ def restore_alarms(backup: Store, target: Store) -> None:
             writer.save(replace(alarm, id=0), *events)
 
 
-def _merge_watch(backup: Store, target: Store, writer: AlarmWriter) -> None:
-    """Have every rule go through all results again, and carry over what the backup had seen."""
+def _merge_evaluation_state(backup: Store, target: Store, writer: AlarmWriter) -> None:
+    """Merge the saved states without their checkpoints, so that every rule is evaluated again."""
     merged: dict[str, Any] = {}
     for note in (
         backup.notes.get(ALARM_WATCH),

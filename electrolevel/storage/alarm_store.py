@@ -114,9 +114,11 @@ class AlarmStore(Outbox):
 
     def of_rule(self, rule: str, quantity: str, since_us: int) -> list[Alarm]:
         """A rule's structural alarms that are open or ended since a time, unless withdrawn."""
-        own = _alarms_of(self._site_id).filter_by(kind="structural", rule=rule, quantity=quantity)
-        ended = own.where(alarms.c.cleared_us >= since_us, alarms.c.ending != "withdrawn")
-        query = sa.union_all(own.where(alarms.c.cleared_us.is_(None)), ended)
+        of_rule = _alarms_of(self._site_id).filter_by(
+            kind="structural", rule=rule, quantity=quantity
+        )
+        ended = of_rule.where(alarms.c.cleared_us >= since_us, alarms.c.ending != "withdrawn")
+        query = sa.union_all(of_rule.where(alarms.c.cleared_us.is_(None)), ended)
         with self._database.reading() as connection:
             return list(map(_alarm, connection.execute(query)))
 
@@ -184,8 +186,8 @@ class AlarmWriter:
     def add_events(self, alarm: Alarm, events: Sequence[Event]) -> None:
         """Add lines to an alarm's history."""
         if events:
-            own = self._site | {"alarm_id": alarm.id}
-            rows = [asdict(event) | own | {"cause": _codes(event.cause)} for event in events]
+            key = self._site | {"alarm_id": alarm.id}
+            rows = [asdict(event) | key | {"cause": _codes(event.cause)} for event in events]
             self.connection.execute(alarm_events.insert(), rows)
 
     def save(self, alarm: Alarm, *events: Event) -> Alarm:
@@ -200,16 +202,16 @@ class AlarmWriter:
         self.add_events(alarm, events)
         return alarm
 
-    def claim(self, alarm: Alarm) -> bool:
+    def insert_with_id(self, alarm: Alarm) -> bool:
         """Store an alarm from a backup under its own number, unless another has that."""
         row = _row(alarm) | self._site | {"id": alarm.id}
         statement = insert_new(self.connection, alarms).execution_options(preserve_rowcount=True)
-        claimed = self.connection.execute(statement, row).rowcount == 1
-        if claimed and self.connection.dialect.name == "postgresql":
+        inserted = self.connection.execute(statement, row).rowcount == 1
+        if inserted and self.connection.dialect.name == "postgresql":
             sequence = sa.func.pg_get_serial_sequence(alarms.name, "id")
             ahead = sa.func.greatest(sa.func.pg_sequence_last_value(sequence), alarm.id)
             self.connection.execute(sa.select(sa.func.setval(sequence, ahead)))
-        return claimed
+        return inserted
 
     def queue(self, message: Message) -> None:
         """Put a message in the outbox."""

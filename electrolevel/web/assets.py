@@ -1,4 +1,4 @@
-"""The scripts and the style sheet, each under a name that changes when it does."""
+"""Serves the scripts and the style sheet, gzipped, with a version in the URL for caching."""
 
 import asyncio
 import gzip
@@ -16,7 +16,10 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import FileResponse, StreamingResponse
 
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_KEPT = {"Cache-Control": "private, max-age=31536000, immutable", "Vary": "Accept-Encoding"}
+_CACHE_HEADERS = {
+    "Cache-Control": "private, max-age=31536000, immutable",
+    "Vary": "Accept-Encoding",
+}
 _PIECE = 64 * 1024
 
 router = APIRouter(include_in_schema=False)
@@ -52,7 +55,7 @@ def map_style_id() -> str:
 
 
 @cache
-def _packed(path: Path) -> bytes:
+def _gzipped(path: Path) -> bytes:
     packed = io.BytesIO()
     with path.open("rb") as source, gzip.GzipFile("", "wb", 6, packed, mtime=0) as target:
         shutil.copyfileobj(source, target)
@@ -67,14 +70,14 @@ async def asset(name: str, request: Request) -> Response:
         raise HTTPException(404)
     kind = _TYPES[path.suffix]
     if "gzip" not in request.headers.get("accept-encoding", ""):
-        return FileResponse(path, headers=_KEPT, media_type=kind)
+        return FileResponse(path, headers=_CACHE_HEADERS, media_type=kind)
     async with request.app.state.packing:
-        packed = await asyncio.to_thread(_packed, path)
+        packed = await asyncio.to_thread(_gzipped, path)
 
     # In pieces, or each slow reader would have a copy of its own in memory.
     async def pieces() -> AsyncIterator[bytes]:
         for at in range(0, len(packed), _PIECE):
             yield packed[at : at + _PIECE]
 
-    headers = _KEPT | {"Content-Encoding": "gzip", "Content-Length": str(len(packed))}
+    headers = _CACHE_HEADERS | {"Content-Encoding": "gzip", "Content-Length": str(len(packed))}
     return StreamingResponse(pieces(), headers=headers, media_type=kind)

@@ -45,7 +45,7 @@ class LimitState:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the instruments say, in a line. It is no safety level."""
+    """What the instruments say, in a line. It is not the dam's official safety level."""
 
     state: str
     """`alarm`, `beyond`, `unknown`, `unwatched` or `within`."""
@@ -104,8 +104,8 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
         doubts.append(say("Stale results: {names}.", names=among(stale)))
     if silent := [each.name for each in context.overview.devices if each.stale]:
         doubts.append(say("No recent scan from: {names}.", names=among(silent)))
-    if void := [each.name for each in sections if each.value(DEFLECTION) is None]:
-        doubts.append(say("No deflection for: {names}.", names=among(void)))
+    if no_deflection := [each.name for each in sections if each.value(DEFLECTION) is None]:
+        doubts.append(say("No deflection for: {names}.", names=among(no_deflection)))
     waiting = [
         each.group.name
         for each in context.groups
@@ -113,9 +113,9 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
     ]
     if waiting := waiting + [each.name for each in sections if each.outdated]:
         doubts.append(say("Results are not up to date: {names}.", names=among(waiting)))
-    blind = [name for each in limits for name in each.unknown]
-    if blind := [name for name in blind if name not in void]:
-        doubts.append(say("A limit has no value to check: {names}.", names=among(blind)))
+    no_value = [name for each in limits for name in each.unknown]
+    if no_value := [name for name in no_value if name not in no_deflection]:
+        doubts.append(say("A limit has no value to check: {names}.", names=among(no_value)))
     if unchecked := _unevaluated(context):
         doubts.append(say("Alarms are not up to date: {names}.", names=among(unchecked)))
     in_doubt = [alarm for alarm in context.alarms if alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT]
@@ -135,7 +135,7 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
 
 
 def _unevaluated(context: PageContext) -> list[str]:
-    """The groups whose results alarms have long not seen, or whose meaning has just changed."""
+    """The groups whose evaluation is overdue, or whose settings or zeros changed since it."""
     store, found = context.store, []
     kept = LastResults.parse(store.notes.get(LAST_RESULTS)).sections
     overdue_us = context.now_us - _EVALUATION_OVERDUE_US
@@ -151,14 +151,14 @@ def _unevaluated(context: PageContext) -> list[str]:
 
 
 def _left_unprocessed(context: PageContext, results: GroupResults) -> bool:
-    """Polled scans always wait for a turn, and show as stale if none comes. Imports do not."""
+    """Whether imported scans are unprocessed, and no daemon is running to process them."""
     daemon, devices = context.overview.daemon, context.site.devices
     imported = any(isinstance(devices[name], FileDevice) for name in results.group.sources)
     return imported and not (daemon and daemon.running) and results.has_unprocessed_scans()
 
 
 def notice_of(context: PageContext, results: GroupResults) -> str:
-    """What a reader must know of a group's results, leaving out the usual wait for a turn."""
+    """What a reader must know of a group's results, unless they only await the next run."""
     unusual = results.problem or results.is_reprocessing()
     if not (unusual or results.settings_changed or _left_unprocessed(context, results)):
         return ""

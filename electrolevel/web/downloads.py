@@ -28,7 +28,7 @@ router = APIRouter(prefix="/api/v1")
 def small_csv(table: Export, words: Sequence[str], decimal_comma: bool) -> Response:
     """A table that fits in memory, in a file named after some words."""
     text = io.StringIO()
-    # Headings have units such as m³, which a spreadsheet misreads without the mark.
+    # Headings have units such as m³, which a spreadsheet misreads without a byte-order mark.
     text.write("" if decimal_comma else "\ufeff")
     write_csv(table, text, decimal_comma=decimal_comma)
     return Response(text.getvalue(), headers=_attachment(words, "csv"), media_type=_TYPES["csv"])
@@ -47,8 +47,8 @@ def export(
     wide: bool = False,
 ) -> Response:
     """A table of `electrolevel export`, with every row of the period."""
-    # Spooled, since a snapshot belongs to one thread and must not wait for a slow reader.
-    spool = tempfile.TemporaryFile()  # noqa: SIM115
+    # In a file, since a snapshot belongs to one thread and must not wait for a slow reader.
+    temporary = tempfile.TemporaryFile()  # noqa: SIM115
     try:
         with open_context(request, site) as context:
             span = context.span(first, to)
@@ -60,17 +60,17 @@ def export(
                 raise _too_many(f"{MOST_READINGS} readings")
             found, _ = export_of(table, context.store, context.site, span, section or None, wide)
             bounded = Export(found.columns, _bounded(found.rows))
-            text = io.TextIOWrapper(spool, encoding="utf-8", newline="")
+            text = io.TextIOWrapper(temporary, encoding="utf-8", newline="")
             if form == "csv":
                 write_csv(bounded, text, decimal_comma=decimal == "comma")
             else:
                 write_json_lines(bounded, text)
             text.detach()
     except BaseException:
-        spool.close()
+        temporary.close()
         raise
     headers = _attachment([context.site.site.name, section, table], form)
-    return StreamingResponse(_pieces(spool), headers=headers, media_type=_TYPES[form])
+    return StreamingResponse(_pieces(temporary), headers=headers, media_type=_TYPES[form])
 
 
 def _too_many(what: str) -> HTTPException:
@@ -92,10 +92,10 @@ def _bounded(rows: Iterable[Row]) -> Iterator[Row]:
         yield row
 
 
-def _pieces(spool: IO[bytes]) -> Iterator[bytes]:
-    with spool:
-        spool.seek(0)
-        while piece := spool.read(_PIECE):
+def _pieces(temporary: IO[bytes]) -> Iterator[bytes]:
+    with temporary:
+        temporary.seek(0)
+        while piece := temporary.read(_PIECE):
             yield piece
 
 

@@ -104,8 +104,8 @@ class Guard:
         if len(scope["raw_path"]) + len(scope["query_string"]) > LONGEST_ADDRESS:
             raise _Refused(414, f"An address may have {LONGEST_ADDRESS} characters.")
         host, _ = split_authority(headers.get("host", ""))
-        own = (self._web.address[0], (scope.get("server") or [None])[0], *self._web.hosts)
-        if not is_loopback(host) and host not in own:
+        our_hosts = (self._web.address[0], (scope.get("server") or [None])[0], *self._web.hosts)
+        if not is_loopback(host) and host not in our_hosts:
             raise _Refused(400, 'This server is not known by that name. Add it to "web.hosts".')
         if scope["path"] != "/healthz" and not self._knows(headers.get("authorization", "")):
             if "authorization" in headers:

@@ -122,30 +122,30 @@ def _samples(now: Overview, late: set[str]) -> Iterator[_Sample]:
         yield "alarms_open", {"kind": kind}, kinds[kind]
     yield "notifications_unsent", {}, now.unsent_notifications
     for device in now.devices:
-        own = {"device": device.name}
-        yield "device_last_scan_timestamp_seconds", own, _seconds(device.last_scan_us)
-        yield "device_stale", own, device.stale
-        yield "device_channels", own, device.channels
-        yield "device_good_channels", own, device.good
+        labels = {"device": device.name}
+        yield "device_last_scan_timestamp_seconds", labels, _seconds(device.last_scan_us)
+        yield "device_stale", labels, device.stale
+        yield "device_channels", labels, device.channels
+        yield "device_good_channels", labels, device.good
         for fault, count in device.errors.items():
-            yield "device_errors_total", own | {"kind": fault}, count
+            yield "device_errors_total", labels | {"kind": fault}, count
     for section in now.sections:
-        own = {"section": section.name}
-        yield "section_last_result_timestamp_seconds", own, _seconds(section.time_us)
-        yield "section_stale", own, section.stale
-        yield "section_good", own, section.quality is Quality.GOOD and not section.outdated
+        labels = {"section": section.name}
+        yield "section_last_result_timestamp_seconds", labels, _seconds(section.time_us)
+        yield "section_stale", labels, section.stale
+        yield "section_good", labels, section.quality is Quality.GOOD and not section.outdated
         if section.name in late:
             # Prometheus stamps what it scrapes with the present time.
             continue
         for name, (quantity, scale) in _OF_PROFILES.items():
             value = section.value(quantity)
-            yield name, own, None if value is None else value * scale
-        yield "section_deflection_sd_meters", own, _metres(section.max_deflection_sd_mm)
+            yield name, labels, None if value is None else value * scale
+        yield "section_deflection_sd_meters", labels, _metres(section.max_deflection_sd_mm)
         if section.model:
-            yield "section_departure_meters", own, _metres(section.model.departure_mm)
-            yield "section_support_ratio", own, section.model.weakest_support_ratio
+            yield "section_departure_meters", labels, _metres(section.model.departure_mm)
+            yield "section_support_ratio", labels, section.model.weakest_support_ratio
         for opening in section.openings:
-            yield "opening_stress_ratio", own | {"opening": opening.name}, opening.stress_ratio
+            yield "opening_stress_ratio", labels | {"opening": opening.name}, opening.stress_ratio
     if daemon := now.daemon:
         yield "daemon_running", {}, daemon.running
         yield "daemon_clock_doubtful", {}, daemon.clock_doubtful

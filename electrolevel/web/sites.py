@@ -1,4 +1,4 @@
-"""The sites that a server shows: one site file's, or those of a central database."""
+"""The sites that a server shows: one site file's, reloaded when edited, or a central database's."""
 
 import logging
 from collections.abc import Callable
@@ -52,11 +52,11 @@ class FleetSites:
         try:
             return self._fleet.site(name)
         except InputError as error:
-            # It is no fault of the request, and its words name the database.
+            # Reported as a server error, since the message names the database.
             raise StorageError(str(error)) from None
 
 
-def following(site_file: SiteFile) -> Callable[[], SiteFile]:
+def reloading(site_file: SiteFile) -> Callable[[], SiteFile]:
     """Gives the site file as it is on disk, or else the last sound one for the same database."""
     current, seen = site_file, site_file.text
 

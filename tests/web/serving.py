@@ -11,7 +11,7 @@ import numpy as np
 
 from electrolevel.config.web import Web
 from electrolevel.web.server import Server
-from electrolevel.web.sites import OneSite, following
+from electrolevel.web.sites import OneSite, reloading
 from tests.sites import TrialSite
 
 HOSTILE = """<script>alert(1)</script><a href="//x">/../%{x}&amp;'{{7}}"""
@@ -40,7 +40,7 @@ def serving(sites, **web):
 def served(site, **web):
     with (
         site.open() as store,
-        serving(OneSite(following(site.load()), lambda: store), **web) as client,
+        serving(OneSite(reloading(site.load()), lambda: store), **web) as client,
     ):
         yield client
 

@@ -234,9 +234,9 @@ class ZeroResolver:
             rows = read_angles(self._search.scans, self._group, span)
             chained = self._chained(rows)
             for at in range(len(self._chains)):
-                own = np.flatnonzero(rows.marks[:, at] != Mark.ABSENT)
-                index = nearest(rows.times_us[own], times_us, tolerance)
-                found, source = index >= 0, own[index[index >= 0]]
+                scanned_rows = np.flatnonzero(rows.marks[:, at] != Mark.ABSENT)
+                index = nearest(rows.times_us[scanned_rows], times_us, tolerance)
+                found, source = index >= 0, scanned_rows[index[index >= 0]]
                 values[found, at], stages[found, at] = chained[source, at], rows.stages[source, at]
         return _Sample(values, stages)
 

@@ -27,9 +27,9 @@ def find_zeros(search: ReadingSearch, zone: tzinfo) -> Zeros:
         return Zeros(sensors, _anchors(search, baseline, zone), baseline, search.reset_clock)
     sensors = []
     for sensor in group.sensors:
-        own = alone(group, sensor)
+        single = alone(group, sensor)
         try:
-            baseline = find_baseline(search, own, sensor.baseline, zone)
+            baseline = find_baseline(search, single, sensor.baseline, zone)
         except NoBaseline as problem:
             if problem.is_mistake:
                 raise NoBaseline(
@@ -37,7 +37,7 @@ def find_zeros(search: ReadingSearch, zone: tzinfo) -> Zeros:
                 ) from None
             sensors.append([UNSET] * len(sensor.stages))
         else:
-            sensors += ZeroResolver(search, own).resolve(baseline)
+            sensors += ZeroResolver(search, single).resolve(baseline)
     return Zeros(sensors, {}, None, search.reset_clock)
 
 
@@ -75,7 +75,11 @@ def warnings_on(
             'Every result is now measured from then. Give "baseline" to fix it.'
         )
     pairs = zip(group.sensors, now.sensors, strict=True)
-    unset = [sensor.name for sensor, own in pairs if all(z.offset_rad is None for z in own)]
+    unset = [
+        sensor.name
+        for sensor, stage_zeros in pairs
+        if all(z.offset_rad is None for z in stage_zeros)
+    ]
     if unset and group.section and len(group.sources) > 1 and now != before:
         yield (
             f"{group.title}: no zero for {', '.join(unset)}. If they have good readings, their "

@@ -37,13 +37,13 @@ class ReadingSearch:
 
         The search runs from the span's start or, unless `forward`, from its end.
         """
-        own = alone(self.group, sensor)
+        single = alone(self.group, sensor)
         found: list[int] = []
         left = spans.subtract([span], [*self.empty_spans.get(sensor.name, []), *self.reset_clock])
         size = _FIRST_STEP
         while left and len(found) < count:
-            piece = self._piece(own, left[0 if forward else -1], size, forward)
-            angles = read_angles(self.scans, own, piece)
+            piece = self._piece(single, left[0 if forward else -1], size, forward)
+            angles = read_angles(self.scans, single, piece)
             times = angles.times_us[angles.marks[:, 0] & UNFIT_FOR_ZERO == 0].tolist()
             found += times if forward else times[::-1]
             if not times:
@@ -60,8 +60,10 @@ class ReadingSearch:
 
     def last_usable(self, sensor: SensorSettings, span: Span) -> IntArray:
         """The time of a span's last reading that gives a rotation, however suspect, if any."""
-        own = alone(self.group, sensor)
-        angles = read_angles(self.scans, own, self._piece(own, span, _FIRST_STEP, forward=False))
+        single = alone(self.group, sensor)
+        angles = read_angles(
+            self.scans, single, self._piece(single, span, _FIRST_STEP, forward=False)
+        )
         times: IntArray = angles.times_us[angles.marks[:, 0] & UNUSABLE == 0][-1:]
         if not len(times):
             return self.fit_times(sensor, span, 1, forward=False)
@@ -73,10 +75,10 @@ class ReadingSearch:
         self.watched.append(span)
         return read_joined(self.scans, group, span)
 
-    def _piece(self, own: Group, span: Span, size: int, forward: bool) -> Span:
+    def _piece(self, single: Group, span: Span, size: int, forward: bool) -> Span:
         cuts = [
             at
-            for at in self.scans.step(own.channels, span, size, forward=forward)
+            for at in self.scans.step(single.channels, span, size, forward=forward)
             if at is not None
         ]
         if not cuts:

@@ -58,8 +58,8 @@ def _convert_cursors() -> None:
             cursors = {key: {"seen_until_us": time_us + 1} for key, time_us in seen.items()}
         except (AttributeError, LookupError, TypeError, ValueError):
             cursors = {}
-        own = notes.update().where(watch, notes.c.site_id == site_id)
-        connection.execute(own.values(value=json.dumps({"cursors": cursors})))
+        statement = notes.update().where(watch, notes.c.site_id == site_id)
+        connection.execute(statement.values(value=json.dumps({"cursors": cursors})))
 
 
 def upgrade() -> None:

@@ -173,8 +173,8 @@ def _computed_again(results: GroupResults, kept: KeptResult) -> KeptResult | Non
 
 
 def _describe_shifts(pairs: Iterable[tuple[KeptResult, KeptResult]]) -> Reason:
-    """For each quantity, its main figure if that has left its band, or else the furthest out."""
-    worst: dict[str, tuple[tuple[bool, float], Reason]] = {}
+    """For each quantity, one figure that left its band: the main, the newest, the furthest out."""
+    worst: dict[str, tuple[tuple[bool, int, float], Reason]] = {}
     for before, after in pairs:
         today = {(each.quantity, each.place): each for each in after.figures}
         for old in before.figures:
@@ -186,7 +186,7 @@ def _describe_shifts(pairs: Iterable[tuple[KeptResult, KeptResult]]) -> Reason:
                 bands, reason = math.inf, Code.LARGEST_DEFLECTION_GONE(before=old.value)
             else:
                 continue
-            rank = not old.place, bands
+            rank = not old.place, before.time_us, bands
             if bands > 1 and (old.quantity not in worst or rank > worst[old.quantity][0]):
                 worst[old.quantity] = rank, reason
     return sum((reason for _, reason in worst.values()), NO_REASON)

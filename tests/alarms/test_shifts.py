@@ -105,6 +105,18 @@ def test_edit_is_noticed_in_the_last_profile_that_a_late_device_is_in(tmp_path):
     assert "sensors.S4.factor: 1 → 0.1" in the_shift(site)
 
 
+def test_shift_quotes_the_newest_profile_though_a_late_devices_moved_more(tmp_path):
+    site = TrialSite(tmp_path, [0, 25, 50, 75, 100])
+    site.device("far", ["S4"])
+    site.add([0, 1, 2], [[0] * 4, [0.004] * 4, [0.001] * 4])
+    site.add([0, 1], [0, 0.004], "far")
+    move(site, now=2)
+    for sensor in site.sensors.values():
+        sensor["factor"] = 0.5
+    move(site, now=2.1)
+    assert "went from 100.0 mm to 50.0 mm" in the_shift(site)
+
+
 @pytest.mark.parametrize(
     "reset", [(1970, 1, 1), (1970, 6, 1), (1899, 12, 30), (2000, 1, 1, 3), (1990, 1, 1)]
 )

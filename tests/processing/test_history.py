@@ -152,6 +152,17 @@ def test_profile_stays_within_its_band_after_a_month_dead(tmp_path):
     assert np.mean(inside) > 0.95
 
 
+@pytest.mark.parametrize("last_mrad", [[12], [12] * 3, [12] * 9, [2, 4, 6, 8, 10, 12]])
+def test_rezeroing_keeps_a_recent_movement_that_only_that_sensor_saw(tmp_path, last_mrad):
+    site = TrialSite(tmp_path, [5, 15, 25, 35, 45])
+    raw = np.random.default_rng(5).normal(0, 3e-6, (60, 5))
+    raw[40 - len(last_mrad) : 40, 2] += np.array(last_mrad) / 1000
+    site.sensors["S2"]["changes"] = [{"at": at(39.5), "kind": "rezeroed"}]
+    site.add(range(60), raw)
+    site.process()
+    assert numbers(site.rotations("S2"), "rotation_rad")[39:] == approx(0.012, abs=3 * NOISE)
+
+
 def test_neighbours_rezeroed_together_do_not_vouch_for_each_other(tmp_path):
     site = TrialSite(tmp_path, [0, 10, 20, 30, 40])
     readings = np.outer([0, 1, 2, 3], np.full(5, 1e-3))

@@ -22,6 +22,7 @@ from electrolevel.times import DAY_US, EARLIEST, LATEST
 
 # How many readings to average on each side of a change. More have less noise, but more movement.
 _COUNTS = (1, 2, 4, 8, 16)
+_MOST_DEVIATIONS = 3
 # Without neighbours, a sensor is taken to have stood still through a gap this short.
 _SHORT_GAP_US = DAY_US
 
@@ -156,7 +157,8 @@ class ZeroResolver:
         sides = [(before, last), (after, first)] if movement is None else []
         rates = [np.ptp(side.values[:, at]) / np.ptp(t) for side, t in sides if len(t) > 1]
         unseen = max(rates, default=0.0) * (first[0] - last[0])
-        variance, shift = min(estimates, default=(2 * self._noise[at] ** 2 + unseen**2, jump))
+        alone = 2 * self._noise[at] ** 2 + unseen**2, jump
+        variance, shift = _best_average(estimates) if estimates else alone
         later = chain.capsules >= capsule
         chain.offsets[chain.capsules == capsule] += shift
         chain.variances[later] += variance
@@ -209,7 +211,7 @@ class ZeroResolver:
             if estimate := self._from_neighbours(at, np.where(sure, means, np.nan), noise):
                 estimates.append((estimate[1] + noise[at] ** 2, means[at] - estimate[0]))
         if estimates:
-            variance, shift = min(estimates)
+            variance, shift = _best_average(estimates)
             chain.tie(stage, shift, float(variance), Mark.ESTIMATED_ZERO)
 
     def _from_neighbours(
@@ -244,6 +246,20 @@ class ZeroResolver:
         offsets = [chain.offsets[rows.stages[:, at]] for at, chain in enumerate(self._chains)]
         values = rows.angles_rad - np.column_stack(offsets)
         return np.where(rows.marks & UNFIT_FOR_ZERO == 0, values, np.nan)
+
+
+def _best_average(estimates: list[tuple[float, float]]) -> tuple[float, float]:
+    """Choose among the variances and offsets that ever longer averages give.
+
+    An average that departs from the nearest reading's offset spans a movement that only this sensor
+    saw. It would erase that movement, so it and all longer ones are left out.
+    """
+    variance, nearest_offset = estimates[0]
+    for count, (_, offset) in enumerate(estimates):
+        if (squared := (offset - nearest_offset) ** 2) > _MOST_DEVIATIONS**2 * variance:
+            # If it was moving at the very change, it may have moved as much again unseen.
+            return min(estimates[:count]) if count > 1 else (variance + squared, nearest_offset)
+    return min(estimates)
 
 
 def _spans_around(times_us: IntArray, tolerance_us: int) -> list[Span]:

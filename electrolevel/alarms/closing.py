@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import orjson
 
-from electrolevel.alarms.state import WatchState
+from electrolevel.alarms.state import Cursor, WatchState
 from electrolevel.alarms.updates import News, Update, store_update
 from electrolevel.config import Site
 from electrolevel.errors import InputError
@@ -14,7 +14,7 @@ from electrolevel.storage.notes import ALARM_WATCH
 
 
 def close_alarm(store: Store, site: Site, alarm_id: int, by: str, note: str, now_us: int) -> Alarm:
-    """Close an alarm that has lost a sensor. Raises InputError for any other."""
+    """Close an alarm that is open only for lack of a sensor. Raises InputError for any other."""
     by, note = signed_note(by, note)
     with store.alarms.writing() as writer:
         alarm = writer.get(alarm_id)
@@ -28,10 +28,15 @@ def close_alarm(store: Store, site: Site, alarm_id: int, by: str, note: str, now
                 "To stop its reminders, acknowledge it."
             )
         state = WatchState.load(store.notes.get_in(writer.connection, ALARM_WATCH))
-        seen_us = _seen_until_us(state, alarm)
-        if seen_us is None:
+        cursor = _cursor_of(state, alarm)
+        if cursor is None or (seen_us := cursor.seen_until_us) is None:
             raise InputError(
                 f"Alarm {alarm_id} is not up to date. Run `electrolevel process` first."
+            )
+        if not cursor.start.states[alarm.subject].tracker.held:
+            raise InputError(
+                f"Alarm {alarm_id} cannot be closed, since the newest value is still beyond its "
+                "limit. To stop its reminders, acknowledge it."
             )
         closed = replace(
             alarm, cleared_us=max(now_us, seen_us), ending="closed", closed_after_us=seen_us
@@ -43,9 +48,7 @@ def close_alarm(store: Store, site: Site, alarm_id: int, by: str, note: str, now
         return store_update(writer, site, Update(closed, alarm, None, [event], news), now_us)
 
 
-def _seen_until_us(state: WatchState, alarm: Alarm) -> int | None:
-    """How far the results behind an open alarm have been seen. Later ones can raise it anew."""
-    for key, cursor in state.cursors.items():
-        if orjson.loads(key)[0] == alarm.rule and alarm.subject in cursor.start.states:
-            return cursor.seen_until_us
-    return None
+def _cursor_of(state: WatchState, alarm: Alarm) -> Cursor | None:
+    """The evaluation state that has an open alarm's subject."""
+    of_rule = (each for key, each in state.cursors.items() if orjson.loads(key)[0] == alarm.rule)
+    return next((each for each in of_rule if alarm.subject in each.start.states), None)

@@ -114,9 +114,13 @@ class EpisodeFinder:
         if self._open and len(known_us):
             self._open.last_us = int(known_us[-1])
 
-    def close(self, time_us: int) -> None:
-        """End the open episode as a person did. This holds only if it has lost a sensor."""
-        if self._open and self._tracker.lost:
+    def close(self, time_us: int, levels_seen: int) -> None:
+        """End the open episode as a person did, if it lacks a sensor and is no worse than then."""
+        if (
+            self._open
+            and self._tracker.lost
+            and len(self._open.alarm.levels_reached) <= levels_seen
+        ):
             episode = self._as_it_stands(self._open)
             episode.alarm = replace(episode.alarm, ending="closed", cleared_us=time_us)
             self._ended.append(episode)

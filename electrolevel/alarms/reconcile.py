@@ -91,6 +91,8 @@ class Reconciliation:
         overlapping = [each for each in episodes if self._overlaps(alarm, each)]
         if alarm.ending:
             alike = [each for each in overlapping if each.alarm.ending == alarm.ending]
+            if alarm.ending == "closed":
+                alike = [each for each in alike if self._covers(alarm, each)]
             if alarm.basis != self._context.basis:
                 alike = [each for each in alike if _is_unchanged(alarm, each.alarm)]
             return alike[0] if alike else None

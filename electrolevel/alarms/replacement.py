@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from electrolevel.alarms.updates import store_update, withdrawal
+from electrolevel.alarms.updates import Update, store_update, withdrawal
 from electrolevel.config import Site
 from electrolevel.config.alarms import STRUCTURAL
 from electrolevel.errors import ElectrolevelError
@@ -36,22 +36,20 @@ class ReplacedState:
         return cls()
 
     def carry_over(self, store: Store, site: Site, now_us: int) -> list[Alarm]:
-        """Withdraw the open alarms that the restored database lacks, and give those.
+        """Withdraw the open alarms that the restored database lacks or has at another level.
 
         Incidents stay open, and the next evaluation compares the newest results with the old ones.
         """
         withdrawn = []
         with store.alarms.writing() as writer:
-            present = {(each.rule, each.subject, each.raised_us) for each in writer.open()}
-            for alarm in self.alarms:
-                if (alarm.rule, alarm.subject, alarm.raised_us) in present:
-                    continue
-                if not writer.insert_with_id(alarm):
-                    writer.save(replace(alarm, id=0))
-                if alarm.kind == STRUCTURAL:
-                    [stored] = (a for a in writer.open() if replace(a, id=alarm.id) == alarm)
-                    update = withdrawal(stored, Code.DATABASE_REPLACED(), now_us)
-                    withdrawn.append(store_update(writer, site, update, now_us))
+            present = set(map(_identity, writer.open()))
+            for alarm in (each for each in self.alarms if _identity(each) not in present):
+                is_structural = alarm.kind == STRUCTURAL
+                cause = Code.DATABASE_REPLACED()
+                update = withdrawal(alarm, cause, now_us) if is_structural else Update(alarm)
+                if not writer.insert_with_id(update.alarm):
+                    update.alarm = replace(update.alarm, id=0)
+                withdrawn += [store_update(writer, site, update, now_us)] * is_structural
             sections = {
                 name: replace(kept, database_replaced=True)
                 for name, kept in self.last_results.sections.items()
@@ -59,3 +57,7 @@ class ReplacedState:
             if sections:
                 store.notes.put_in(writer.connection, LAST_RESULTS, to_json(LastResults(sections)))
         return withdrawn
+
+
+def _identity(alarm: Alarm) -> tuple[object, ...]:
+    return alarm.rule, alarm.subject, alarm.raised_us, alarm.level, alarm.levels_reached

@@ -12,6 +12,8 @@ from electrolevel.storage.outbox import Message
 
 WATCHER = "watcher"
 """The quantity of the alarm that says that limits are not being checked."""
+UNDATED = "undated"
+"""That of a crossing at a doubtful time. It may be the dam or the clock, so all routes take it."""
 
 
 def messages_for(
@@ -36,6 +38,8 @@ def message_for(
 
 def takes(route: Route, alarm: Alarm) -> bool:
     """Whether a route is meant for this kind of alarm, at the levels that it has reached."""
+    if alarm.quantity == UNDATED:
+        return True
     by_level = alarm.kind == MAINTENANCE or not route.levels
     return alarm.kind in route.kinds and (
         by_level or not set(route.levels or ()).isdisjoint(alarm.levels_reached)
@@ -59,7 +63,7 @@ def notify_type(occasion: str, alarm: Alarm | None) -> str:
     """Apprise's type for a message. It is never `info`, which on-call services drop."""
     if occasion in ("cleared", "closed"):
         return "success"
-    routine = alarm is not None and alarm.kind == MAINTENANCE and alarm.quantity != WATCHER
+    routine = alarm and alarm.kind == MAINTENANCE and alarm.quantity not in (WATCHER, UNDATED)
     return "warning" if routine or occasion in ("eased", "withdrawn") else "failure"
 
 

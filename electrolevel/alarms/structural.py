@@ -43,13 +43,14 @@ class _SubjectPass:
         self,
         finder: EpisodeFinder,
         checkpoints_us: set[int],
-        closings_us: set[int],
+        closed: Sequence[Alarm],
         impositions: Sequence[Imposition],
         start_us: int,
     ) -> None:
         self.finder = finder
         self.states: dict[int, FinderState | None] = {}
-        self._closings_us = closings_us
+        self._closed = closed
+        closings_us = (each.closed_after_us for each in closed if each.closed_after_us)
         self._impositions = {each.time_us: each for each in impositions}
         stops = {*checkpoints_us, *closings_us, *self._impositions, *finder.new_zeros}
         self._stops = deque(sorted(at for at in stops if at >= start_us))
@@ -68,8 +69,9 @@ class _SubjectPass:
 
     def _stop_at(self, time_us: int) -> None:
         self.states[time_us] = self.finder.state()
-        if time_us in self._closings_us:
-            self.finder.close(time_us)
+        for alarm in self._closed:
+            if alarm.closed_after_us == time_us:
+                self.finder.close(time_us, len(alarm.levels_reached))
         self.finder.change_zeros(time_us)
         if time_us in self._impositions:
             self.finder.impose(self._impositions[time_us])
@@ -198,7 +200,7 @@ class RuleEvaluation:
             subject: _SubjectPass(
                 self._finder(subject, start.states.get(subject)),
                 wanted_us,
-                {each.closed_after_us for each in stored[subject] if each.closed_after_us},
+                [each for each in stored[subject] if each.closed_after_us],
                 cursor.impositions.get(subject, ()),
                 start.time_us,
             )

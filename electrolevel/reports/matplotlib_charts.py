@@ -1,5 +1,6 @@
 """Renders a chart on matplotlib's axes, for the report."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def draw(axes: Axes, chart: Chart, say: Words, *, legend: bool = True) -> None:
             va="bottom",
         )
         axes.margins(y=0.15)
-    axes.set_ylabel(chart.y_title, fontsize=8)
+    axes.set_ylabel(textwrap.fill(chart.y_title, 22), fontsize=8)
     axes.tick_params(labelsize=7)
     number = FuncFormatter(
         lambda value, _: say.format_field(round(float(value), 9), "z.8g").replace("-", "−")

@@ -171,15 +171,21 @@ class Operation:
         self.cycle()
         if found := self.store.alarms.open():
             alarm, now_us = self.chance.choice(found), START + self.hour * HOUR
-            if alarm.lost_sensors:
+            if alarm.lost_sensors and self.is_below_its_level(alarm):
                 self.noting_messages(
                     lambda: close_alarm(self.store, self.settings, alarm.id, "", "seen", now_us)
                 )
-                self.closed_after.append((alarm.rule, alarm.subject, max(self.readings)))
+                self.closed_after.append(
+                    (alarm.rule, alarm.subject, max(self.readings), len(alarm.levels_reached))
+                )
                 self.alarms[alarm.id] = self.store.alarms.get(alarm.id)
                 self.counts["closed"] += 1
             else:
                 self.store.alarms.acknowledge(alarm.id, "", "seen", now_us)
+
+    def is_below_its_level(self, alarm):
+        value = self.rows[alarm.rule, alarm.subject][-1][1]
+        return value is None or value < reference.HYSTERESIS * alarm.limit
 
     def noting_messages(self, action):
         before = {message.id for message in self.store.alarms.queued()}
@@ -216,14 +222,14 @@ class Operation:
         rotations = reference.rotations_mrad(self.readings, factors, excluded)
         rows = {("face", "A"): list(reference.deflections(rotations))}
         rows |= {("tilt", s): list(reference.of_sensor(rotations, s)) for s in ("S2", "S3")}
-        expected = {}
+        expected, self.rows = {}, rows
         for (name, subject), own in rows.items():
             rule = self.rules[name]
             limits = list((rule.get("deflection_mm") or rule["rotation_mrad"]).values())
             # Closing holds for the last result that the subject had by then.
             closings = {
-                max(hour for hour, *_ in own if hour <= last)
-                for *key, last in self.closed_after
+                (max(hour for hour, *_ in own if hour <= last), levels)
+                for *key, last, levels in self.closed_after
                 if key == [name, subject]
             }
             expected[name, subject] = reference.episodes(own, limits, int(rule["for"][0]), closings)

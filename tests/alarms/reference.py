@@ -55,7 +55,7 @@ def of_sensor(rotations, sensor):
 
 
 def episodes(rows, limits, persistence, closed_after=()):
-    """Every episode in these rows. A person closed one after each hour in `closed_after`."""
+    """Every episode in these rows. `closed_after` has the hour and level of each closing."""
     found, current, level = [], None, 0
     witnesses, peak, runs = frozenset(), 0.0, {}
     for hour, value, working in rows:
@@ -93,7 +93,8 @@ def episodes(rows, limits, persistence, closed_after=()):
             level = new
         if current:
             current.lost = lost
-            current.closed = bool(level and lost and hour in closed_after)
+            seen = any(at == hour and current.highest <= top for at, top in closed_after)
+            current.closed = bool(level and lost and seen)
             if not level or current.closed:
                 current.cleared, current, level = hour, None, 0
                 runs = {} if found[-1].closed else runs

@@ -188,6 +188,7 @@ def test_crossing_in_a_row_from_a_reset_clock_is_told_once(tmp_path):
 
 def test_crossing_that_is_dated_in_the_future_is_told_and_raised_when_its_time_comes(tmp_path):
     site = watched_site(tmp_path)
+    site.settings["alarms"]["notify"]["all"]["kinds"] = "structural"
     assert move(site, (1, 0), (4, 250), now=1) + move(site, (5, 260), now=2) == [
         "maintenance, raised"
     ]

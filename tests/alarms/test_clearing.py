@@ -116,6 +116,43 @@ def test_replacing_the_database_withdraws_the_alarm_that_the_backup_lacks(tmp_pa
     assert "250.0 mm to 0.0 mm; the database was replaced" in listed(site)[0]["detail"]
 
 
+def test_replacing_the_database_withdraws_the_level_that_the_backup_lacks(tmp_path):
+    site = never_stale(watched_site(tmp_path))
+    move(site, (1, 150))
+    backup = site.run("backup").out.strip()
+    move(site, (2, 250))
+    site.run("restore", backup, "--replace")
+    assert move(site, now=2.1) == ["alert, withdrawn", "maintenance, raised"]
+    alarms = of_quantity(site, "deflection_mm", "history")
+    assert {round(each["peak"]): each["ending"] for each in alarms} == {150: "", 250: "withdrawn"}
+
+
+def test_alarm_cannot_be_closed_while_the_sensors_that_are_left_show_it(tmp_path):
+    site = watched_site(tmp_path)
+    told_after(site, 1, [0.0015] * 3)
+    told_after(site, 2, [0.0015, 0.0015, np.nan])
+    assert "still beyond" in site.run("alarms", "close", 1, "--note", "x", status=2).err
+
+
+def test_closing_does_not_cover_a_higher_level_that_arrives_late(tmp_path):
+    site = watched_site(tmp_path)
+    assert told_after(site, 1, [0.0015] * 3) == ["attention, raised"]
+    told_after(site, 5, DEAD)
+    site.run("alarms", "close", 1, "--note", "surveyed")
+    site.add([3], [[0.003] * 3])
+    assert "alert, raised" in move(site, now=5.1)
+    [alarm] = of_quantity(site, "deflection_mm")
+    assert (alarm["level"], verdict(site)) == ("alert", "alarm")
+    site.run("alarms", "close", alarm["id"], "--note", "surveyed again")
+    site.process(everything=True)
+    assert move(site, now=5.2) == ["alert, closed"]
+    alarms = of_quantity(site, "deflection_mm", "history")
+    assert sorted((round(a["peak"]), a["ending"]) for a in alarms) == [
+        (150, "closed"),
+        (300, "closed"),
+    ]
+
+
 def test_engineer_closes_an_alarm_that_has_lost_its_sensor(tmp_path, database_url):
     site = blinded_site(tmp_path, database_url)
     assert "--note" in site.run("alarms", "close", 1, status=2).err

@@ -161,6 +161,9 @@ def test_rezeroing_keeps_a_recent_movement_that_only_that_sensor_saw(tmp_path, l
     site.add(range(60), raw)
     site.process()
     assert numbers(site.rotations("S2"), "rotation_rad")[39:] == approx(0.012, abs=3 * NOISE)
+    before, after = (numbers(site.profile(hour), "deflection_mm").max() for hour in (39, 59))
+    assert before > 100
+    assert after == approx(before, abs=1)
 
 
 def test_neighbours_rezeroed_together_do_not_vouch_for_each_other(tmp_path):

@@ -256,9 +256,8 @@ def _best_average(estimates: list[tuple[float, float]]) -> tuple[float, float]:
     """
     variance, nearest_offset = estimates[0]
     for count, (_, offset) in enumerate(estimates):
-        if (squared := (offset - nearest_offset) ** 2) > _MOST_DEVIATIONS**2 * variance:
-            # If it was moving at the very change, it may have moved as much again unseen.
-            return min(estimates[:count]) if count > 1 else (variance + squared, nearest_offset)
+        if (offset - nearest_offset) ** 2 > _MOST_DEVIATIONS**2 * variance:
+            return min(estimates[:count])
     return min(estimates)
 
 

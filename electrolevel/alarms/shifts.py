@@ -65,7 +65,10 @@ def check_section(
     ):
         update = maintenance_alarm("shift", group.name, jump, now_us)
     last.sections.pop(name, None)
-    last.sections[group.name] = KeptSection(provenance, dict(group.section.sensors), newest)
+    seen_us = [each.time_us for each in newest if each.product == PROFILES]
+    seen_us += [min(kept.seen_us, now_us)] if kept and kept.seen_us is not None else []
+    sensors = dict(group.section.sensors)
+    last.sections[group.name] = KeptSection(provenance, sensors, newest, max(seen_us, default=None))
     return update
 
 
@@ -92,9 +95,7 @@ def _shift_at_a_stated_time(
     stated_us |= {
         s.start_us for each in results.group.sensors for s in each.stages if s.movement_rad
     }
-    seen_us = max(
-        (each.time_us for each in kept.results if each.product == PROFILES), default=now_us
-    )
+    seen_us = now_us if kept.seen_us is None else kept.seen_us
     for time_us in sorted(at for at in stated_us if seen_us < at <= now_us):
         before = results.newest((EARLIEST, time_us))
         after = next(results.profiles((time_us, until_now(now_us)[1])), None)

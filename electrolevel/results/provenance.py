@@ -102,6 +102,8 @@ class KeptSection:
     provenance: Provenance
     sensors: dict[str, float]
     results: list[KeptResult]
+    seen_us: int | None = None
+    """The time of the latest profile that was ever kept."""
     database_replaced: bool = False
     """Whether it comes from a database that `restore --replace` has set aside."""
 

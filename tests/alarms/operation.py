@@ -25,6 +25,11 @@ def hour_of(time_us):
     return None if time_us is None else (time_us - START) // HOUR
 
 
+def news_in(titles):
+    """Without reminders, since a new one replaces one that still waits."""
+    return [title for title in titles if ", reminder]" not in title]
+
+
 class Operation:
     """One dam, its operator, and a mail server with two recipients."""
 
@@ -164,7 +169,7 @@ class Operation:
         # A new courier does not wait out the pause after a failure.
         Courier().deliver(self.store, self.settings.alarms.notify)
         for address in set(ADDRESSES) - self.receivers.refused_addresses:
-            assert self.receivers.inboxes[address] == self.sent
+            assert news_in(self.receivers.inboxes[address]) == news_in(self.sent)
 
     def attend(self):
         """Acknowledge an alarm, or close it if it has lost a sensor."""

@@ -14,6 +14,7 @@ from tests.command import electrolevel
 
 START = to_us(datetime(2024, 1, 1, tzinfo=UTC))
 HOUR = 3_600_000_000
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 def at(hours):
@@ -62,7 +63,7 @@ class TrialSite:
 
     def save(self):
         draft = self.path.with_suffix(".draft")
-        draft.write_text(yaml.safe_dump(self.settings, sort_keys=False))
+        draft.write_text(yaml.dump(self.settings, Dumper=_DUMPER, sort_keys=False))
         draft.replace(self.path)
 
     def load(self):

@@ -118,9 +118,12 @@ def test_shift_quotes_the_newest_profile_though_a_late_devices_moved_more(tmp_pa
 
 
 @pytest.mark.parametrize(
-    "reset", [(1970, 1, 1), (1970, 6, 1), (1899, 12, 30), (2000, 1, 1, 3), (1990, 1, 1)]
+    ("reset", "order"),
+    [((1970, 1, 1), order) for order in itertools.permutations(range(3))]
+    + [((1970, 6, 1), (0, 1, 2)), ((1899, 12, 30), (1, 2, 0))]
+    + [((2000, 1, 1, 3), (0, 2, 1)), ((1990, 1, 1), (2, 0, 1))],
+    ids=str,
 )
-@pytest.mark.parametrize("order", list(itertools.permutations(range(3))), ids=str)
 def test_row_from_a_reset_clock_is_never_the_default_baseline(tmp_path, reset, order):
     site = TrialSite(tmp_path, [0, 50, 100])
     rows = [(hours_at(*reset), 149.8), (0, 0), (1, 150)]

@@ -1,7 +1,8 @@
 """Times and durations. Inside the program a time is whole microseconds since 1970, in UTC."""
 
 import re
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+import time
+from datetime import UTC, date, datetime, timedelta, tzinfo
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
@@ -16,6 +17,11 @@ _UNIT_SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1, "ms": 0.001}
 _DURATION = re.compile(r"(\d{1,9}(?:\.\d+)?)\s*(ms|s|min|h|d)", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _LONGEST = timedelta(days=36_525)
+
+
+def now_us() -> int:
+    """The system time, in microseconds since 1970."""
+    return time.time_ns() // 1000
 
 
 def to_us(moment: datetime) -> int:
@@ -74,7 +80,7 @@ def localize(naive: datetime, zone: tzinfo) -> datetime:
 
 def start_of_day(day: date, zone: tzinfo) -> datetime:
     """The first instant of a local day, which is 01:00 where clocks went forward at midnight."""
-    return datetime.combine(day, time(), zone).astimezone(UTC)
+    return datetime.combine(day, datetime.min.time(), zone).astimezone(UTC)
 
 
 def parse_time(text: str, zone: tzinfo, *, end_of_day: bool = False) -> datetime:

@@ -19,7 +19,7 @@ from electrolevel.errors import ElectrolevelError, InputError, StorageError
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.storage.outbox import Message
-from electrolevel.times import SECOND_US
+from electrolevel.times import SECOND_US, now_us
 
 __all__ = ["Courier", "beat", "send", "service_for"]
 
@@ -175,7 +175,7 @@ class Courier:
             for copy in item.copies:
                 copy.marks.add(f"{recipient.key}:elsewhere")
             if alarm:
-                self._notified_us[alarm.id] = time.time_ns() // 1000
+                self._notified_us[alarm.id] = now_us()
             if not self.unsaved:
                 self._save(queue, [*item.copies, item])
 

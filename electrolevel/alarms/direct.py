@@ -1,6 +1,5 @@
 """The alarm that says that limits are not being checked. It is sent with no database."""
 
-import time
 from collections import deque
 from dataclasses import replace
 from itertools import count
@@ -8,37 +7,37 @@ from time import monotonic
 
 from electrolevel.alarms.delivery import Courier
 from electrolevel.alarms.routing import WATCHER, message_for, takes
+from electrolevel.alarms.updates import maintenance_alarm
 from electrolevel.config import Site
 from electrolevel.config.alarms import MAINTENANCE
-from electrolevel.reasons import from_text
+from electrolevel.reasons import NO_REASON, from_text
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm, Event
 from electrolevel.storage.outbox import Message
+from electrolevel.times import now_us
 
 
 class _Episode:
     """One spell without checks. It stands in for the database's outbox."""
 
     def __init__(self, raised_us: int) -> None:
-        self.alarm = Alarm(
-            MAINTENANCE, WATCHER, WATCHER, "", MAINTENANCE, raised_us, (MAINTENANCE,)
-        )
-        self.events = [Event(raised_us, "raised", MAINTENANCE)]
+        raised = maintenance_alarm(WATCHER, "", NO_REASON, raised_us)
+        self.alarm, self.events = raised.alarm, raised.events
         self.told: set[str] = set()
         self.started = self.reminded = monotonic()
         self._messages: dict[int, Message] = {}
         self._numbers = count(1)
 
     def announce(self, site: Site, names: set[str], occasion: str) -> None:
-        now_us = _now_us()
+        time_us = now_us()
         events = [] if occasion == "reminder" else self.events
         for name in (name for name in site.alarms.notify if name in names):
             for old in self.queued():
                 if (old.route, old.occasion) == (name, "reminder"):
                     self.unqueue(old)
-            message = message_for(site, name, self.alarm, occasion, events, now_us)
+            message = message_for(site, name, self.alarm, occasion, events, time_us)
             self.save_progress(replace(message, id=next(self._numbers)))
-            self.alarm = replace(self.alarm, announced_us=now_us)
+            self.alarm = replace(self.alarm, announced_us=time_us)
         self.told |= names
 
     def queued(self) -> list[Message]:
@@ -82,7 +81,7 @@ class DirectAlarm:
         if self._episode is None:
             if not cause:
                 return {}
-            self._episode, self._courier = _Episode(_now_us()), Courier()
+            self._episode, self._courier = _Episode(now_us()), Courier()
         episode, settings = self._episode, site.alarms
         if cause:
             episode.alarm = replace(episode.alarm, detail=from_text(cause))
@@ -95,7 +94,7 @@ class DirectAlarm:
                 names = set(settings.notify)
             episode.announce(site, names - episode.told, "raised")
         else:
-            ended_us = max(_now_us(), episode.alarm.raised_us)
+            ended_us = max(now_us(), episode.alarm.raised_us)
             episode.alarm = replace(episode.alarm, cleared_us=ended_us, ending="cleared")
             episode.events.append(Event(ended_us, "cleared", MAINTENANCE))
             episode.announce(site, episode.told, "cleared")
@@ -110,12 +109,7 @@ class DirectAlarm:
         while self._ended:
             episode = self._ended[0]
             with store.alarms.writing() as writer:
-                alarm = replace(episode.alarm, recorded_us=episode.alarm.raised_us)
-                alarm = writer.save(alarm, *episode.events)
+                alarm = writer.save(episode.alarm, *episode.events)
                 for message in episode.queued():
                     writer.queue(replace(message, about=str(alarm.id)))
             self._ended.popleft()
-
-
-def _now_us() -> int:
-    return time.time_ns() // 1000

@@ -49,7 +49,9 @@ class ReplacedState:
                 update = withdrawal(alarm, cause, now_us) if is_structural else Update(alarm)
                 if not writer.insert_with_id(update.alarm):
                     update.alarm = replace(update.alarm, id=0)
-                withdrawn += [store_update(writer, site, update, now_us)] * is_structural
+                stored = store_update(writer, site, update, now_us)
+                if is_structural:
+                    withdrawn.append(stored)
             sections = {
                 name: replace(kept, database_replaced=True)
                 for name, kept in self.last_results.sections.items()

@@ -13,7 +13,7 @@ from electrolevel.storage.outbox import Message
 WATCHER = "watcher"
 """The quantity of the alarm that says that limits are not being checked."""
 UNDATED = "undated"
-"""That of a crossing at a doubtful time. It may be the dam or the clock, so all routes take it."""
+"""The quantity of the alarm for a crossing at a doubtful time. Every route takes it."""
 
 
 def messages_for(

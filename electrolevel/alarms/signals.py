@@ -14,6 +14,7 @@ from electrolevel.results.quality_flags import (
     Flags,
     Mark,
     Remark,
+    has_doubtful_time,
     profile_verdict,
     rotation_reason,
 )
@@ -60,7 +61,7 @@ class Signal:
     @property
     def undated(self) -> BoolArray:
         """The rows whose time is doubtful, so that their place among the others is not known."""
-        return np.asarray((self.marks & Mark.DOUBTFUL_TIME).any(axis=1))
+        return has_doubtful_time(self.marks)
 
     @property
     def sensors(self) -> BoolArray:

@@ -11,6 +11,7 @@ from electrolevel.alarms.episodes import Imposition
 from electrolevel.alarms.signals import Signal
 from electrolevel.alarms.state import Cursor
 from electrolevel.alarms.updates import Update, maintenance_alarm
+from electrolevel.analysis.alignment import in_spans
 from electrolevel.config import Site
 from electrolevel.reasons import Code
 from electrolevel.results.quantities import QUANTITIES
@@ -56,8 +57,8 @@ class UndatedCrossings:
         if subject not in self.found:
             return
         beyond = Signal.joined(self.found[subject])
-        edges = np.array(self._cursor.reported_undated.get(subject, []), dtype=np.int64).ravel()
-        beyond = beyond[np.searchsorted(edges, beyond.times_us, side="right") % 2 == 0]
+        reported = self._cursor.reported_undated.get(subject, [])
+        beyond = beyond[~in_spans(beyond.times_us, reported)]
         if not len(beyond.values):
             return
         self.mark_reported(beyond)

@@ -150,20 +150,22 @@ class _Evaluation:
                     self._updates += evaluation.run(changed, self._version)
                     self._state.cursors[key] = moved
                     self._withdrawn[results.group.title] += evaluation.withdrawn
+        versions = [c.provenance.settings_version for c in old_cursors.values() if c.provenance]
+        self._withdraw_unwatched(subjects, min(versions, default=self._version))
+
+    def _withdraw_unwatched(self, subjects: set[tuple[str, str, str]], since_version: int) -> None:
+        """Withdraw each structural alarm whose rule, quantity and subject are not among these."""
         for alarm in self._open:
             if (
                 alarm.kind != MAINTENANCE
                 and (alarm.rule, alarm.quantity, alarm.subject) not in subjects
             ):
-                versions = [
-                    c.provenance.settings_version for c in old_cursors.values() if c.provenance
-                ]
                 keys = [
                     f"alarms.rules.{alarm.rule}",
                     f"sections.{alarm.subject.partition('/')[0]}",
                     f"sensors.{alarm.subject}",
                 ]
-                edits = edits_since(self._store, min(versions, default=self._version), keys)
+                edits = edits_since(self._store, since_version, keys)
                 self._add(withdrawal(alarm, Code.NO_LONGER_WATCHED() + edits, self._now_us))
 
     def _report_identity_conflict(self) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from electrolevel.analysis.arrays import FloatArray, IntArray
+from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 
 
 def nearest(times: IntArray, wanted: IntArray, tolerance: int) -> IntArray:
@@ -39,3 +39,9 @@ def interpolate(
     share = (wanted[rows] - times[left]) / (times[right] - times[left])
     found[rows] = values[left] + share * (values[right] - values[left])
     return found
+
+
+def in_spans(times: IntArray, spans: Sequence[Sequence[int]]) -> BoolArray:
+    """Which times lie in any of some sorted, disjoint spans. A span excludes its stop."""
+    edges = np.array(spans, dtype=np.int64).ravel()
+    return np.asarray(np.searchsorted(edges, times, side="right") % 2 == 1)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import getpass
 import json
-import time
 from collections.abc import Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
@@ -14,6 +13,7 @@ import typer
 from electrolevel.cli import options
 from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.errors import ElectrolevelError, InputError, did_you_mean
+from electrolevel.times import now_us
 
 if TYPE_CHECKING:
     from electrolevel.config import Site
@@ -84,7 +84,7 @@ def _one(
         return store.alarms.get(int(which))
     if not note.strip():
         raise InputError(f'alarms {action}: needs --note "what was found or done".')
-    signed = int(which), by or getpass.getuser(), note, time.time_ns() // 1000
+    signed = int(which), by or getpass.getuser(), note, now_us()
     if action is Action.ACK:
         return store.alarms.acknowledge(*signed)
     from electrolevel.alarms.closing import close_alarm

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import shlex
 import sys
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +11,7 @@ from electrolevel.cli.options import For, seconds_of
 from electrolevel.cli.simulate import SIMULATED_NOTICE, Folder
 from electrolevel.cli.status import print_sections
 from electrolevel.cli.terminal import log_as_daemon, print_message, progress_bar
+from electrolevel.times import now_us
 
 if TYPE_CHECKING:
     from electrolevel.config import SiteFile
@@ -61,7 +61,7 @@ def _show(site_file: SiteFile, store: Store, live: bool = True) -> None:
     from electrolevel.results.overview import overview_of
     from electrolevel.results.quantities import LEVEL
 
-    sections = overview_of(store, site_file.site, time.time_ns() // 1000).sections
+    sections = overview_of(store, site_file.site, now_us()).sections
     level = next((each.value(LEVEL) for each in sections if each.value(LEVEL) is not None), None)
     print(f"\nSimulated dam{'' if level is None else f', reservoir at {level:.2f} m'}")
     print_sections(sections, site_file.site.zone)

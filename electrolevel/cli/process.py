@@ -21,6 +21,7 @@ from electrolevel.cli.options import (
 )
 from electrolevel.cli.terminal import print_message, progress_bar
 from electrolevel.errors import ElectrolevelError, InputError, StorageError, describe_error
+from electrolevel.times import now_us
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -119,7 +120,7 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
             outcomes = Processor(store, site_file).run(everything=everything, controls=controls)
     finally:
         # A site that cannot be processed needs its alarms all the more.
-        checked = evaluate(store, site_file.site, time.time_ns() // 1000)
+        checked = evaluate(store, site_file.site, now_us())
     if not outcomes:
         print_message(f"{site_file.path}: has no sensors, so there is nothing to compute.")
     failures = [each.problem for each in outcomes if each.failed]

@@ -1,6 +1,5 @@
 """The `report` command, which writes a PDF report of a period."""
 
-import time
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +9,7 @@ import typer
 from electrolevel.cli import options
 from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
+from electrolevel.times import now_us
 
 
 class ReportLanguage(StrEnum):
@@ -44,7 +44,7 @@ def report(
         if output and output.resolve() in {p.resolve() for p in (config, store.database.path) if p}:
             raise InputError(f"{output}: is the site's own file. Name another.")
         span = options.span_of(first, last, site.zone)
-        findings = gather(store, site_file, span, section, time.time_ns() // 1000)
+        findings = gather(store, site_file, span, section, now_us())
     for results, notice in findings.notices:
         print_message(f"{results.group.title}: {notice}")
     chosen = language.value if language else site.site.language

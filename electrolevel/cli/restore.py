@@ -1,6 +1,5 @@
 """The `restore` command, which adds a backup's data to the database and computes the results."""
 
-import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +9,7 @@ import typer
 from electrolevel.cli.options import DEFAULT_SITE, Config, open_site
 from electrolevel.cli.terminal import print_message, progress_bar
 from electrolevel.errors import InputError
+from electrolevel.times import now_us
 
 
 def restore(
@@ -61,10 +61,11 @@ def restore(
         )
         store.notes.put(INCOMPLETE, None)
         print(f"Restored {added} scans{'' if whole else '; some could not be read'}.", flush=True)
-        for alarm in replaced.carry_over(store, site, time.time_ns() // 1000):
+        for alarm in replaced.carry_over(store, site, now_us()):
             what = f"{alarm.rule}, {alarm.subject}: {alarm.level}"
             print_message(
-                f"Alarm {alarm.id} ({what}) was open. The backup lacks it, so it is withdrawn."
+                f"Alarm {alarm.id} ({what}) was open. "
+                "The backup lacks it at that level, so it is withdrawn."
             )
         with progress_bar() as show:
             for outcome in Processor(store, site_file).run(controls=Controls(show=show)):

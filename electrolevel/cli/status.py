@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import time
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from electrolevel.cli.alarms import print_alarms
 from electrolevel.cli.options import DEFAULT_SITE, AsJson, Config, Database, SiteName, open_site
 from electrolevel.cli.terminal import print_table
-from electrolevel.times import format_time
+from electrolevel.times import format_time, now_us
 
 if TYPE_CHECKING:
     from datetime import tzinfo
@@ -33,7 +32,7 @@ def status(
     from electrolevel.results.quantities import CLOSURE
 
     with open_site(config, database, site_name) as (site_file, store):
-        overview = overview_of(store, site_file.site, time.time_ns() // 1000)
+        overview = overview_of(store, site_file.site, now_us())
     zone = site_file.site.zone
     if as_json:
         print(json.dumps(plain(overview, zone), indent=2, ensure_ascii=False))

@@ -9,9 +9,9 @@ from electrolevel.times import format_time
 def trust_clock(config: Config = DEFAULT_SITE) -> None:
     """Tell the daemon that this machine's clock is right, when it doubts it."""
     from electrolevel.config import load_site
-    from electrolevel.daemon.clock import now_us
     from electrolevel.daemon.local_store import LocalStore
     from electrolevel.storage.notes import CLOCK_TRUSTED
+    from electrolevel.times import now_us
 
     site, now = load_site(config).site, now_us()
     with closing(LocalStore(site)) as local_store:

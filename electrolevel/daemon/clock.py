@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-from electrolevel.times import DAY_US, SECOND_US, format_time, to_us
+from electrolevel.times import DAY_US, SECOND_US, format_time, now_us, to_us
 
 _log = logging.getLogger(__name__)
 
@@ -19,11 +19,6 @@ _SMALLEST_STEP_US = SECOND_US
 _ABSURD_STEP_US = 365 * DAY_US
 _LONGEST_OVERLAP_US = 30 * DAY_US
 _KERNEL_UNSYNCHRONISED = 5
-
-
-def now_us() -> int:
-    """The system time, in microseconds since 1970."""
-    return time.time_ns() // 1000
 
 
 def is_synchronised() -> bool:

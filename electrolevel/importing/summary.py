@@ -1,13 +1,12 @@
 """Counts what an import stored, rejected and skipped, in bounded memory, and words the report."""
 
-import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
 from electrolevel.storage.scan_writer import Outcome
-from electrolevel.times import EARLIEST, LATEST, format_time
+from electrolevel.times import EARLIEST, LATEST, format_time, now_us
 
 MOST_SHOWN = 10
 
@@ -74,9 +73,7 @@ class Summary:
     def messages(self) -> Iterator[str]:
         """How the file was read and what was wrong in it, as lines of text."""
         yield from (f"{self.name}: {note}." for note in self.notes)
-        if any(
-            each.last_us > time.time_ns() // 1000 + 60 * 10**6 for each in self.devices.values()
-        ):
+        if any(each.last_us > now_us() + 60 * 10**6 for each in self.devices.values()):
             yield (
                 f"{self.name}: some rows are dated in the future. Check the time zone and the "
                 "logger's clock; `status` and alarms wait for their time."

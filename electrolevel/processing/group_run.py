@@ -23,7 +23,7 @@ from electrolevel.processing.zeros.search import ReadingSearch
 from electrolevel.reasons import NO_REASON, Reason, from_text
 from electrolevel.results.groups import METHOD, Group, digest_of
 from electrolevel.results.progress import Progress
-from electrolevel.results.quality_flags import Mark
+from electrolevel.results.quality_flags import has_doubtful_time
 from electrolevel.results.records import MODEL, PROFILES, ROTATIONS
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
@@ -224,7 +224,7 @@ class GroupRun:
             names = [
                 name for name in (*group.section.anchors.gauges.values(), group.reservoir) if name
             ]
-            undated = (rotations.marks & Mark.DOUBTFUL_TIME != 0).any(axis=1)
+            undated = has_doubtful_time(rotations.marks)
             wanted = {name: group.gauges[name] for name in names}
             gauges = gauge_values(scans, wanted, rotations.times_us, undated)
         return products | {

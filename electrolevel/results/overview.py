@@ -24,7 +24,7 @@ from electrolevel.storage.notes import HEALTH
 from electrolevel.times import DAY_US, EARLIEST, duration_us
 
 # Results are stale after this many missed slots of the schedule.
-_MISSED_TURNS = 3
+_MISSED_SLOTS = 3
 _SCANS_FOR_INTERVAL, _GAPS_FOR_INTERVAL = 250, 20
 # However seldom a site is read, results older than this are stale unless `stale_after` is given.
 _LONGEST_AGE_US = 200 * DAY_US
@@ -151,19 +151,19 @@ def _daemon(health: Mapping[str, Any], now_us: int) -> DaemonState:
 def _allowed_age_us(store: Store, site: Site, name: str, newest: Scan | None, now_us: int) -> float:
     """The age beyond which a device's newest scan is stale."""
     device = site.devices[name]
-    turns_us = _MISSED_TURNS * duration_us(site.poll_interval(name))
+    missed_us = _MISSED_SLOTS * duration_us(site.poll_interval(name))
     if not isinstance(device, FileDevice):
-        return turns_us
+        return missed_us
     if device.stale_after:
         return duration_us(device.stale_after)
     if device.path:
         # How often a file is looked at says nothing of how often its logger is collected.
-        return max(turns_us, DAY_US)
+        return max(missed_us, DAY_US)
     if newest is None:
         return math.inf
     if now_us - newest.time_us <= DAY_US:
         return DAY_US
-    return min(max(DAY_US, _MISSED_TURNS * _usual_interval_us(store, newest)), _LONGEST_AGE_US)
+    return min(max(DAY_US, _MISSED_SLOTS * _usual_interval_us(store, newest)), _LONGEST_AGE_US)
 
 
 def _usual_interval_us(store: Store, newest: Scan) -> float:
@@ -232,7 +232,7 @@ def _readable_section(
     marks = zip(profile.facts.sensors, profile.marks.tolist(), strict=True)
     zeros = results.progress.zeros
     allowed_us = max(allowed_ages_us[device] for device in group.sources)
-    allowed_us += _MISSED_TURNS * duration_us(site.schedule.process)
+    allowed_us += _MISSED_SLOTS * duration_us(site.schedule.process)
     return SectionState(
         name=group.name,
         notice=notice,

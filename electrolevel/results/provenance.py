@@ -4,7 +4,6 @@ Alarms compare later results with these, to notice when a number has changed its
 """
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -26,7 +25,7 @@ from electrolevel.storage import Store
 from electrolevel.storage.documents import from_json, to_json
 from electrolevel.storage.notes import LAST_RESULTS, RENAMED_FROM
 from electrolevel.storage.store import site_names
-from electrolevel.times import EARLIEST
+from electrolevel.times import EARLIEST, now_us
 
 # A fixed end has no band, and rounding alone must not count as a change.
 _NARROWEST_MM, _NARROWEST_RATIO = 0.1, 0.005
@@ -135,7 +134,7 @@ def remember_before_processing(store: Store) -> None:
 
 
 def _stored_sections(store: Store) -> Iterator[tuple[str, KeptSection]]:
-    past = (EARLIEST, time.time_ns() // 1000)
+    past = (EARLIEST, now_us())
     for (kind, name), series in store.results.all_series().items():
         progress = Progress.load(series.progress)
         profiles, fits = (

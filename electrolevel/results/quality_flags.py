@@ -6,6 +6,7 @@ from enum import IntFlag
 import numpy as np
 from numpy.typing import NDArray
 
+from electrolevel.analysis.arrays import BoolArray
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.scans import Quality
 
@@ -65,6 +66,11 @@ def rotation_quality(marks: int) -> Quality:
     if marks & _WRONG:
         return Quality.BAD
     return Quality.SUSPECT if marks & ~int(Mark.ESTIMATED_ZERO) else Quality.GOOD
+
+
+def has_doubtful_time(marks: Flags) -> BoolArray:
+    """For each row of sensors' marks, whether any of its scans came from a doubtful clock."""
+    return np.asarray((marks & Mark.DOUBTFUL_TIME).any(axis=-1))
 
 
 def rotation_reason(marks: int, exclusion_note: str = "") -> Reason:

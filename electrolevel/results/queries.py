@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from electrolevel import spans
+from electrolevel.analysis.alignment import in_spans
 from electrolevel.analysis.arrays import BoolArray, IntArray
 from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
@@ -154,8 +155,7 @@ class GroupResults:
     def _outdated(self, times_us: IntArray, product: str) -> BoolArray:
         if self.settings_changed:
             return np.full(len(times_us), True)
-        edges = np.array(self.pending(product), dtype=np.int64).ravel()
-        return np.asarray(np.searchsorted(edges, times_us, side="right") % 2 == 1)
+        return in_spans(times_us, self.pending(product))
 
 
 def results_of(store: Store, site: Site, section: str | None = None) -> list[GroupResults]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.incremental import incremental_matrix
-from electrolevel.results.quality_flags import Flags, Mark
+from electrolevel.results.quality_flags import Flags, has_doubtful_time
 from electrolevel.results.quantities import RATE
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import ProfileBlock
@@ -35,7 +35,7 @@ def rates(results: GroupResults, block: ProfileBlock, over_us: int) -> tuple[Flo
 
 
 def _can_give_a_rate(block: ProfileBlock) -> BoolArray:
-    dated = ~(block.marks & Mark.DOUBTFUL_TIME).any(axis=1)
+    dated = ~has_doubtful_time(block.marks)
     return np.asarray(dated & np.isfinite(block.sequential_m[:, 0]))
 
 

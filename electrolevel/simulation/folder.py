@@ -3,7 +3,6 @@
 import csv
 import json
 import socket
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from electrolevel.scans import Scan, screen
 from electrolevel.simulation.dam import HISTORY_DAYS, SECTIONS, Dam
 from electrolevel.simulation.instruments import AnyFault, Instruments
 from electrolevel.simulation.site_file import site_text
-from electrolevel.times import DAY_US, format_time
+from electrolevel.times import DAY_US, format_time, now_us
 
 HISTORY_STEP_US = DAY_US // 4
 _MARKER = "simulation.json"
@@ -34,7 +33,7 @@ class Simulation:
         devices = self.site_file.site.devices
 
         def read(device: str) -> Mapping[str, float]:
-            readings = self.dam.readings(time.time_ns() // 1000)
+            readings = self.dam.readings(now_us())
             return {channel: readings.get(channel, 0.0) for channel in devices[device].channels}
 
         return Instruments(devices, read, faults=faults)
@@ -44,7 +43,7 @@ class Simulation:
         start = self.dam.start_us
         if after_us is not None and after_us >= start:
             start += ((after_us - start) // HISTORY_STEP_US + 1) * HISTORY_STEP_US
-        return range(start, time.time_ns() // 1000, HISTORY_STEP_US)
+        return range(start, now_us(), HISTORY_STEP_US)
 
     def scans_at(self, time_us: int) -> Iterator[Scan]:
         """What polling would have stored at a past time."""
@@ -93,7 +92,7 @@ def open_simulation(folder: Path) -> Simulation:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file. Name a folder.")
         folder.mkdir(parents=True, exist_ok=True)
-        today_us = time.time_ns() // 1000 // DAY_US * DAY_US
+        today_us = now_us() // DAY_US * DAY_US
         marker.write_text(json.dumps({"start_us": today_us - HISTORY_DAYS * DAY_US, "seed": 1}))
     try:
         kept = json.loads(marker.read_text())

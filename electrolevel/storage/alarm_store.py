@@ -64,7 +64,7 @@ class Alarm:
     basis: str = ""
     """A fingerprint of the rule and the settings under which it was last worked out."""
     closed_after_us: int | None = None
-    """The time of the last result that was known when a person closed it."""
+    """Just after the last result that was known when a person closed it."""
     id: int = 0
 
     def acknowledged_as(self, other: Self) -> Self:

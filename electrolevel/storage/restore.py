@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
@@ -21,6 +20,7 @@ from electrolevel.storage.notes import RESTORING
 from electrolevel.storage.scan_writer import Conflict, ScanWriter, without_duplicates
 from electrolevel.storage.store import Store, site_names
 from electrolevel.storage.tables import scans
+from electrolevel.times import now_us
 
 _SIDE_FILES = ("-wal", "-shm", "")
 _ROWS_AT_A_TIME = 256
@@ -85,7 +85,7 @@ def _marked_as_restoring(target: Store) -> Iterator[Callable[[], None]]:
     """
 
     def renew() -> None:
-        target.notes.put(RESTORING, time.time_ns() // 1000)
+        target.notes.put(RESTORING, now_us())
 
     renew()
     try:

@@ -6,7 +6,6 @@ that gives the fields of a record and whatever else is needed to read it.
 """
 
 import hashlib
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -25,6 +24,7 @@ from electrolevel.storage.documents import parse_json
 from electrolevel.storage.envelopes import RECORDS_PER_ENVELOPE, envelope_type, envelopes_of
 from electrolevel.storage.layouts import insert_for_id
 from electrolevel.storage.tables import result_changes, result_formats, results, series
+from electrolevel.times import now_us
 
 _BLOCK_BYTES = 256 * 1024
 _BLOCKS_PER_QUERY = 16
@@ -113,7 +113,7 @@ class ResultStore:
                 row = {
                     "series_id": series_id,
                     "start_us": span[0],
-                    "made_us": time.time_ns() // 1000,
+                    "made_us": now_us(),
                 }
                 connection.execute(
                     result_changes.insert(), [row | {"product": p} for p in products]

@@ -1,6 +1,5 @@
 """Stores each version of the site file that was ever used."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ import sqlalchemy as sa
 from electrolevel.storage.database import Database
 from electrolevel.storage.tables import settings, sites
 from electrolevel.text import hide_passwords
+from electrolevel.times import now_us
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +39,7 @@ class SettingsStore:
         with self._database.writing() as connection:
             site = sa.select(sites.c.id).where(sites.c.id == self._site_id)
             connection.execute(site.with_for_update(key_share=True))
-            return self._append(connection, text, first_used_us or time.time_ns() // 1000)
+            return self._append(connection, text, first_used_us or now_us())
 
     def adopt_in(self, connection: sa.Connection, versions: Sequence[SettingsVersion]) -> None:
         """Add those of another database's versions that are missing, and make its last the newest.

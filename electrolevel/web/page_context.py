@@ -1,6 +1,5 @@
 """One request's view of one site: its data, its language, its times and its links."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from electrolevel.results.sensor_states import SensorState, sensor_states
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
-from electrolevel.times import EARLIEST, LATEST, parse_time, to_us
+from electrolevel.times import EARLIEST, LATEST, now_us, parse_time, to_us
 from electrolevel.web.sites import Sites
 
 
@@ -171,4 +170,4 @@ def open_context(request: Request, name: str) -> Iterator[PageContext]:
     site_file, store = sites.open(name or names[0])
     request.state.language, request.state.many_sites = site_file.site.site.language, len(names) > 1
     with store.snapshot():
-        yield PageContext(request, site_file, store, words_for(request), time.time_ns() // 1000)
+        yield PageContext(request, site_file, store, words_for(request), now_us())

@@ -14,7 +14,6 @@ from electrolevel.alarms.direct import DirectAlarm
 from electrolevel.alarms.recipients import LONGEST_SEND_S
 from electrolevel.alarms.watch import evaluate
 from electrolevel.config import Site
-from electrolevel.daemon.clock import now_us
 from electrolevel.daemon.jobs.processing import ProcessingJob
 from electrolevel.daemon.supervisor import Supervisor, is_disk_full
 from electrolevel.daemon.throttled_log import ThrottledLog
@@ -22,6 +21,7 @@ from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import StorageError
 from electrolevel.storage import Store
 from electrolevel.storage.outbox import FullDiskDatabase
+from electrolevel.times import now_us
 
 _log = logging.getLogger(__name__)
 

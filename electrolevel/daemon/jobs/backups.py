@@ -4,11 +4,10 @@ import logging
 from pathlib import Path
 
 from electrolevel.config import Site
-from electrolevel.daemon.clock import now_us
 from electrolevel.storage import Store
 from electrolevel.storage.backup import BackupFolder, write_backup
 from electrolevel.storage.notes import INCOMPLETE
-from electrolevel.times import duration_us, to_us
+from electrolevel.times import duration_us, now_us, to_us
 
 _log = logging.getLogger(__name__)
 

@@ -4,12 +4,13 @@ import logging
 import shutil
 from collections.abc import Callable, Sized
 
-from electrolevel.daemon.clock import Clock, now_us
+from electrolevel.daemon.clock import Clock
 from electrolevel.daemon.local_store import LocalStore
 from electrolevel.daemon.memory import release_free_memory
 from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.storage.forwarding import backlog
 from electrolevel.storage.notes import CLOCK_TRUSTED, HEALTH, INCOMPLETE
+from electrolevel.times import now_us
 
 _LOW_DISK_SHARE, _LOW_DISK_BYTES = 0.1, 1024 * 2**20
 

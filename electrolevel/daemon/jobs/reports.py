@@ -17,7 +17,6 @@ from time import monotonic
 
 from electrolevel.config import Site, SiteFile
 from electrolevel.config.reports import Every
-from electrolevel.daemon.clock import now_us
 from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError
@@ -25,7 +24,7 @@ from electrolevel.reports.periods import is_processed, periods_before, report_na
 from electrolevel.results.queries import results_of
 from electrolevel.spans import Span
 from electrolevel.storage import Store
-from electrolevel.times import EARLIEST, SECOND_US, format_time
+from electrolevel.times import EARLIEST, SECOND_US, format_time, now_us
 
 _log = logging.getLogger(__name__)
 

@@ -22,6 +22,7 @@ from electrolevel.times import DAY_US, EARLIEST, LATEST
 
 # How many readings to average on each side of a change. More have less noise, but more movement.
 _COUNTS = (1, 2, 4, 8, 16)
+# How far a longer average may lie from the nearest readings' offset, in standard deviations.
 _MOST_DEVIATIONS = 3
 # Without neighbours, a sensor is taken to have stood still through a gap this short.
 _SHORT_GAP_US = DAY_US

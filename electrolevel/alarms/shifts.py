@@ -9,7 +9,7 @@ from electrolevel.config import Site
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import KeptResult, KeptSection, LastResults, Provenance
-from electrolevel.results.quality_flags import has_doubtful_time
+from electrolevel.results.quality_flags import Mark, has_doubtful_time
 from electrolevel.results.quantities import (
     DEFLECTION,
     DEPARTURE,
@@ -88,12 +88,16 @@ def shift_of_withdrawn(
 def _shift_at_a_stated_time(
     site: Site, results: GroupResults, kept: KeptSection, now_us: int
 ) -> Reason:
-    """A jump in new results at a stated movement, or where an exclusion begins or ends."""
+    """A jump in new results where an exclusion begins or ends, or a zero is stated or in doubt."""
     stated_us = {
         at for each in results.group.sensors for period in each.excluded for at in period[:2]
     }
+    zeros = results.progress.zeros.sensors if results.progress.zeros else []
     stated_us |= {
-        s.start_us for each in results.group.sensors for s in each.stages if s.movement_rad
+        stage.start_us
+        for sensor, stage_zeros in zip(results.group.sensors, zeros, strict=False)
+        for stage, zero in zip(sensor.stages, stage_zeros, strict=True)
+        if stage.movement_rad or zero.marks & Mark.UNKNOWN_MOVEMENT
     }
     seen_us = now_us if kept.seen_us is None else kept.seen_us
     for time_us in sorted(at for at in stated_us if seen_us < at <= now_us):

@@ -105,6 +105,25 @@ def test_edit_is_noticed_in_the_last_profile_that_a_late_device_is_in(tmp_path):
     assert "sensors.S4.factor: 1 → 0.1" in the_shift(site)
 
 
+@pytest.mark.parametrize("check", ["linear_range", "spike_mrad"])
+def test_rezeroing_does_not_silently_drop_what_suspect_readings_showed(tmp_path, check):
+    site = never_stale(watched_site(tmp_path, deflection_mm={"alert": 500}))
+    if check == "linear_range":
+        site.sensors["S1"]["linear_range"] = [-0.001, 0.001]
+    else:
+        site.settings["checks"] = {"spike_mrad": 1}
+    site.sensors["S1"]["changes"] = [{"at": at(12.5), "kind": "rezeroed"}]
+    site.add(range(1, 13), [[0, 0, 0]] * 9 + [[0, 0.002, 0]] * 3)
+    move(site, now=12)
+    assert move(site, (13, 0), (14, 0)) == ["maintenance, raised"]
+    assert f"took effect at {at(12.5)}" in the_shift(site)
+    assert (site.rotations("S1")[-1]["quality"], verdict(site)) == ("suspect", "unknown")
+    site.sensors["S1"]["changes"][0]["movement_mrad"] = 2
+    site.process()
+    last = site.rotations("S1")[-1]
+    assert (float(last["rotation_rad"]), last["quality"]) == (approx(0.002), "good")
+
+
 def test_shift_quotes_the_newest_profile_though_a_late_devices_moved_more(tmp_path):
     site = TrialSite(tmp_path, [0, 25, 50, 75, 100])
     site.device("far", ["S4"])

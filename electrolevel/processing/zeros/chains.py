@@ -22,7 +22,7 @@ from electrolevel.times import DAY_US, EARLIEST, LATEST
 
 # How many readings to average on each side of a change. More have less noise, but more movement.
 _COUNTS = (1, 2, 4, 8, 16)
-# How far a longer average may lie from the nearest readings' offset, in standard deviations.
+# Two values further apart than this, in standard deviations, differ by more than noise.
 _MOST_DEVIATIONS = 3
 # Without neighbours, a sensor is taken to have stood still through a gap this short.
 _SHORT_GAP_US = DAY_US
@@ -164,8 +164,24 @@ class ZeroResolver:
         chain.offsets[chain.capsules == capsule] += shift
         chain.variances[later] += variance
         chain.estimates[later] += bool(estimates)
-        if not estimates and movement is None and first[0] - last[0] > _SHORT_GAP_US:
-            chain.guesses[later] += 1
+        if movement is None:
+            unwitnessed = not estimates and first[0] - last[0] > _SHORT_GAP_US
+            shown = self._last_usable_angle(chain, int(last[0])) - before.values[0, at]
+            dropped = np.sign(shown) * (shown - (jump - shift))
+            erased = min(abs(shown), dropped) > _MOST_DEVIATIONS * np.sqrt(variance)
+            chain.guesses[later] += bool(unwitnessed or erased)
+
+    def _last_usable_angle(self, chain: _SensorZeros, time_us: int) -> float:
+        """The last chained angle, however suspect, of the capsule that was in place at a time.
+
+        A suspect reading sets no zero, but the movement that it showed may have been real.
+        """
+        sensor = chain.sensor
+        span = time_us, sensor.span_of(sensor.stage_at(time_us).capsule)[1]
+        last_us = int(self._search.last_usable(sensor, span)[0])
+        stage = sensor.stage_at(last_us)
+        angle = angle_by_stage(self._search.scans, self._group, stage, last_us)
+        return float(angle - chain.offsets[sensor.stages.index(stage)])
 
     def _tie_to_baseline(self, baseline: Span) -> None:
         sums = np.zeros(len(self._chains))

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from tests import rockfill
+from tests import springs
 
 SEEDS = range(100, 120)
 
 if __name__ == "__main__":
-    for zone in rockfill.ZONES:
-        found = np.array(
-            [rockfill.trial(s, zone, seed) for s in rockfill.SUPPORTS for seed in SEEDS]
-        )
+    for zone in springs.ZONES:
+        found = np.array([springs.trial(s, zone, seed) for s in springs.SUPPORTS for seed in SEEDS])
         within = 100 * np.mean((found < (0.1, 12, 0.1)).all(axis=1))
         middle, worst = np.percentile(found * (100, 1, 100), (50, 100), axis=0)
         cells = [f"{a:.1f}, {b:.1f}" for a, b in zip(middle, worst, strict=True)]

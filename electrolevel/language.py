@@ -86,6 +86,16 @@ class Words(Formatter):
             return self.format_field(float(f"{value:.4g}"), "z.10g")
         return self.format_field(float(value), f"z.{decimals}f")
 
+    def measure(self, value: float | None, sd: float | None, decimals: int) -> str:
+        """A value with its standard deviation, if it has one."""
+        shown = self.number(value, decimals), self.number(sd, decimals)
+        return shown[0] if "–" in shown else " ± ".join(shown)
+
+    def ratio(self, value: float | None, sd: float | None, narrow_bend_x_m: float | None) -> str:
+        """A cracking ratio with its deviation. With a narrow bend it is marked as a lower bound."""
+        at_least = narrow_bend_x_m is not None and not math.isnan(narrow_bend_x_m)
+        return "≥ " * at_least + self.measure(value, sd, 2)
+
     def time(self, time_us: int, zone: tzinfo) -> str:
         """To the minute, in the site's zone."""
         return from_us(time_us, zone).strftime(f"{self.date_pattern} %H:%M")

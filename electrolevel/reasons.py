@@ -86,6 +86,10 @@ class Code(Enum):
     DISAGREEMENT = N_("the two analyses disagree")
     OPEN_CLOSURE = N_("the profile does not close on the crest survey")
     CRACKED = N_("cracked: the moment is an overestimate")
+    NARROW_BEND = N_(
+        "the cracking ratio is a lower bound: the bend at x = {place} m is too narrow for the "
+        "sensors' spacing"
+    )
     OVERSTRESSED = N_("above the tensile strength: the stress is an overestimate")
 
     # Of a fit of the slab model.
@@ -96,7 +100,16 @@ class Code(Enum):
     NO_BASELINE_LEVEL = N_('no reservoir level at the baseline: give its gauge a "baseline_value"')
     TOO_LITTLE_MOVEMENT = N_("the water has not yet moved the slab enough to tell the support")
     NO_REFERENCE_FIT = N_("no expected profile: nothing could be fitted at the reference time")
-    POOR_FIT = N_("a beam on springs does not fit these rotations")
+    MODEL_DOES_NOT_FIT = N_(
+        "the model does not fit these rotations: check the elevations, the reservoir level, and "
+        "the sensors' signs and order"
+    )
+    FILLING_NOT_SEEN = N_(
+        "the reservoir was already high at the baseline, so the rockfill's stiffness cannot be told"
+    )
+    STRAY_SENSORS = N_(
+        "the fit leaves out {sensors}: a faulty sensor, or a very local movement such as a void"
+    )
     ABOVE_WATER = N_(
         "above the water line: the support is unknown, and the forecast rests on its trend"
     )
@@ -104,6 +117,30 @@ class Code(Enum):
         "The model is elastic: it knows no creep. "
         "Above the water line the support is only its trend carried on."
     )
+
+    CONTINUUM_LIMITS = N_(
+        "A forecast has creep only if it is for a date, and no moment next to the plinth. "
+        "A line of sensors sees no compression across the valley, and no void between sensors."
+    )
+    WEAK_ZONE = N_("There is a weak zone at x = {x:.0f} m, with a support ratio of {ratio:.2f}.")
+    STIFFNESS = N_(
+        "Fitzpatrick's modulus is {modulus:.0f} MPa, and the largest deflection over the height "
+        "is {percent:.2f} %."
+    )
+    CRACKING_VOID = N_(
+        "A void {width:.1f} m wide would crack the slab at x = {x:.0f} m, where the sensors are "
+        "{spacing:.1f} m apart."
+    )
+    # Each of these has the name of its `Caution`.
+    FAR_LEVEL = N_("the forecast level is further above the highest so far than was tested")
+    ABOVE_CREST = N_("the forecast level is above the crest, which was not tested")
+    FAR_DATE = N_("the forecast is for over five years ahead, which was not tested")
+    UNTESTED_SECTION = N_(
+        "the model was tested only on heights of 60 to 240 m and slopes of 1.2 to 1.7, "
+        "with 10 or more working sensors"
+    )
+    LATE_BASELINE = N_("the water had already bent the slab at the baseline, and that is left out")
+    UNUSUAL_MODULUS = N_("the modulus is far from those of real dams: check the sensors' units")
 
     # Of a group's results as a whole.
     NO_HISTORY = N_(
@@ -140,6 +177,7 @@ class Code(Enum):
     OF_SENSOR = N_("sensor {name}")
 
     # Of an alarm.
+    RATIO_BAND = N_("its 95 % band is {low:.2f} to {high:.2f}")
     LOST_SENSORS = N_("it cannot clear, having lost {sensors}")
     NO_LONGER_WATCHED = N_("no longer watched")
     CONTINUED = N_("goes on as alarm {number}")

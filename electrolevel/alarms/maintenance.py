@@ -7,6 +7,7 @@ from functools import cache
 
 from electrolevel.alarms.routing import destinations
 from electrolevel.alarms.state import key_of
+from electrolevel.alarms.unproven import why_unproven
 from electrolevel.alarms.updates import News, Update, maintenance_alarm
 from electrolevel.config import Site
 from electrolevel.errors import InputError
@@ -78,7 +79,7 @@ def conditions(
         at_fault = None if not_yet_asked else device.name in silent
         yield Condition("silence", device.name, at_fault, fault.when(not device.stale))
     yield from _sensors(store, overview, groups, silent, now_us)
-    yield from _results(overview, groups, silent)
+    yield from _results(site, overview, groups, silent)
     yield from _routes(store, site, now_us)
     if daemon := overview.daemon:
         waiting = daemon.backlog_scans or 0
@@ -97,7 +98,7 @@ def _is_silent(device: DeviceState) -> bool:
 
 
 def _results(
-    overview: Overview, groups: Sequence[GroupResults], silent: set[str]
+    site: Site, overview: Overview, groups: Sequence[GroupResults], silent: set[str]
 ) -> Iterator[Condition]:
     for section in overview.sections:
         [results] = (g for g in groups if g.group.section and g.group.name == section.name)
@@ -115,6 +116,8 @@ def _results(
         yield Condition(
             "results", section.name, None if unknown else lacking or bool(problem), detail
         )
+        why = why_unproven(site.alarms.rules.values(), results, section)
+        yield Condition("unproven", section.name, None if unknown or lacking else bool(why), why)
 
 
 def _routes(store: Store, site: Site, now_us: int) -> Iterator[Condition]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.config.alarms import Rule
-from electrolevel.reasons import Reason
+from electrolevel.reasons import Code, Reason
 from electrolevel.results.quality_flags import (
     UNUSABLE,
     Flags,
@@ -18,10 +18,16 @@ from electrolevel.results.quality_flags import (
     profile_verdict,
     rotation_reason,
 )
-from electrolevel.results.quantities import QUANTITIES, RATE
+from electrolevel.results.quantities import MOMENT_RATIO, QUANTITIES, RATE, SD_IN_BAND
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.rates import rates
-from electrolevel.results.records import AnyBlock, FitBlock, ProfileBlock, RotationBlock
+from electrolevel.results.records import (
+    AnyBlock,
+    FitBlock,
+    ProfileBlock,
+    RotationBlock,
+    narrow_bend_at,
+)
 from electrolevel.spans import Span
 from electrolevel.times import duration_us
 
@@ -118,7 +124,7 @@ def signals(rule: Rule, results: GroupResults, span: Span) -> Iterator[Signal]:
                 if (scanned := sensor_marks[:, 0] != Mark.ABSENT).any():
                     yield Signal(sensor, times_us, sizes[:, at], sensor_marks, doubt)[scanned]
             continue
-        doubt = partial(_profile_doubt, block)
+        doubt = partial(_ratio_doubt if quantity is MOMENT_RATIO else _profile_doubt, block)
         if quantity.per == "opening":
             for at, opening in enumerate(block.facts.openings):
                 yield Signal(f"{name}/{opening}", times_us, sizes[:, at], marks, doubt)
@@ -139,3 +145,11 @@ def _profile_doubt(block: ProfileBlock | FitBlock, row: int) -> Reason:
     return profile_verdict(int(block.remarks[row]), block.facts.sensors, block.marks[row].tolist())[
         1
     ]
+
+
+def _ratio_doubt(block: ProfileBlock | FitBlock, row: int) -> Reason:
+    assert isinstance(block, ProfileBlock)
+    ratio, half = float(block.peak_ratio[row]), SD_IN_BAND * float(block.peak_ratio_sd[row])
+    band = Code.RATIO_BAND(low=round(max(ratio - half, 0), 2), high=round(ratio + half, 2))
+    bending = narrow_bend_at(block.narrow_bend_x_m[row]) or band.when(half > 0)
+    return _profile_doubt(block, row) + bending

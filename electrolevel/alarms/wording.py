@@ -20,6 +20,7 @@ _HEADLINES = {
     "silence": N_("Device {name} gives no readings"),
     "sensor": N_("Sensor {name} is not working"),
     "results": N_("Section {name} has no current result"),
+    "unproven": N_("A limit of section {name} cannot be checked"),
     "disk": N_("The disk is nearly full"),
     "clock": N_("The logger's clock is doubtful"),
     "watcher": N_("Limits are not being checked"),

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.incremental import incremental_matrix
+from electrolevel.analysis.patterns import rows_by_pattern
 from electrolevel.analysis.sequential import (
     CURVATURE,
     CURVATURE_SLOPE,
@@ -166,13 +167,7 @@ class ProfileAnalysis:
             raise ValueError("each sensor needs a column of rotations, and a noise above zero")
         count, known = len(self.stations_m), self._with_variance
         table = np.empty((len(rotations), 2 * count + known + len(self._outputs.x_m)))
-        working = np.isfinite(rotations)
-        packed = np.ascontiguousarray(np.packbits(working, axis=1))
-        _, first, pattern = np.unique(
-            packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
-        )
-        for number, mask in enumerate(working[first]):
-            rows = np.flatnonzero(pattern == number)
+        for mask, rows in rows_by_pattern(np.isfinite(rotations)):
             if mask.sum() < self.fewest_sensors:
                 table[rows] = np.nan
                 continue

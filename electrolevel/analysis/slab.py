@@ -13,17 +13,15 @@ from numpy.typing import ArrayLike
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.incremental import incremental_matrix
+from electrolevel.analysis.rockfill.outline import Outline
 from electrolevel.analysis.support_search import SupportSearch
 from electrolevel.analysis.wavelet.springs import BeamOnSprings
-
-WATER_KN_M3 = 9.81
+from electrolevel.analysis.weak_zones import weakest_zone
 
 # The model's own error, as a share of the rotations: no dam is exactly a beam on springs.
 _MODEL_ERROR = 0.005
 # A forecast's least standard deviation, as a share of the deflection, however good the fit.
 _FORECAST_ERROR = 0.02
-# Near the plinth and the water line the slab's own stiffness hides that of the rockfill.
-_ENDS_LEFT_OUT = 0.08
 _LOG_LIMITS = (np.log(10.0), np.log(1e8))
 
 
@@ -91,12 +89,7 @@ class SlabModel:
         sensors_m: ArrayLike,
         points_m: ArrayLike,
     ) -> None:
-        if not 0 < crest_m - plinth_m <= length_m:
-            raise ValueError(
-                "the crest must be above the plinth, by no more than the face's length"
-            )
-        self._length_m, self._plinth_m = length_m, plinth_m
-        self._rise = (crest_m - plinth_m) / length_m
+        self._outline, self._length_m = Outline(length_m, plinth_m, crest_m), length_m
         self._beam = beam = BeamOnSprings(length_m, stiffness_knm2, level=7)
         self.nodes_m: FloatArray = beam.nodes_m
         self.sensors_m = np.asarray(sensors_m, dtype=np.float64)
@@ -110,7 +103,7 @@ class SlabModel:
 
     def water_line_m(self, level_m: float) -> float:
         """The distance along the face, in metres, that water at the elevation `level_m` reaches."""
-        return float(np.clip((level_m - self._plinth_m) / self._rise, 0, self._length_m))
+        return self._outline.water_line_m(level_m)
 
     def pressure_kpa(self, x_m: FloatArray, level_m: float, baseline_level_m: float) -> FloatArray:
         """The water pressure gained since the baseline.
@@ -123,9 +116,8 @@ class SlabModel:
         Returns:
             The pressure in kPa, shaped like `x_m`.
         """
-        elevation = self._plinth_m + self._rise * x_m
-        depths = [np.maximum(level - elevation, 0) for level in (level_m, baseline_level_m)]
-        return np.asarray(WATER_KN_M3 * (depths[0] - depths[1]))
+        pressure_kpa = self._outline.pressure_kpa
+        return pressure_kpa(x_m, level_m) - pressure_kpa(x_m, baseline_level_m)
 
     def predict(
         self,
@@ -217,13 +209,7 @@ class SlabModel:
         Returns:
             The least ratio, and the distance in metres from the plinth to the middle of its zone.
         """
-        x, line = self.nodes_m, self.water_line_m(level_m)
-        inner = np.flatnonzero((x >= _ENDS_LEFT_OUT * line) & (x <= (1 - _ENDS_LEFT_OUT) * line))
-        least = inner[np.argmin(ratio[inner])]
-        edge = (ratio[least] + float(np.median(ratio[inner]))) / 2
-        outside = np.concatenate([[inner[0] - 1], inner[ratio[inner] > edge], [inner[-1] + 1]])
-        first, last = outside[outside < least][-1] + 1, outside[outside > least][0] - 1
-        return float(ratio[least]), float(x[first] + x[last]) / 2
+        return weakest_zone(self.nodes_m, ratio, self.water_line_m(level_m))
 
     def _load(self, level_m: float, baseline_level_m: float) -> FloatArray:
         lines = [self.water_line_m(level) for level in (level_m, baseline_level_m)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from electrolevel.charts.chart import Chart, ChartContext, Marker, Series, Stroke
+from electrolevel.charts.chart import Chart, ChartContext, Marker, Series, Stroke, band
 from electrolevel.charts.colours import AMBER, BLUE, PALETTE, WATER
 from electrolevel.results.history import SectionHistory, Trace
 from electrolevel.results.quantities import DEFLECTION, LEVEL, MOMENT_RATIO, ROTATION, Quantity
@@ -38,17 +38,20 @@ def over_time(
 
 def _with_gaps(name: str, trace: Trace, colour: str) -> Series:
     """A line that stops where there were no scans, with a dot for a value that stands alone."""
-    times, values = trace.times_us, trace.values
+    times, values, sd = trace.times_us, trace.values, trace.sd
     if len(times) > 2:
         gaps = np.diff(times)
         after = np.flatnonzero(gaps > max(4 * float(np.median(gaps)), gaps.sum() / 50)) + 1
         times = np.insert(times, after, times[after] - gaps[after - 1] // 2)
         values = np.insert(values, after, np.nan)
+        sd = None if sd is None else np.insert(sd, after, np.nan)
     known = np.pad(np.isfinite(values), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    return Series(
-        name, times, values, colour, Stroke(1.7), Marker(5, only=alone) if alone.any() else None
+    dots, spread = (
+        Marker(5, only=alone) if alone.any() else None,
+        None if sd is None else band(values, sd),
     )
+    return Series(name, times, values, colour, Stroke(1.7), dots, band=spread)
 
 
 def quantity_chart(

@@ -152,8 +152,9 @@ def cross_section_chart(
     room = 0.13 * length / max(largest_m, 1e-4)
     power = 10.0 ** math.floor(math.log10(room))
     scale = max(step * power for step in (1, 2, 5) if step * power <= room * (1 + 1e-9))
-    crest = run + 0.06 * height
-    series = [Series("", [0, run, crest, crest + run], [base, top, top, base], "#e6dfd2", None)]
+    crest = run + (model.crest_width_m if model else 0.06 * height)
+    toe = crest + (model.downstream_slope * height if model else run)
+    series = [Series("", [0, run, crest, toe], [base, top, top, base], "#e6dfd2", None)]
     level = dates[0].profile.level_m
     if model and level > base:
         shore, far = min(level - base, height) / height * run, -0.15 * length

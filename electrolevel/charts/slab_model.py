@@ -1,4 +1,4 @@
-"""Charts of the slab model: the rockfill's support, the departure from it, and the forecast."""
+"""Charts of the slab model: the rockfill's support, the departure, the forecast, and voids."""
 
 from collections.abc import Sequence
 
@@ -49,7 +49,7 @@ def support_ratio_chart(context: ChartContext, fits: ColouredFits) -> Chart:
     series.append(Series("", [0, length_m], [1, 1], GREY, Stroke(1)))
     title = say("Support over the expected")
     chart = along_section(context, "support-ratio", title, say("Fitted / expected"), series)
-    chart.note = say("A local dip below 1 is a zone that has lost support.")
+    chart.note = say("A dip below 0.6 is a weak zone. Healthy layers make smaller dips.")
     return chart
 
 
@@ -82,3 +82,18 @@ def forecast_chart(context: ChartContext, fit: Fit) -> Chart:
     return along_section(
         context, "forecast", say("Forecast"), context.axis_title(DEFLECTION), series
     )
+
+
+def void_chart(context: ChartContext, fit: Fit) -> Chart:
+    """The width of void that would crack the slab, beside the sensors' spacing."""
+    say, x_m = context.say, fit.facts.stations_m
+    series = [
+        Series(say("Void that would crack it"), x_m, fit.cracking_void_m, AMBER),
+        Series(say("Sensor spacing"), x_m, fit.sensor_spacing_m, *_EXPECTED),
+    ]
+    chart = along_section(context, "voids", say("Voids under the slab"), say("Width (m)"), series)
+    chart.note = say(
+        "For a level of {level} m. A void narrower than the spacing can lie there unseen.",
+        level=say.number(fit.facts.forecast_level_m, 1),
+    )
+    return chart

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import gc
 import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from electrolevel.cli.options import For, seconds_of
-from electrolevel.cli.simulate import SIMULATED_NOTICE, Folder
+from electrolevel.cli.simulate import Folder
 from electrolevel.cli.status import print_sections
 from electrolevel.cli.terminal import log_as_daemon, print_message, progress_bar
 from electrolevel.times import now_us
@@ -32,11 +33,12 @@ def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
     for_s = seconds_of(duration)
     simulation = open_simulation(folder)
     site_file, site = simulation.site_file, simulation.site_file.site
-    print(SIMULATED_NOTICE, flush=True)
+    print(simulation.notice, flush=True)
     with simulation.instruments():
         with open_store(site.database, site.id) as store, progress_bar() as show:
             _store_history(simulation, store)
             Processor(store, site_file).run(controls=Controls(show=show))
+        gc.collect()  # The daemon builds its own models, in the memory that these have used.
         option = f"-c {shlex.quote(str(site_file.path))}"
         print_message(
             f"\nLive over Modbus and serial; Ctrl-C stops. Try `electrolevel status {option}`."

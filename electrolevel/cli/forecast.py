@@ -20,16 +20,21 @@ def forecast(
     at: Annotated[
         str | None, typer.Option(metavar="TIME", help="Fit the last profile up to this time.")
     ] = None,
+    on: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Include the creep until this date.")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Forecast deflection and cracking at a reservoir level, from the fitted support."""
-    from electrolevel.processing.forecast import forecast_state
+    """Forecast deflection and cracking at a reservoir level, and on a date."""
+    from electrolevel.processing.models.forecast import forecast_state
+    from electrolevel.processing.models.maker import Target
     from electrolevel.results.plain import plain
     from electrolevel.results.queries import results_of
 
     with options.open_site(config) as (site_file, store), store.snapshot():
         site = site_file.site
         stop = LATEST if at is None else options.time_of("--at", at, site.zone, end_of_day=True) + 1
+        on_us = None if on is None else options.time_of("--on", on, site.zone, end_of_day=True)
         states = {}
         for results in results_of(store, site, section):
             model = results.group.section and results.group.section.model
@@ -43,7 +48,9 @@ def forecast(
                 )
             if notice := results.titled_notice():
                 print_message(notice)
-            states[results.group.name] = forecast_state(store, results, level_m, stop)
+            states[results.group.name] = forecast_state(
+                store, results, Target(level_m, on_us), stop
+            )
     if not states:
         raise InputError(f'{config}: no section has a "model". Add one; see docs/site-file.md.')
     if as_json:

@@ -13,9 +13,6 @@ from electrolevel.cli.options import For, seconds_of
 from electrolevel.cli.terminal import print_message
 
 Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="Where its files are kept.")]
-SIMULATED_NOTICE = (
-    "SIMULATED DATA: this dam and its instruments are a model. Nothing here was measured."
-)
 
 
 def simulate(
@@ -38,7 +35,7 @@ def simulate(
     timeouts = (getattr(each, "timeout", None) for each in devices.values())
     timeout_s = max((each.total_seconds() for each in timeouts if each), default=1.0)
     choose_fault = random_faults(faults or (), fault_rate, timeout_s)
-    print_message(SIMULATED_NOTICE)
+    print_message(simulation.notice)
     stopped = threading.Event()
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), simulation.instruments(choose_fault):

@@ -128,6 +128,10 @@ def _shown(value: float | None, decimals: int, sd: float | None = None) -> str:
     return "-" if value is None else f"{value:z.{decimals}f}{spread}"
 
 
+def _ratio(ratio: float | None, sd: float | None, narrow_bend_x_m: float | None) -> str:
+    return ">= " * (narrow_bend_x_m is not None) + _shown(ratio, 2, sd)
+
+
 def _verdict(quality: str, reason: Reason) -> str:
     return f"{quality}: {reason}" if reason else quality
 
@@ -141,7 +145,7 @@ def _section_row(section: SectionState, zone: tzinfo) -> tuple[str, ...]:
         _shown(section.value(DEFLECTION), 1, section.max_deflection_sd_mm),
         _shown(section.max_deflection_x_m, 1),
         _shown(section.moment_knm, 1),
-        _shown(section.value(MOMENT_RATIO), 2),
+        _ratio(section.value(MOMENT_RATIO), section.max_moment_ratio_sd, section.narrow_bend_x_m),
         _shown(section.max_moment_ratio_x_m, 1),
         _verdict(section.quality, section.reason),
     )
@@ -172,7 +176,11 @@ def print_models(models: Mapping[str, ModelState], zone: tzinfo) -> None:
             _shown(model.weakest_x_m, 0),
             _shown(model.forecast_level_m, 1),
             _shown(model.forecast_deflection_mm, 0, model.forecast_deflection_sd_mm),
-            _shown(model.forecast_moment_ratio, 2),
+            _ratio(
+                model.forecast_moment_ratio,
+                model.forecast_moment_ratio_sd,
+                model.forecast_narrow_bend_x_m,
+            ),
             _shown(model.forecast_moment_ratio_x_m, 0),
             _verdict(model.quality, model.reason),
         )
@@ -180,4 +188,13 @@ def print_models(models: Mapping[str, ModelState], zone: tzinfo) -> None:
     ]
     headings = ("model", "time", "departure mm", "least support", "at m", "at level m")
     print_table((*headings, "deflection mm", "M/Mf", "at m", "quality"), rows, "<<>>>>>>>")
-    print(next(iter(models.values())).limits)
+    for name, model in models.items():
+        if model.forecast_time_us is not None:
+            print(
+                f"{name}: The forecast includes creep until {_when(model.forecast_time_us, zone)}."
+            )
+        for finding in model.findings:
+            print(f"{name}: {finding}")
+    for limits in dict.fromkeys(model.limits for model in models.values()):
+        print(limits)
+    print("Each ± is one standard deviation; the 95 % band is twice as wide.")

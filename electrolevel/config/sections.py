@@ -111,16 +111,25 @@ class Anchors(Settings):
 
 
 class Model(Settings):
-    """The slab as a beam on its rockfill. Elevations are in the datum of the reservoir's gauge."""
+    """The slab on its rockfill. Elevations are in the datum of the reservoir's gauge."""
 
     plinth_elevation_m: float
     crest_elevation_m: float
     support_kn_m3: Annotated[OneOrMore[_Support], Field(min_length=1, max_length=500)] | None = None
     """The support that the design expects, at even steps from plinth to crest."""
     reference: Time | None = None
-    """Instead of `support_kn_m3`, a time whose fitted support is taken as the expected one."""
+    """Instead of `support_kn_m3`, the time from which the departure is counted."""
     forecast_level_m: float | None = None
     every: Interval = timedelta(days=1)
+    kind: Literal["continuum", "springs"] | None = None
+    downstream_slope: float = Field(1.4, ge=0.5, le=10)
+    """Horizontal over vertical."""
+    crest_width_m: float = Field(10.0, ge=1, le=200)
+
+    @property
+    def chosen_kind(self) -> str:
+        """The kind that is given, or else springs with a design support, or else the continuum."""
+        return self.kind or ("springs" if self.support_kn_m3 else "continuum")
 
     def wrong_level(self, level_m: float) -> str:
         """Why a level cannot be used for a forecast, or "" if it can."""
@@ -137,6 +146,9 @@ class Model(Settings):
             raise Mistakes((("crest_elevation_m",), "must be above the plinth. Correct one."))
         if self.support_kn_m3 and self.reference:
             raise ValueError('has both "support_kn_m3" and "reference". Keep one.')
+        if self.support_kn_m3 and self.kind == "continuum":
+            message = 'is for springs only. Remove it, or use "kind: springs".'
+            raise Mistakes((("support_kn_m3",), message))
         if self.forecast_level_m is not None and (why := self.wrong_level(self.forecast_level_m)):
             raise Mistakes((("forecast_level_m",), why))
         return self

@@ -8,6 +8,7 @@ import numpy as np
 
 from electrolevel.exporting.tables import Export, Row, rows_in_time_order
 from electrolevel.reasons import Code
+from electrolevel.results.model_state import model_state
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import Fit, Profile, figure
 from electrolevel.spans import Span
@@ -36,23 +37,34 @@ def model(sections: Sequence[GroupResults], zone: tzinfo, span: Span) -> Export:
             forecast_knm,
             abs(forecast_knm) / np.asarray(fit.facts.cracking_knm),
         ]
+        # These are new since the first release, so they come last.
+        later: list[Iterable[float]] = [
+            fit.forecast_sd_knm / np.asarray(fit.facts.cracking_knm),
+            fit.cracking_void_m,
+            fit.sensor_spacing_m,
+        ]
+        state = model_state(fit)
+        whole = state.kind, state.fitzpatrick_modulus_mpa, state.deflection_percent_of_height
         levels = figure(fit.level_m), fit.facts.forecast_level_m
         return [
             (
                 *(from_us(fit.time_us, zone), section, x_m, *levels),
-                *(figure(value, 6) for value in values),
+                *(figure(value, 6) for value in values[: len(columns)]),
                 quality,
                 str(reason + Code.ABOVE_WATER().when(x_m > fit.water_line_m)),
                 *(fit.settings_version, fit.outdated),
+                *(figure(value, 4) for value in values[len(columns) :]),
+                *whole,
             )
-            for x_m, *values in zip(fit.facts.stations_m, *columns, strict=True)
+            for x_m, *values in zip(fit.facts.stations_m, *columns, *later, strict=True)
         ]
 
     columns = (
         "time section x_m level_m forecast_level_m deflection_mm expected_mm residual_mm "
         "expected_moment_knm rotation_residual_rad support_kn_m3 support_sd_kn_m3 support_ratio "
         "forecast_mm forecast_sd_mm forecast_moment_knm forecast_moment_ratio quality reason "
-        "settings outdated"
+        "settings outdated forecast_moment_ratio_sd cracking_void_m sensor_spacing_m kind "
+        "fitzpatrick_modulus_mpa deflection_percent_of_height"
     )
     return Export(columns.split(), rows_in_time_order(sections, lambda r: r.fits(span), rows_of))
 

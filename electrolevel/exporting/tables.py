@@ -10,9 +10,11 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from electrolevel.analysis.calibration import rigid_body_deflection
 from electrolevel.errors import InputError
-from electrolevel.reasons import Code
+from electrolevel.reasons import NO_REASON, Code
 from electrolevel.results import quality_flags
 from electrolevel.results.quality_flags import Mark
 from electrolevel.results.quantities import DISAGREEMENT, LEVEL, Output, Quantity, shown_in
@@ -78,7 +80,7 @@ def profiles(sections: Sequence[GroupResults], zone: tzinfo, span: Span) -> Expo
     columns = (
         "time section method x_m deflection_mm deflection_sd_mm moment_knm moment_ratio quality "
         "reason moment_sd_knm curvature_per_m curvature_sd_per_m disagreement_mm closure_mm "
-        "level_m settings outdated"
+        "level_m settings outdated moment_ratio_sd"
     )
     # Quantities that are new since the first release come last, so that no column moves.
     extra = [each for each in shown_in(Output.EXPORT) if each.name not in columns.split()]
@@ -171,12 +173,14 @@ def _profile_rows(
         profile.facts.stations_m,
         profile.verdict,
     )
-    plain, cracked = (
-        (verdict[0], str(verdict[1])),
-        (Quality.SUSPECT, str(verdict[1] + Code.CRACKED())),
+    plain, cracked, narrow = (
+        (Quality.SUSPECT if more else verdict[0], str(verdict[1] + more))
+        for more in (NO_REASON, Code.CRACKED(), profile.narrow_bend)
     )
+    distances_m = abs(np.array(stations_m) - profile.narrow_bend_x_m)
+    beside_bend = {stations_m[at] for at in np.argsort(distances_m)[:2] if profile.narrow_bend}
     bending = [profile.moments_knm, profile.moment_ratios, profile.moments_sd_knm]
-    bending += [profile.curvature_per_m, profile.curvature_sd_per_m]
+    bending += [profile.curvature_per_m, profile.curvature_sd_per_m, profile.moment_ratios_sd]
     disagreement, level, *others = (
         figure(q.read(profile), q.digits) for q in (DISAGREEMENT, LEVEL, *extra)
     )
@@ -191,12 +195,15 @@ def _profile_rows(
         columns = [1000 * curve_m, 1000 * sd_m]
         columns += bending if method == "sequential" else [math.nan * each for each in bending]
         points = zip(stations_m, *(each.tolist() for each in columns), strict=True)
-        for x_m, deflection, sd, moment, ratio, moment_sd, curvature, curvature_sd in points:
+        for x_m, deflection, sd, moment, ratio, moment_sd, *rest in points:
+            curvature, curvature_sd, ratio_sd = rest
             quality, reason = cracked if ratio > 1 else plain
+            if x_m in beside_bend and method == "sequential":
+                quality, reason = narrow
             if math.isnan(deflection) and math.isnan(curvature):
                 quality = Quality.MISSING
             first = (time, section, method, x_m, figure(deflection), figure(sd, 4))
             spreads = (figure(moment_sd, 4), figure(curvature), figure(curvature_sd, 4))
             middle = figure(moment), figure(ratio), quality, reason, *spreads
-            rows.append((*first, *middle, *last, profile.outdated, *others))
+            rows.append((*first, *middle, *last, profile.outdated, figure(ratio_sd, 4), *others))
     return rows

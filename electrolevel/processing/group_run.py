@@ -1,9 +1,12 @@
 """Works out which of one group's results are pending, and computes them."""
 
+from __future__ import annotations
+
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +16,6 @@ from electrolevel.config.fields import Place
 from electrolevel.processing.affected import arrived_spans, changed_spans, timeline_of
 from electrolevel.processing.angles import join, read_angles
 from electrolevel.processing.gauges import gauge_values
-from electrolevel.processing.model import ModelMaker
-from electrolevel.processing.model_schedule import ModelSchedule
 from electrolevel.processing.profiles import ProfileMaker
 from electrolevel.processing.rotations import rotation_block, subtract_zeros
 from electrolevel.processing.zeros.baseline import NoBaseline
@@ -24,11 +25,14 @@ from electrolevel.reasons import NO_REASON, Reason, from_text
 from electrolevel.results.groups import METHOD, Group, digest_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import has_doubtful_time
-from electrolevel.results.records import MODEL, PROFILES, ROTATIONS
+from electrolevel.results.records import DAYS, MODEL, PROFILES, ROTATIONS
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.result_store import StoredBlock
 from electrolevel.times import LATEST
+
+if TYPE_CHECKING:
+    from electrolevel.processing.models.maker import AnyModelMaker
 
 _RECENT_SCANS = 200
 # Limits on the lists of spans in `Progress`, to which every cycle can add one.
@@ -71,7 +75,7 @@ class GroupRun:
         store: Store,
         site_file: SiteFile,
         outcome: GroupOutcome,
-        makers: tuple[ProfileMaker | None, ModelMaker | None],
+        makers: tuple[ProfileMaker | None, AnyModelMaker | None],
         version: int,
         controls: Controls,
     ) -> None:
@@ -103,6 +107,7 @@ class GroupRun:
             progress.pending = spans.subtract(progress.pending, [chunk])
             if self._model:
                 progress.model_pending = spans.union([*progress.model_pending, chunk])
+                progress.days_pending = spans.union([*progress.days_pending, chunk])
             self._store.results.save(self._series.id, progress.stored(), chunk, products)
             self._outcome.computed += len(products.get(PROFILES, products[ROTATIONS]).records)
             if total and not recent_only:
@@ -123,14 +128,16 @@ class GroupRun:
         progress, controls = self._progress, self._controls
         if self._model is None:
             if progress.model_digest:
-                progress.model_digest, progress.model_pending = "", []
+                progress.model_digest, progress.model_pending, progress.days_pending = "", [], []
                 nothing = StoredBlock(np.zeros(0, [("time_us", "<i8")]), {}, self._version)
                 self._store.results.save(
-                    self._series.id, progress.stored(), ALWAYS, {MODEL: nothing}
+                    self._series.id, progress.stored(), ALWAYS, {DAYS: nothing, MODEL: nothing}
                 )
             return
         if not progress.model_pending or progress.pending:
             return
+
+        from electrolevel.processing.models.schedule import ModelSchedule
 
         def go_on(done: float) -> bool:
             controls.show(f"{self._group.title}, slab model", done)
@@ -191,7 +198,7 @@ class GroupRun:
             progress.method = METHOD
             settings = group.section and group.section.model and digest_of(group.section.model)
             if self._model and settings != progress.model_settings:
-                progress.model_pending = [ALWAYS]
+                progress.model_pending, progress.days_pending = [ALWAYS], [ALWAYS]
             progress.model_settings = settings or ""
             progress.watched = spans.union(search.watched)
         progress.empty_spans = search.empty_spans

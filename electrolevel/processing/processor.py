@@ -1,20 +1,26 @@
 """Brings a site's results up to date with its scans and its site file."""
 
+from __future__ import annotations
+
 import logging
 from contextlib import suppress
 from functools import cache
+from typing import TYPE_CHECKING
 
 from electrolevel.config import SiteFile
 from electrolevel.errors import DamagedResults, InputError, describe_error
 from electrolevel.processing.group_run import Controls, GroupOutcome, GroupRun
-from electrolevel.processing.model import ModelMaker
+from electrolevel.processing.models.kinds import model_maker
 from electrolevel.processing.profiles import ProfileMaker
 from electrolevel.reasons import Code
-from electrolevel.results.groups import Group, groups_of, stations_of
+from electrolevel.results.groups import Group, groups_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.provenance import remember_before_processing
 from electrolevel.storage import Store
 from electrolevel.storage.notes import INCOMPLETE
+
+if TYPE_CHECKING:
+    from electrolevel.processing.models.maker import AnyModelMaker
 
 __all__ = ["Controls", "GroupOutcome", "Processor"]
 
@@ -102,8 +108,8 @@ class Processor:
                         self.store.results.delete(series.id)
 
 
-def _makers_of(group: Group) -> tuple[ProfileMaker | None, ModelMaker | None]:
+def _makers_of(group: Group) -> tuple[ProfileMaker | None, AnyModelMaker | None]:
     section = group.section
     if section is None or section.degree_problem:
         return None, None
-    return ProfileMaker(group), ModelMaker(group, stations_of(section)) if section.model else None
+    return ProfileMaker(group), model_maker(group) if section.model else None

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray
+from electrolevel.analysis.cracking import Cracking, CrackingCheck
 from electrolevel.analysis.peaks import largest
 from electrolevel.analysis.profile import ProfileAnalysis, Profiles
 from electrolevel.processing.openings import Openings
@@ -47,7 +48,11 @@ class ProfileMaker:
             bending_m=self._openings.x_m if self._openings else (),
         )
         stations_m, slab = self.analysis.stations_m, section.slab
-        self._fine = slab and strip_at(slab, section.length_m, self.analysis.fine_m)
+        self._cracking = slab and CrackingCheck(
+            self.analysis,
+            lambda x_m: strip_at(slab, section.length_m, x_m).stiffness_knm2,
+            lambda x_m: strip_at(slab, section.length_m, x_m).cracking_knm,
+        )
         strip = slab and strip_at(slab, section.length_m, stations_m)
         facts = Facts(
             sensors=[sensor.name for sensor in group.sensors],
@@ -90,9 +95,12 @@ class ProfileMaker:
         # The noise changes only where a sensor does.
         changes = np.flatnonzero((np.diff(rotations.sd_rad, axis=0) != 0).any(axis=1)) + 1
         for first, last in pairwise([0, *changes, len(used)] if len(used) else []):
-            profiles = self.analysis(used[first:last], rotations.sd_rad[first])
+            analysed = used[first:last], rotations.sd_rad[first]
+            profiles = self.analysis(*analysed)
             stretch, curves = records[first:last], profiles.fine_sequential_m
             self._fill(stretch, profiles)
+            if self._cracking:
+                self._fill_cracking(stretch, self._cracking(profiles, *analysed))
             if self._origin in moved:
                 curves = curves + moved[self._origin][first:last, None]
             stretch.peak_deflection_m, stretch.peak_deflection_x_m = largest(
@@ -128,14 +136,11 @@ class ProfileMaker:
         else:
             limit = _AGREEMENT_M + _AGREEMENT_SHARE * np.abs(profiles.sequential_m).max(axis=1)
         records.remarks[apart > limit] |= np.uint16(Remark.DISAGREEMENT)
-        if self._fine:
-            sizes = np.abs(profiles.fine_curvature_per_m)
-            sizes *= self._fine.stiffness_knm2 / self._fine.cracking_knm
-            rows, at = np.arange(len(sizes)), np.argmax(sizes, axis=1)
-            curvature = profiles.fine_curvature_per_m[rows, at]
-            records.peak_ratio = sizes[rows, at]
-            records.peak_moment_knm = curvature * self._fine.stiffness_knm2[at]
-            records.peak_ratio_x_m = np.where(np.isnan(apart), np.nan, self.analysis.fine_m[at])
+
+    def _fill_cracking(self, records: ProfileBlock, cracking: Cracking) -> None:
+        records.peak_ratio, records.peak_ratio_sd = cracking.ratio, cracking.ratio_sd
+        records.peak_ratio_x_m, records.peak_moment_knm = cracking.x_m, cracking.moment_knm
+        records.narrow_bend_x_m = cracking.narrow_x_m
 
     def _anchor(
         self, records: ProfileBlock, moved: Mapping[str, FloatArray], enough: BoolArray

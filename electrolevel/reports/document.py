@@ -85,11 +85,6 @@ class PdfDocument:
         """A time, or a dash."""
         return "–" if time_us is None else self.say.time(time_us, self.zone)
 
-    def measure(self, value: float | None, sd: float | None, decimals: int) -> str:
-        """A value with its standard deviation, if it has one."""
-        shown = self.say.number(value, decimals), self.say.number(sd, decimals)
-        return shown[0] if "–" in shown else " ± ".join(shown)
-
     def verdict(self, quality: Quality, reason: Reason) -> str:
         """A quality with its reason."""
         return ": ".join(filter(None, [self.say.quality(quality), self.say.reason(reason)]))

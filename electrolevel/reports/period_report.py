@@ -11,7 +11,12 @@ from electrolevel.reports import record_pages as records
 from electrolevel.reports.document import PdfDocument
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.reports.method import METHOD
-from electrolevel.reports.section_pages import deflection_cells, profile_quality, write_section
+from electrolevel.reports.section_pages import (
+    deflection_cells,
+    profile_quality,
+    ratio_cell,
+    write_section,
+)
 from electrolevel.reports.section_plots import overview_plot
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.times import from_us
@@ -155,13 +160,12 @@ def _summary_row(page: PdfDocument, section: SectionFindings) -> tuple[str, ...]
     last, peak = section.maxima.last, section.maxima.deflection.at
     if last is None:
         return section.name, "–", "–", "–", "–", page.say("no profile in the period")
-    ratio = section.maxima.moment_ratio
     return (
         section.name,
         page.time(last.time_us),
         deflection_cells(page, last)[0],
         deflection_cells(page, peak or last)[0],
-        page.say.number(ratio.size if ratio.at else None, 2),
+        ratio_cell(page, section.maxima.moment_ratio.at),
         profile_quality(page, last),
     )
 

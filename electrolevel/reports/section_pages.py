@@ -21,7 +21,14 @@ def deflection_cells(page: PdfDocument, profile: Profile) -> tuple[str, str]:
     deflection_mm, sd_mm, x_m = profile.largest_deflection
     if np.isnan(deflection_mm):
         return "–", "–"
-    return page.measure(deflection_mm, sd_mm, 1), page.say.number(x_m, 1)
+    return page.say.measure(deflection_mm, sd_mm, 1), page.say.number(x_m, 1)
+
+
+def ratio_cell(page: PdfDocument, profile: Profile | None) -> str:
+    """A profile's cracking ratio with its standard deviation."""
+    if profile is None:
+        return "–"
+    return page.say.ratio(profile.peak_ratio, profile.peak_ratio_sd, profile.narrow_bend_x_m)
 
 
 def profile_quality(page: PdfDocument, profile: Profile) -> str:
@@ -94,13 +101,9 @@ def _maxima_rows(page: PdfDocument, section: SectionFindings) -> Iterator[tuple[
         cells = deflection_cells(page, at)
         yield say("Deflection (mm)"), *cells, page.time(at.time_us), profile_quality(page, at)
     if at := maxima.moment_ratio.at:
-        x_m, curves = float(at.peak_ratio_x_m), curves_of(section.results, at)
-        sd, cracking = (
-            float(np.interp(x_m, curves.x_m, each))
-            for each in (curves.moment_sd_knm, curves.cracking_knm)
-        )
-        ratio = page.measure(maxima.moment_ratio.size, sd / cracking, 2)
-        moment = page.measure(at.peak_moment_knm, sd, 1)
+        x_m, ratio = float(at.peak_ratio_x_m), ratio_cell(page, at)
+        sd_knm = at.peak_ratio_sd * np.interp(x_m, at.facts.stations_m, at.facts.cracking_knm or [])
+        moment = say.measure(at.peak_moment_knm, float(sd_knm), 1)
         yield row(say("Cracking ratio |M| / Mf"), ratio, x_m, at, profile_quality(page, at))
         yield row(say("Moment there (kN·m)"), moment, x_m, at, profile_quality(page, at))
     if (turned := maxima.rotation.at) and (settings := section.results.group.section):
@@ -108,7 +111,7 @@ def _maxima_rows(page: PdfDocument, section: SectionFindings) -> Iterator[tuple[
         sensor, marks = turned.facts.sensors[cell[1]], int(turned.marks[cell])
         yield (
             say("Rotation of {name} (mrad)", name=sensor),
-            page.measure(ROTATION.read(turned)[cell], 1000 * turned.sd_rad[cell], 3),
+            page.say.measure(ROTATION.read(turned)[cell], 1000 * turned.sd_rad[cell], 3),
             say.number(settings.sensors.get(sensor), 1),
             page.time(int(turned.time_us[0])),
             page.verdict(rotation_quality(marks), rotation_reason(marks)),
@@ -119,7 +122,7 @@ def _maxima_rows(page: PdfDocument, section: SectionFindings) -> Iterator[tuple[
     for name, peak in maxima.openings.items():
         if at := peak.at:
             state = next(each for each in at.openings if each.name == name)
-            stress = page.measure(peak.size, state.stress_sd_kpa, 0)
+            stress = page.say.measure(peak.size, state.stress_sd_kpa, 0)
             quality = page.verdict(state.quality, state.reason)
             yield row(say("Stress at {name} (kPa)", name=name), stress, state.x_m, at, quality)
 
@@ -156,14 +159,14 @@ def _profiles(
     )
     page.table(
         say("Profile | Time | Level (m) | Deflection (mm) | x (m) | M/Mf | Quality"),
-        (9, 18, 11, 17, 8, 9, 28),
+        (8, 17, 10, 17, 8, 15, 25),
         [
             (
                 label,
                 page.time(at.time_us),
                 say.number(at.level_m, 2),
                 *deflection_cells(page, at),
-                say.number(at.peak_ratio, 2),
+                ratio_cell(page, at),
                 profile_quality(page, at),
             )
             for label, at in ((say("Start"), first), (say("End"), last))
@@ -191,11 +194,16 @@ def _model(page: PdfDocument, findings: Findings, fit: Fit | None) -> None:
             ratio=say.number(state.weakest_support_ratio, 2),
             x=say.number(state.weakest_x_m, 0),
             level=say.number(state.forecast_level_m, 2),
-            deflection=page.measure(
+            deflection=page.say.measure(
                 state.forecast_deflection_mm, state.forecast_deflection_sd_mm, 0
             ),
-            cracking=say.number(state.forecast_moment_ratio, 2),
+            cracking=say.ratio(
+                state.forecast_moment_ratio,
+                state.forecast_moment_ratio_sd,
+                state.forecast_narrow_bend_x_m,
+            ),
             cracking_x=say.number(state.forecast_moment_ratio_x_m, 0),
         )
     )
+    page.text(" ".join(map(say.reason, state.findings)))
     page.note(say.reason(state.limits))

@@ -15,7 +15,7 @@ from electrolevel.reports.matplotlib_charts import draw, set_period
 from electrolevel.results.quantities import LEVEL
 from electrolevel.results.records import Fit
 
-PROFILES_IN, HISTORY_IN, MODEL_IN, OVERVIEW_IN = 5.6, 4.4, 3.3, 3.4
+PROFILES_IN, HISTORY_IN, MODEL_IN, OVERVIEW_IN = 5.6, 4.4, 4.2, 3.4
 
 
 def overview_plot(page: PdfDocument, findings: Findings) -> Figure:
@@ -66,15 +66,18 @@ def history_plot(page: PdfDocument, findings: Findings, section: SectionFindings
 
 
 def model_plot(page: PdfDocument, findings: Findings, fit: Fit) -> Figure:
-    """The rockfill's support, and the measured, expected and forecast deflection."""
+    """The rockfill's support, the voids that would crack the slab, and the forecast."""
     figure, context = _figure(MODEL_IN), _context(page, findings)
     grid = figure.add_gridspec(2, 2)
-    upper, lower, right = (figure.add_subplot(at) for at in (grid[0, 0], grid[1, 0], grid[:, 1]))
+    upper, right, lower, voids = map(figure.add_subplot, (grid[at] for at in range(4)))
+    draw(voids, slab_model.void_chart(context, fit), page.say)
     draw(upper, slab_model.support_chart(context, [(fit, BLUE)]), page.say)
     draw(lower, slab_model.support_ratio_chart(context, [(fit, BLUE)]), page.say, legend=False)
     draw(right, slab_model.forecast_chart(context, fit), page.say)
     upper.sharex(lower)
-    upper.label_outer()
+    right.sharex(voids)
+    for axes in (upper, right):
+        axes.set_xlabel("")
     return figure
 
 

@@ -28,6 +28,10 @@ class Facts:
     """The keys of the site file that shaped the analysis, so that it can be drawn as it was."""
     nodes_m: list[float] = field(default_factory=list)
     forecast_level_m: float | None = None
+    model_kind: str | None = None
+    height_m: float = np.nan
+    cracking_void_m: list[float] = field(default_factory=list)
+    """At each station, the width of a void that would crack the slab at the forecast's level."""
     rigid_length_m: list[float | None] = field(default_factory=list)
     excluded: list[Any] = field(default_factory=list)
     """For each sensor, its excluded periods as start, stop and note."""

@@ -22,7 +22,8 @@ _FEWEST_ENVELOPES = 150
 _NO_DOUBT = int(Mark.ESTIMATED_ZERO | Mark.NOT_INSTALLED)
 
 _Block = TypeVar("_Block", RotationBlock, ProfileBlock)
-_Piece = tuple[IntArray, FloatArray, BoolArray]
+_Piece = tuple[IntArray, FloatArray, BoolArray] | tuple[IntArray, FloatArray, BoolArray, FloatArray]
+"""Times, values, doubts, and perhaps the values' standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Trace:
     """Whether the point, or when thinned one near it, is not simply good."""
     thinned: bool
     """If so, each stretch has only its lowest and highest value, at about their times."""
+    sd: FloatArray | None = None
+    """The values' standard deviations, for a quantity that is drawn with a band."""
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,10 @@ class SectionHistory:
 
 def thin(pieces: Iterable[_Piece], most: int = MOST_POINTS, thinned: bool = False) -> Trace:
     """At most about `most` points: the lowest and the highest of each equal stretch of time."""
-    empty = (np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool))
-    times, values, doubtful = (np.concatenate(each) for each in zip(empty, *pieces, strict=True))
+    empty = [np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool)]
+    times, values, doubtful, *sd = [np.concatenate(c) for c in zip(*pieces, strict=True)] or empty
     if len(times) <= most:
-        return Trace(times, values, doubtful, thinned)
+        return Trace(times, values, doubtful, thinned, *sd)
     stretch = ((times - times[0]) / (times[-1] + 1 - times[0]) * (most // 2)).astype(int)
     starts = np.flatnonzero(np.diff(stretch, prepend=-1))
     counts = np.diff(starts, append=len(times))
@@ -61,7 +64,7 @@ def thin(pieces: Iterable[_Piece], most: int = MOST_POINTS, thinned: bool = Fals
         best = np.repeat(extreme.reduceat(values, starts), counts)
         rows = np.flatnonzero((values == best) | np.isnan(best))
         keep[rows[np.diff(stretch[rows], prepend=-1) > 0]] = True
-    return Trace(times[keep], values[keep], doubtful[keep], True)
+    return Trace(times[keep], values[keep], doubtful[keep], True, *(each[keep] for each in sd))
 
 
 def channel_history(store: Store, channel: str, span: Span, most: int = MOST_POINTS) -> Trace:
@@ -115,11 +118,15 @@ def section_history(
         doubt = (block.marks & ~np.uint16(_NO_DOUBT)).any(axis=-1) | (block.remarks != 0)
         return np.asarray(np.repeat(doubt[:, HIGH], 2) if _is_envelope(block) else doubt)
 
+    def piece(quantity: Quantity[Any], block: ProfileBlock, doubt: BoolArray) -> _Piece:
+        times, values = _points(block.time_us, read(quantity, block))
+        if quantity.read_sd is None:
+            return times, values, doubt
+        sd = quantity.read_sd(block).astype(np.float64)
+        return times, values, doubt, np.repeat(sd[:, HIGH], 2) if _is_envelope(block) else sd
+
     def trace(quantity: Quantity[Any]) -> Trace:
-        pieces = [
-            (*_points(block.time_us, read(quantity, block)), doubt)
-            for block, doubt in zip(blocks, doubts, strict=True)
-        ]
+        pieces = [piece(quantity, *each) for each in zip(blocks, doubts, strict=True)]
         return thin(pieces, most, any(map(_is_envelope, blocks)))
 
     doubts = list(map(doubtful, blocks))

@@ -89,6 +89,9 @@ class SectionState:
     outdated: bool = False
     openings: tuple[OpeningState, ...] = ()
     model: ModelState | None = None
+    max_moment_ratio_sd: float | None = None
+    narrow_bend_x_m: float | None = None
+    """Where a bend is too narrow for the sensors' spacing. The ratio is then a lower bound."""
 
     def value(self, quantity: Quantity[Any]) -> float | None:
         """One of the quantities that `status` lists."""
@@ -244,6 +247,8 @@ def _readable_section(
         max_deflection_sd_mm=_figure(sd),
         max_deflection_x_m=_figure(x_m),
         max_moment_ratio_x_m=_figure(profile.peak_ratio_x_m),
+        max_moment_ratio_sd=_figure(profile.peak_ratio_sd),
+        narrow_bend_x_m=_figure(profile.narrow_bend_x_m),
         moment_knm=_figure(profile.peak_moment_knm),
         missing_sensors=tuple(n for n, m in marks if m & UNUSABLE and m != Mark.NOT_INSTALLED),
         baseline_us=zeros.baseline[0] if zeros and zeros.baseline else None,

@@ -29,9 +29,11 @@ class Progress:
     empty_spans_digest: str = ""
     model_pending: list[Span] = field(default_factory=list)
     """Where profiles have changed since the slab model was fitted to them."""
+    days_pending: list[Span] = field(default_factory=list)
+    """Where they have changed since the model's history took the last of each day."""
     model_settings: str = ""
     model_digest: str = ""
-    """Of the baseline's level and the reference support that the fits were made with."""
+    """Of the baseline's level and the reference profile that the fits were made with."""
     method: str = ""
     """The `METHOD` of the release that set `digest`."""
     obstacle: Reason = NO_REASON
@@ -45,6 +47,7 @@ class Progress:
         progress = from_json(cls, stored) or cls()
         progress.pending = spans.union(progress.pending)
         progress.model_pending = spans.union(progress.model_pending)
+        progress.days_pending = spans.union(progress.days_pending)
         return progress
 
     def stored(self) -> Mapping[str, Any]:

@@ -161,9 +161,9 @@ def _figures_of_profile(profile: Profile) -> Iterator[Figure]:
     stations_m = profile.facts.stations_m
     yield deflection("", *profile.largest_deflection[:2])
     if profile.facts.cracking_knm:
-        sd = profile.moments_sd_knm / profile.facts.cracking_knm
-        at_peak = float(np.interp(profile.peak_ratio_x_m, stations_m, sd))
-        yield ratio(MOMENT_RATIO.name, "", profile.peak_ratio, at_peak)
+        # Older releases stored no deviation for the ratio.
+        sd = float(np.nan_to_num(profile.peak_ratio_sd))
+        yield ratio(MOMENT_RATIO.name, "", profile.peak_ratio, sd)
     for each in profile.openings:
         if each.stress_ratio is not None and each.stress_sd_kpa is not None:
             sd_ratio = each.stress_sd_kpa / each.tensile_strength_kpa

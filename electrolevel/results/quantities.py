@@ -61,6 +61,8 @@ class Quantity(Generic[_Source]):
     """Its Prometheus name and the size of its unit in that name's, if these are not its own."""
     digits: int = 6
     """How many significant digits are exported."""
+    read_sd: Callable[[_Source], Any] | None = None
+    """Its standard deviation, if its history is drawn with a band."""
 
     @property
     def suffix(self) -> str:
@@ -89,6 +91,7 @@ MOMENT_RATIO = Quantity[_Profiles](
     lambda profile: profile.peak_ratio,
     outputs=~Output.EXPORT,
     status_key="max_moment_ratio",
+    read_sd=lambda profile: profile.peak_ratio_sd,
 )
 LEVEL = Quantity[_Profiles](
     "level_m",

@@ -1,4 +1,4 @@
-"""The three stored products: rotations, profiles, and fits of the slab model.
+"""The stored products: rotations, profiles, and the slab model's history and fits.
 
 Each declares its columns once. In a block a column is an array with a row for each time, and in a
 single record it is a number, or an array along the section. Changing a declaration makes stored
@@ -9,19 +9,19 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
+from itertools import compress
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray, IntArray
+from electrolevel.analysis.model_limits import Caution
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.columns import Block, Facts, Records, column
 from electrolevel.results.quality_flags import Flags, profile_verdict
 from electrolevel.scans import Quality
 
-ROTATIONS, PROFILES, MODEL = "rotations", "profiles", "model"
-POOR_FIT = 3.0
-"""The misfit beyond which a fit is suspect."""
+ROTATIONS, PROFILES, DAYS, MODEL = "rotations", "profiles", "days", "model"
 
 _Number = TypeVar("_Number", float, FloatArray)
 _Whole = TypeVar("_Whole", int, IntArray)
@@ -59,7 +59,10 @@ class ProfileColumns(Records, Generic[_Number, _Whole]):
     peak_deflection_m: _Number = column("<f4", plotted=True)
     peak_deflection_x_m: _Number = column("<f4")
     peak_ratio: _Number = column("<f4", plotted=True)
+    peak_ratio_sd: _Number = column("<f4", plotted=True)
     peak_ratio_x_m: _Number = column("<f4")
+    narrow_bend_x_m: _Number = column("<f4")
+    """Where a bend is too narrow for the sensors' spacing. The ratio is then a lower bound."""
     peak_moment_knm: _Number = column("<f4")
     disagreement_m: _Number = column("<f4")
     incremental_closure_m: _Number = column("<f4")
@@ -79,6 +82,15 @@ class ProfileColumns(Records, Generic[_Number, _Whole]):
         return np.maximum(self.hole_kpa, self.edge_kpa)
 
 
+class DayBlock(Block):
+    """The last profile of each day, in brief. It is the history that the slab model reads."""
+
+    product = DAYS
+    time_us: IntArray = column("<i8")
+    level_m: FloatArray = column("<f8")
+    rotation_rad: FloatArray = column("<f4", "sensors")
+
+
 class FitColumns(Records, Generic[_Number, _Whole]):
     """The slab model: the rockfill's support, the expected profile and a forecast."""
 
@@ -94,11 +106,15 @@ class FitColumns(Records, Generic[_Number, _Whole]):
     forecast_m: FloatArray = column("<f4", "stations_m")
     forecast_sd_m: FloatArray = column("<f4", "stations_m")
     forecast_knm: FloatArray = column("<f4", "stations_m")
+    forecast_sd_knm: FloatArray = column("<f4", "stations_m")
     fine_support_kn_m3: FloatArray = column("<f4", "nodes_m")
     fine_log_sd: FloatArray = column("<f4", "nodes_m")
     fine_expected_kn_m3: FloatArray = column("<f4", "nodes_m")
     water_line_m: _Number = column("<f4")
     misfit: _Number = column("<f4")
+    modulus_mpa: _Number = column("<f4")
+    """Fitzpatrick's."""
+    measured_peak_m: _Number = column("<f4")
     departure_m: _Number = column("<f4")
     departure_x_m: _Number = column("<f4")
     weakest_ratio: _Number = column("<f4")
@@ -106,8 +122,14 @@ class FitColumns(Records, Generic[_Number, _Whole]):
     forecast_peak_m: _Number = column("<f4")
     forecast_peak_sd_m: _Number = column("<f4")
     forecast_ratio: _Number = column("<f4")
+    forecast_ratio_sd: _Number = column("<f4")
     forecast_ratio_x_m: _Number = column("<f4")
+    forecast_narrow_x_m: _Number = column("<f4")
     residual_rad: FloatArray = column("<f4", "sensors")
+    strays: Flags = column("<u2", "sensors")
+    """1 for a sensor that the fit left out."""
+    cautions: _Whole = column("<u2")
+    """A `Caution`."""
     marks: Flags = column("<u2", "sensors")
     remarks: _Whole = column("<u2")
     lack: _Whole = column("<u2")
@@ -123,6 +145,8 @@ class MissingInput(IntEnum):
     BASELINE_LEVEL = 3
     MOVEMENT = 4
     REFERENCE = 5
+    FIT = 6
+    FILLING = 7
 
 
 _MISSING_INPUT_REASONS = {
@@ -132,6 +156,8 @@ _MISSING_INPUT_REASONS = {
     MissingInput.BASELINE_LEVEL: Code.NO_BASELINE_LEVEL(),
     MissingInput.MOVEMENT: Code.TOO_LITTLE_MOVEMENT(),
     MissingInput.REFERENCE: Code.NO_REFERENCE_FIT(),
+    MissingInput.FIT: Code.MODEL_DOES_NOT_FIT(),
+    MissingInput.FILLING: Code.FILLING_NOT_SEEN(),
 }
 
 
@@ -171,11 +197,17 @@ class Profile(ProfileColumns[float, int], _OneRecord):
 
     @property
     def whole_verdict(self) -> tuple[Quality, Reason]:
-        """Its quality and reason, counting a crack anywhere along it."""
+        """Its quality and reason, counting a crack or a narrow bend anywhere along it."""
         quality, reason = self.verdict
-        return (
-            (Quality.SUSPECT, reason + Code.CRACKED()) if self.peak_ratio > 1 else (quality, reason)
+        bending = (
+            Code.CRACKED().when(self.peak_ratio > 1 and not self.narrow_bend) + self.narrow_bend
         )
+        return Quality.SUSPECT if bending else quality, reason + bending
+
+    @property
+    def narrow_bend(self) -> Reason:
+        """Why its cracking ratio is only a lower bound, if it is."""
+        return narrow_bend_at(self.narrow_bend_x_m)
 
     @property
     def largest_deflection(self) -> tuple[float, float, float]:
@@ -200,6 +232,11 @@ class Profile(ProfileColumns[float, int], _OneRecord):
         return np.asarray(np.abs(self.moments_knm) / np.array(self.facts.cracking_knm or np.nan))
 
     @property
+    def moment_ratios_sd(self) -> FloatArray:
+        """The standard deviations of those ratios."""
+        return np.asarray(self.moments_sd_knm / np.array(self.facts.cracking_knm or np.nan))
+
+    @property
     def openings(self) -> list[OpeningState]:
         """The state of each opening."""
         found, strength = [], self.facts.tensile_strength_kpa
@@ -222,12 +259,34 @@ class Fit(FitColumns[float, int], _OneRecord):
     def verdict(self) -> tuple[Quality, Reason]:
         """Its quality and the reason: those of its profile, and of the fitting."""
         quality, reason = _verdict(self.remarks, tuple(self.facts.sensors), self.marks.tobytes())
-        missing, poor = MissingInput(self.lack), Code.POOR_FIT().when(self.misfit > POOR_FIT)
-        if missing not in (MissingInput.NOTHING, MissingInput.REFERENCE):
+        missing, strays = MissingInput(self.lack), compress(self.facts.sensors, self.strays)
+        doubts = (
+            Code.STRAY_SENSORS(sensors=", ".join(strays)).when(self.strays.any())
+            + narrow_bend_at(self.forecast_narrow_x_m)
+            + sum((Code[str(each.name)]() for each in Caution(self.cautions)), NO_REASON)
+        )
+        if np.isnan([self.misfit, self.departure_m]).all() or missing is MissingInput.MOVEMENT:
             quality = Quality.MISSING
-        elif missing or poor:
+        elif missing or doubts:
             quality = Quality.SUSPECT
-        return quality, _MISSING_INPUT_REASONS[missing] + poor + reason
+        return quality, _MISSING_INPUT_REASONS[missing] + doubts + reason
+
+    @property
+    def is_of_springs(self) -> bool:
+        """Whether its model is the beam on springs, as was every model that names no kind."""
+        return self.facts.model_kind != "continuum"
+
+    @property
+    def cracking_void_m(self) -> FloatArray:
+        """At each station, the width of void that would crack the slab at the forecast's level."""
+        return np.array(self.facts.cracking_void_m or [np.nan] * len(self.facts.stations_m))
+
+    @property
+    def sensor_spacing_m(self) -> FloatArray:
+        """At each station, the wider of the gaps between sensors on either side."""
+        gaps_m, at = np.diff(self.facts.sensors_m), self.facts.stations_m
+        after = np.searchsorted(self.facts.sensors_m, at) + np.array([[-1], [0]])
+        return np.asarray(gaps_m[np.clip(after, 0, len(gaps_m) - 1)].max(axis=0))
 
 
 class ProfileBlock(ProfileColumns[FloatArray, IntArray], Block):
@@ -243,11 +302,16 @@ AnyBlock = RotationBlock | ProfileBlock | FitBlock
 
 def layout() -> list[Any]:
     """Every stored column, as part of the fingerprint of a group's settings."""
-    kinds = RotationBlock, ProfileBlock, FitBlock
+    kinds = RotationBlock, ProfileBlock, DayBlock, FitBlock
     columns = [
         (each.name, each.dtype, each.per, each.plotted) for k in kinds for each in k.columns()
     ]
     return [columns, list(Facts.__dataclass_fields__)]
+
+
+def narrow_bend_at(x_m: float) -> Reason:
+    """The reason that a narrow bend gives; none if its place is NaN."""
+    return NO_REASON if math.isnan(x_m) else Code.NARROW_BEND(place=f"{x_m:.0f}")
 
 
 @lru_cache(maxsize=256)

@@ -1,11 +1,13 @@
 """The simulated dam: its sections, its first two years, and what its instruments read."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from electrolevel.simulation.face import Face, Floats, Shape
+from electrolevel.simulation.materials import Material, SoftZone
+from electrolevel.simulation.shapes import Shape, ShapeHistory
 from electrolevel.times import DAY_US
 
 CREST_M = 650.0
@@ -15,13 +17,26 @@ NOISE_RAD = 1e-5
 REFERENCE_C = 20.0
 HISTORY_DAYS = 730
 
-_MODULUS_MPA = 35_234.0
-_ROCKFILL_KPA = 290_000.0
-_FILLING = ([20, 110, 140, 260], [500, 590, 592, 647])  # days, and levels in metres
+CONCRETE_MPA = 35_234.0
+ROCKFILL = Material(
+    modulus_kpa=210_000,
+    downstream_ratio=0.55,
+    layering=0.1,
+    layer_m=10,
+    stress_exponent=0.1,
+    crushing=0.2,
+    unloading_ratio=3,
+    load_creep=(0.04, 0.08, 0.12, 0.15),
+    weight_creep=0.4,
+    seasonal_strain=1e-5,
+    slab_bond=0.05,
+)
+FILLED_ON_DAY = 260
+_FILLING = ([20, 110, 140, FILLED_ON_DAY], [500, 590, 592, 647])  # days, and levels in metres
 
 DEAD_SENSOR, DIES_ON_DAY = "A12", 650
 REPLACED_SENSOR, FAILS_ON_DAY, REPLACED_ON_DAY = "C08", 150, 180
-WEAK_SECTION, WEAK_X_M, WEAK_WIDTH_M, WEAKENS_ON_DAYS, SUPPORT_LOST = "B", 150, 20, (560, 720), 0.17
+WEAK_SECTION, WEAK_ZONE = "B", SoftZone(x_m=150, width_m=36, ratio=0.5, softens_on_days=(560, 720))
 
 
 @dataclass(frozen=True)
@@ -62,16 +77,19 @@ SECTIONS = {
 }
 
 
+def level_on(day: float) -> float:
+    """The reservoir level: first filling, with a pause, and then a yearly drawdown."""
+    drawdown = 4.5 * (1 - math.cos(2 * math.pi * max(day - 330, 0) / 365))
+    return float(np.interp(day, *_FILLING)) - drawdown
+
+
 class Dam:
     """A concrete-face rockfill dam, 150 m high. Its first day is `start_us`."""
 
-    def __init__(self, start_us: int, seed: int = 1) -> None:
+    def __init__(self, start_us: int, seed: int, histories: Mapping[str, ShapeHistory]) -> None:
         self.start_us = start_us
         self._seed = seed
-        self._faces = {
-            name: Face(section.plinth_m, section.length_m, SLOPE, section.thickness_m, _MODULUS_MPA)
-            for name, section in SECTIONS.items()
-        }
+        self._histories = histories
         rng = np.random.default_rng(seed)
         # Section C's readout gives counts; the others give mV/V.
         self.capsules = {
@@ -86,31 +104,17 @@ class Dam:
         return (time_us - self.start_us) / DAY_US
 
     def level_m(self, time_us: int) -> float:
-        """The reservoir: first filling, with a pause, and then a yearly drawdown."""
-        day = self.day(time_us)
-        drawdown = 4.5 * (1 - math.cos(2 * math.pi * max(day - 330, 0) / 365))
-        return float(np.interp(day, *_FILLING)) - drawdown
+        """The reservoir level."""
+        return level_on(self.day(time_us))
 
     def temperature_c(self, time_us: int) -> float:
         """The temperature at the sensors, with a yearly and a daily cycle."""
         turn = 2 * math.pi * self.day(time_us)
         return REFERENCE_C + 5 * math.sin(turn / 365) + 0.8 * math.sin(turn)
 
-    def support_kn_m3(self, section: str, time_us: int) -> Floats:
-        """The rockfill's stiffness at each node. It is softer where it is deeper, and it creeps."""
-        day, x = self.day(time_us), self._faces[section].x_m
-        creep = 1 + 0.04 * math.log1p(max(day - _FILLING[0][-1], 0) / 120)
-        support = _ROCKFILL_KPA / (x / SLOPE + 0.05) / creep
-        if section == WEAK_SECTION:
-            lost = np.interp(day, WEAKENS_ON_DAYS, (0, SUPPORT_LOST))
-            support *= 1 - lost * np.exp(-(((x - WEAK_X_M) / WEAK_WIDTH_M) ** 2))
-        return support
-
     def truth(self, section: str, time_us: int) -> Shape:
         """The true state of a section."""
-        return self._faces[section].shape(
-            self.level_m(time_us), self.support_kn_m3(section, time_us)
-        )
+        return self._histories[section].on(self.day(time_us))
 
     def readings(self, time_us: int) -> dict[str, float]:
         """The raw value of every channel, with noise; NaN from a dead sensor."""

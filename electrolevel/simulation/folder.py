@@ -14,11 +14,19 @@ from electrolevel.scans import Scan, screen
 from electrolevel.simulation.dam import HISTORY_DAYS, SECTIONS, Dam
 from electrolevel.simulation.instruments import AnyFault, Instruments
 from electrolevel.simulation.site_file import site_text
+from electrolevel.simulation.solving import solve_sections
 from electrolevel.times import DAY_US, format_time, now_us
 
 HISTORY_STEP_US = DAY_US // 4
+_NOTICE = "SIMULATED DATA: this dam and its instruments are a model. Nothing here was measured."
+_OLDER_DAM = (
+    "was begun by an older release, whose dam rested on springs, so its readings will jump. "
+    "Name another folder for a fresh start."
+)
 _MARKER = "simulation.json"
 _USUAL_PORT = 8080
+# The dam moves for this long after a simulation starts, and for at most a century in all.
+_DAYS_AHEAD, _LAST_DAY = 366, 36_525
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,8 @@ class Simulation:
 
     dam: Dam
     site_file: SiteFile
+    notice: str
+    """What its user must be told."""
 
     def instruments(self, faults: Callable[[object], AnyFault | None] | None = None) -> Instruments:
         """Instruments that serve the dam as it is now. A channel that it does not know reads 0."""
@@ -93,16 +103,20 @@ def open_simulation(folder: Path) -> Simulation:
             raise InputError(f"{folder}: is a file. Name a folder.")
         folder.mkdir(parents=True, exist_ok=True)
         today_us = now_us() // DAY_US * DAY_US
-        marker.write_text(json.dumps({"start_us": today_us - HISTORY_DAYS * DAY_US, "seed": 1}))
+        start_us = today_us - HISTORY_DAYS * DAY_US
+        marker.write_text(json.dumps({"start_us": start_us, "seed": 1, "rockfill": "continuum"}))
     try:
         kept = json.loads(marker.read_text())
-        dam = Dam(int(kept["start_us"]), int(kept["seed"]))
+        start_us, seed = int(kept["start_us"]), int(kept["seed"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{marker}: is damaged. Delete the folder, or name another.") from None
+    last_day = min(max(now_us() - start_us, 0) / DAY_US + _DAYS_AHEAD, _LAST_DAY)
+    dam = Dam(start_us, seed, solve_sections(seed, max(last_day, HISTORY_DAYS)))
     if not site_path.exists():
         site_path.write_text(site_text(dam, _free_ports()), encoding="utf-8")
     (folder / "ports").mkdir(exist_ok=True)
-    return Simulation(dam, load_site(site_path))
+    notice = _NOTICE if "rockfill" in kept else f"{_NOTICE}\n{folder}: {_OLDER_DAM}"
+    return Simulation(dam, load_site(site_path), notice)
 
 
 def _free_ports() -> tuple[int, ...]:

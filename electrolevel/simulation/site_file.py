@@ -60,7 +60,7 @@ reservoir: level
 alarms:
   maintenance_after: 5s
   rules:
-    deflection: {{deflection_mm: {{attention: 300, alert: 350}}}}
+    deflection: {{deflection_mm: {{attention: 350, alert: 500}}}}
     cracking: {{moment_ratio: {{attention: 0.9, alert: 1.2}}}}
     departure: {{departure_mm: {{attention: 25, alert: 70}}}}
     ducts: {{stress_ratio: {{attention: 1}}, hysteresis_percent: 20}}
@@ -124,13 +124,12 @@ def _section(dam: Dam, section: DamSection) -> str:
         f"chainage_m: {section.offset_m:g}",
         f"baseline: {{from: {_time(dam, 0)}, to: {_time(dam, 7)}}}",
         f"slab: {{thickness_m: {list(section.thickness_m)}, fck_mpa: {simulated.FCK_MPA:g}}}",
-        "sequential: {crest: hinged}",
         "model:",
         f"  plinth_elevation_m: {section.plinth_m:g}",
         f"  crest_elevation_m: {simulated.CREST_M:g}",
-        f"  reference: {_time(dam, 330)}   # the support at full reservoir is the expected one",
+        f"  reference: {_time(dam, 330)}   # the departure counts from the full reservoir",
         "  forecast_level_m: 649",
-        "  every: 14d",
+        "  every: 28d",
         f"openings: {{cable-duct: {{x_m: {round(0.6 * section.length_m)}, diameter_m: 0.1}}}}",
         "sensors: {" + ",\n              ".join(rows) + "}",
     ]

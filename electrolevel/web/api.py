@@ -158,7 +158,7 @@ def _trace(trace: Trace, zone: tzinfo) -> dict[str, Any]:
         "values": [figure(value, 7) for value in trace.values.tolist()],
         "doubtful": trace.doubtful,
         "thinned": trace.thinned,
-    }
+    } | ({} if trace.sd is None else {"sd": [figure(sd, 4) for sd in trace.sd.tolist()]})
 
 
 @router.get("/alarms")

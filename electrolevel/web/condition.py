@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from electrolevel.alarms.shifts import is_redefined
 from electrolevel.alarms.signals import signals, source_of, watched
+from electrolevel.alarms.unproven import why_unproven
 from electrolevel.alarms.wording import headline
 from electrolevel.config.alarms import MAINTENANCE, Rule
 from electrolevel.config.device import FileDevice
@@ -116,6 +117,10 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
     no_value = [name for each in limits for name in each.unknown]
     if no_value := [name for name in no_value if name not in no_deflection]:
         doubts.append(say("A limit has no value to check: {names}.", names=among(no_value)))
+    for each in sections:
+        rules, results = context.site.alarms.rules.values(), context.sections[each.name]
+        if why := why_unproven(rules, results, each):
+            doubts.append(say("Section {name}: {why}.", name=each.name, why=say.reason(why)))
     if unchecked := _unevaluated(context):
         doubts.append(say("Alarms are not up to date: {names}.", names=among(unchecked)))
     in_doubt = [alarm for alarm in context.alarms if alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT]

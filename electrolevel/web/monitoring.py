@@ -35,6 +35,8 @@ METRICS = {
     "section_stale": "1 if the newest profile is stale",
     "section_good": "1 if the newest profile is good and not outdated",
     "section_deflection_sd_meters": "The standard deviation of the largest deflection",
+    "section_moment_ratio_sd": "The standard deviation of the cracking ratio",
+    "section_moment_ratio_lower_bound": "1 if a bend is too narrow for the sensors' spacing",
     "section_departure_meters": "Largest departure from the slab model",
     "section_support_ratio": "Least support over the expected one",
     "opening_stress_ratio": "Stress over tensile strength",
@@ -141,6 +143,9 @@ def _samples(now: Overview, late: set[str]) -> Iterator[_Sample]:
             value = section.value(quantity)
             yield name, labels, None if value is None else value * scale
         yield "section_deflection_sd_meters", labels, _metres(section.max_deflection_sd_mm)
+        if section.max_moment_ratio_sd is not None:
+            yield "section_moment_ratio_sd", labels, section.max_moment_ratio_sd
+            yield "section_moment_ratio_lower_bound", labels, section.narrow_bend_x_m is not None
         if section.model:
             yield "section_departure_meters", labels, _metres(section.model.departure_mm)
             yield "section_support_ratio", labels, section.model.weakest_support_ratio

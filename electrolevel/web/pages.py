@@ -137,6 +137,8 @@ def section(
                 slab_model.support_ratio_chart(charts, fits),
             )
             plots.append(slab_model.departure_chart(charts, name, fits))
+            plots.append(slab_model.forecast_chart(charts, fits[0][0]))
+            plots.append(slab_model.void_chart(charts, fits[0][0]))
         stations = stations_of(settings).tolist()
         station = None if x_m is None else min(stations, key=lambda each: abs(each - x_m))
         history = section_history(results, span, station)

@@ -3,36 +3,36 @@ import pytest
 from pytest import approx
 
 from electrolevel.analysis.slab import SlabModel
-from tests import rockfill
-from tests.rockfill import CREST, FACE, LENGTH, PLINTH
+from tests import springs
+from tests.springs import CREST, FACE, LENGTH, PLINTH
 
 SENSORS = np.arange(21) * 12.0
 
 
 @pytest.fixture(scope="module")
 def model():
-    return SlabModel(LENGTH, PLINTH, CREST, rockfill.stiffness, SENSORS, SENSORS)
+    return SlabModel(LENGTH, PLINTH, CREST, springs.stiffness, SENSORS, SENSORS)
 
 
 def test_expected_profile_counts_only_the_water_gained_since_the_baseline(model):
-    support = rockfill.SUPPORTS["linear"]
+    support = springs.SUPPORTS["linear"]
     now, then = (FACE.shape(level, support(FACE.x_m)).at(SENSORS) for level in (630, 560))
     found = model.predict(support(model.nodes_m), 630, 560)
     assert found.deflection_m == approx(now.deflection_m - then.deflection_m, abs=2e-5)
     assert found.moment_knm == approx(now.moment_knm - then.moment_knm, abs=1)
 
 
-@pytest.mark.parametrize("zone", rockfill.ZONES)
-@pytest.mark.parametrize("support", rockfill.SUPPORTS)
+@pytest.mark.parametrize("zone", springs.ZONES)
+@pytest.mark.parametrize("support", springs.SUPPORTS)
 def test_support_weak_zone_and_forecast_are_recovered(support, zone):
-    support_error, zone_error_m, forecast_error = rockfill.trial(support, zone, seed=5)
+    support_error, zone_error_m, forecast_error = springs.trial(support, zone, seed=5)
     assert support_error < 0.10
     assert zone_error_m < 12
     assert forecast_error < 0.10
 
 
 def test_drawdown_tells_the_support_too(model):
-    support = rockfill.SUPPORTS["exponential"]
+    support = springs.SUPPORTS["exponential"]
     now, then = (FACE.shape(level, support(FACE.x_m)).at(SENSORS) for level in (600, 645))
     fit = model.fit(now.rotation_rad - then.rotation_rad, 1e-5, 600, 645)
     assert fit.support_kn_m3[15:110] == approx(support(model.nodes_m[15:110]), rel=0.05)

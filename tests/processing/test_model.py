@@ -7,15 +7,15 @@ from pytest import approx
 
 from electrolevel.analysis.openings import fem
 from electrolevel.config.sections import HOLE_RATIOS
-from tests import rockfill
+from tests import springs
 from tests.command import electrolevel
-from tests.rockfill import CREST, FACE, LENGTH, PLINTH
 from tests.sites import TrialSite, at, numbers
+from tests.springs import CREST, FACE, LENGTH, PLINTH
 from tests.tolerance import assert_same_results
 
 X = np.arange(21) * 12.0 + 2
-SOUND = rockfill.SUPPORTS["by depth"](FACE.x_m)
-WEAK = SOUND * rockfill.ZONES["bell"](FACE.x_m - 110) ** 0.4
+SOUND = springs.SUPPORTS["by depth"](FACE.x_m)
+WEAK = SOUND * springs.ZONES["bell"](FACE.x_m - 110) ** 0.4
 LEVELS = [500, 500.1, 560, 600, 620, 620]
 
 
@@ -73,7 +73,7 @@ def test_design_support_gives_the_expected_profile(tmp_path):
     site = filled_site(tmp_path, support_kn_m3=[6000, 2000])
     site.process()
     rows = fit_of(site, 3)
-    expected = FACE.shape(600, rockfill.SUPPORTS["linear"](FACE.x_m)).at(numbers(rows, "x_m"))
+    expected = FACE.shape(600, springs.SUPPORTS["linear"](FACE.x_m)).at(numbers(rows, "x_m"))
     assert numbers(rows, "expected_mm") == approx(1000 * expected.deflection_m, abs=0.3)
 
 
@@ -122,7 +122,7 @@ def test_opening_gets_the_stress_of_the_closed_form_moment_and_shear(tmp_path):
     )
     site.add([0, 1], [0 * X, rotation(X)])
     site.process()
-    moment = rockfill.stiffness(Polynomial([0, 1])) * rotation.deriv()
+    moment = springs.stiffness(Polynomial([0, 1])) * rotation.deriv()
     row = site.run("export", "openings").rows[1]
     assert float(row["moment_knm"]) == approx(moment(82), rel=1e-5)
     assert float(row["shear_kn"]) == approx(moment.deriv()(82), rel=1e-5)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from electrolevel.analysis.slab import SlabModel
-from electrolevel.simulation.face import Face
+from tests.springs_face import Face
 
 LENGTH, PLINTH, MODULUS = 246.0, 500.0, 35_234.4
 FACE = Face(PLINTH, LENGTH, 1.3, (0.75, 0.3), MODULUS, step_m=0.25)

@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from electrolevel.simulation.face import Face
+from tests.springs_face import Face
 
 
 def test_slab_matches_the_closed_form_of_a_hinged_beam_on_even_springs():

@@ -1,35 +1,17 @@
-"""The true deflection of a simulated face slab.
+"""A beam on springs, (EI·d″)″ + c·d = p, hinged at the plinth and free at the crest.
 
-It is a beam on springs, (EI·d″)″ + c·d = p, hinged at the plinth and free at the crest, solved by
-finite differences. It shares neither code nor method with the analyses that it tests.
+It is solved by finite differences, and shares neither code nor method with the model that it tests.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import solveh_banded
 
-Floats = NDArray[np.float64]
+from electrolevel.simulation.materials import Floats
+from electrolevel.simulation.shapes import Shape
 
 WATER_KN_M3 = 9.81
-
-
-@dataclass(frozen=True)
-class Shape:
-    """The slab at each node."""
-
-    x_m: Floats
-    deflection_m: Floats
-    rotation_rad: Floats
-    moment_knm: Floats
-
-    def at(self, x_m: ArrayLike) -> "Shape":
-        """The same at other points."""
-        x = np.asarray(x_m, dtype=np.float64)
-        curves = (self.deflection_m, self.rotation_rad, self.moment_knm)
-        return Shape(x, *(np.interp(x, self.x_m, curve) for curve in curves))
 
 
 class Face:

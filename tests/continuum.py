@@ -1,6 +1,8 @@
 """Simulated continuum dams with their sensors, for trials of the slab model."""
 
+import csv
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +12,7 @@ from electrolevel.analysis.rockfill.model import RockfillModel
 from electrolevel.analysis.rockfill.outline import Outline
 from electrolevel.simulation.materials import Material
 from electrolevel.simulation.rockfill import CrossSection, Rockfill
+from tests.programs import reference_file
 
 PLINTH = 500.0
 STRENGTH_KPA = 2200
@@ -32,6 +35,9 @@ class TrialDam:
     def thickness_m(self, x_m):
         return np.interp(x_m, (0, self.section.length_m), self.section.thickness_m)
 
+    def stiffness_knm2(self, x_m):
+        return 1000 * self.section.concrete_mpa * self.thickness_m(x_m) ** 3 / 12
+
     def cracking_knm(self, x_m):
         return 0.2586 * self.thickness_m(x_m) ** 2 * STRENGTH_KPA
 
@@ -39,13 +45,12 @@ class TrialDam:
     def model(self):
         """It is told the face's size, but not the downstream slope or the crest's width."""
         outline = Outline(self.section.length_m, PLINTH, PLINTH + self.section.height_m)
-        stiffness_kpa = 1000 * self.section.concrete_mpa
-        return RockfillModel(
-            outline,
-            lambda x_m: stiffness_kpa * self.thickness_m(x_m) ** 3 / 12,
-            self.cracking_knm,
-            self.sensors_m,
-        )
+        return RockfillModel(outline, self.stiffness_knm2, self.cracking_knm, self.sensors_m)
+
+    @cached_property
+    def full(self):
+        """The row at which the first filling ends."""
+        return self.row_at(1)
 
     def history(self, row):
         """The readings up to a row, and no later ones."""
@@ -70,11 +75,14 @@ class TrialDam:
         return int(np.argmax(heads >= share * heads.max() - 1e-6))
 
 
-def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, heights=(110, 180), sensors=None):
-    """A dam of random size and rockfill that is filled, perhaps with a pause, and then operated."""
+def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, extreme=False):
+    """A dam of random size and rockfill that is filled, perhaps with a pause, and then operated.
+
+    It has a sensor every 12 m. An extreme one has a wider range of sizes, and only ten sensors.
+    """
     chance = np.random.default_rng([seed, 7])
-    height = chance.uniform(*heights)
-    slopes = chance.uniform(1.3, 1.5, 2)
+    height = chance.uniform(*(60, 240) if extreme else (110, 180))
+    slopes = chance.uniform(*(1.2, 1.7) if extreme else (1.3, 1.5), 2)
     section = CrossSection(height, *slopes, chance.uniform(8, 12), (0.3 + 0.003 * height, 0.3))
     rockfill = Rockfill(section, Material.random(seed, *zones), element_m)
     filled = 10 + step_days * round(chance.uniform(120, 360) / step_days)
@@ -92,7 +100,7 @@ def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, heights=(110, 1
     depths = height * chance.uniform(0.04, 0.15, years + 1)
     heads -= depths[age.astype(int)] * np.sin(np.pi * age) ** 2
     shapes = [rockfill.advance(*step) for step in zip(days, heads, strict=True)]
-    sensors = np.linspace(4, section.length_m - 3, sensors or round(section.length_m / 12))
+    sensors = np.linspace(4, section.length_m - 3, 10 if extreme else round(section.length_m / 12))
     true = np.array([shape.at(sensors).rotation_rad for shape in shapes])
     walk = chance.normal(size=true.shape) * np.sqrt(np.diff(days, prepend=0) / 365)[:, None]
     warming = 6 * np.sin(2 * np.pi * days / 365)[:, None]
@@ -107,4 +115,27 @@ def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, heights=(110, 1
         rockfill.x_m,
         np.array([shape.deflection_m for shape in shapes]),
         np.array([shape.moment_knm for shape in shapes]),
+    )
+
+
+def reference_dam(name):
+    """One of six dams from another plane-strain program. Its truth is NaN on most days."""
+    table = np.genfromtxt(reference_file(f"continuum/{name}.csv"), delimiter=",", skip_header=1)
+    with reference_file(f"continuum/{name}.truth.csv").open() as file:
+        truth = list(csv.DictReader(file))
+    x_m = np.unique([float(row["x_m"]) for row in truth])
+    deflections, moments = np.full((2, len(table), len(x_m)), np.nan)
+    for row in truth:
+        day = (date.fromisoformat(row["time"]) - date(2020, 1, 1)).days
+        at = day, np.searchsorted(x_m, float(row["x_m"]))
+        deflections[at], moments[at] = (
+            float(row["deflection_mm"]) / 1000,
+            row["moment_knm"] or "nan",
+        )
+    rotations = (table[:, 3:] - table[:10, 3:].mean(axis=0)) / 1000
+    count = np.flatnonzero(np.isfinite(deflections[:, 0]))[-1] + 1
+    columns = [each[:count] for each in (np.arange(len(table)) / 1, table[:, 1], rotations)]
+    sensors_m = np.linspace(4, 237.9, 20).round(1)
+    return TrialDam(
+        CrossSection(140), sensors_m, *columns, x_m, deflections[:count], moments[:count]
     )

@@ -23,6 +23,7 @@ _COLUMNS = {
     "curvature_sd_per_m": (CURVATURE_PER_M, 4),
     "moment_knm": (_MOMENT_KNM, 12),
     "moment_sd_knm": (_MOMENT_KNM, 4),
+    "moment_ratio_sd": (_MOMENT_RATIO, 4),
     "moment_ratio": (_MOMENT_RATIO, 12),
 }
 

@@ -134,7 +134,7 @@ class Rockfill:
         modulus_kpa = 1000 * self._section.concrete_mpa
         self._slab_knm2 = modulus_kpa * thickness_m[1:-1] ** 3 / 12
         self._curvature = sparse.csr_array(np.diff(np.eye(count), 2, axis=0) / step_m**2)
-        stretch = sparse.csr_array(np.diff(np.eye(count), axis=0) / step_m) @ axial
+        stretch = (axial[1:] - axial[:-1]) / step_m
         # The perimeter joint opens, so the slab's axial force builds up only gradually.
         bonded = self._material.slab_bond * np.sin(np.pi / 2 * self.x_m[1:] / self.x_m[-1]) ** 4
         bend = self._curvature @ self._normal

@@ -62,8 +62,6 @@ def test_simulated_dam_is_recovered_within_the_band(tmp_path):
         assert electrolevel("poll", *config).out.count(" good") == 61
         simulator.send_signal(signal.SIGTERM)
         assert simulator.wait(60) == 0
-    # The band's promise is for the default fit.
-    config[1].write_text(config[1].read_text().replace("sequential: {crest: hinged}", ""))
     electrolevel("import", tmp_path / "history.csv", *config)
     electrolevel("process", *config)
     with (tmp_path / "truth.csv").open() as file:

@@ -1,7 +1,7 @@
 """The slab on a continuum of rockfill: its fit, its forecast and its departure from the usual."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ from electrolevel.analysis.rockfill.movement import MovementModel
 from electrolevel.analysis.rockfill.outline import Outline
 from electrolevel.analysis.weak_zones import weakest_zone
 
-_FEWEST_WET_SENSORS = 4
+_FEWEST_WET_SENSORS, _LEAST_SIGNAL = 4, 8.0
 # The misfit beyond which no number is given. Simulated dams stay under 1.6.
 _POOR_FIT = 2.0
 # These are shares of the height: the least rise that tells the moduli, and a high baseline.
@@ -210,7 +210,10 @@ class RockfillModel:
         history, noise, fine_m = fit.history, fit.noise_rad, self._analysis.fine_m
         if day is not None and day < history.days[-1]:
             raise ValueError("the day of a forecast must not be before the last profile")
-        steps, measured = Steps(self._outline, history), history.rotations_rad[-1]
+        trusted = replace(
+            history, rotations_rad=np.where(fit.strays, np.nan, history.rotations_rad)
+        )
+        steps, measured = Steps(self._outline, trusted), history.rotations_rad[-1]
         outlook = self._movement(fit.influence, steps).outlook(level_m, day)
         parts = [outlook.filling_rad, outlook.reloading_rad, outlook.creep_rad]
         coming = sum(parts, measured)
@@ -227,6 +230,7 @@ class RockfillModel:
         highest_m, target_m = self._outline.head_m([steps.highest_m[-1], level_m])
         reached = highest_m / max(target_m, highest_m)
         errors = np.array([_FILLING_ERROR / (1 + reached), _RELOADING_ERROR, _CREEP_ERROR])
+        errors = np.hypot(errors, 1 / _signal_to_noise(measured - steps.origin_rad, noise))
         sizes_m = np.maximum.accumulate(abs(curves[3:]), axis=1)
         sizes_m *= 1 + _CREST_ERROR * np.maximum(fine_m - peak_x_m, 0) / max(
             fine_m[-1] - peak_x_m, 1
@@ -311,7 +315,7 @@ class RockfillModel:
         wet = np.isfinite(measured) & (self.sensors_m < outline.water_line_m(highest_m))
         if highest - origin < _LEAST_RISE or wet.sum() < _FEWEST_WET_SENSORS:
             raise TooLittleMovement("fewer than 4 working sensors have felt enough water")
-        if np.sqrt(np.mean((measured[wet] / noise[wet]) ** 2)) < 10:
+        if _signal_to_noise(measured, noise) < _LEAST_SIGNAL:
             raise TooLittleMovement("the slab has not moved clearly more than the noise")
 
     def _cautions(self, steps: Steps, measured: FloatArray, modulus_mpa: float) -> Caution:
@@ -328,3 +332,8 @@ class RockfillModel:
             | Caution.LATE_BASELINE * bool(late)
             | Caution.UNUSUAL_MODULUS * (not usual)
         )
+
+
+def _signal_to_noise(rotations_rad: FloatArray, noise_rad: FloatArray) -> float:
+    """The size of the movement over its standard deviation, taking all the sensors together."""
+    return float(np.sqrt(max(np.nansum((rotations_rad / noise_rad) ** 2 - 1), 0)))

@@ -23,7 +23,7 @@ _MODEL_ERROR, _STRAY_SD, _SETTLEMENT_SD = 0.012, 0.7, np.array([0.08, 0.05, 0.02
 _ZONE_MEAN, _ZONE_SD = -0.7, 0.35
 # What a sensor at a zone's edge reads is known only to this share of the zone's largest effect.
 _EDGE_ERROR = 0.3
-_ZONE_ODDS, _STRAY_ODDS = 0.3, 0.01
+_ZONE_ODDS, _STRAY_ODDS = 0.3, 0.1
 _MOST_ZONES, _MOST_STRAYS = 2, 2
 _MOST_STEPS, _SETTLED, _LARGEST_STEP, _LOG_LIMIT = 8, 0.06, 1.0, 6.0
 # The weights begin with the recovery and the settlement. The rest are those of ln E.

@@ -154,16 +154,12 @@ class ModelMaker(ABC, Generic[_Reference]):
 
     def _cracking_void_m(self) -> FloatArray:
         """At each station, under the water of the forecast's level and the slab's own weight."""
-        outline = self._outline
-        weight_kn_m3 = (
-            _CONCRETE_KN_M3 * outline.upstream_slope * outline.height_m / outline.length_m
-        )
-
-        def load_kpa(x_m: FloatArray) -> FloatArray:
-            weight = weight_kn_m3 * strip_at(self._slab, outline.length_m, x_m).thickness_m
-            return np.asarray(outline.pressure_kpa(x_m, self._target.level_m) + weight)
-
-        return cracking_void_m(self._stations_m, load_kpa, self._cracking_knm)
+        outline, x_m = self._outline, self._stations_m
+        strip = strip_at(self._slab, outline.length_m, x_m)
+        cosine = outline.upstream_slope * outline.height_m / outline.length_m
+        load_kpa = outline.pressure_kpa(x_m, self._target.level_m)
+        load_kpa += _CONCRETE_KN_M3 * strip.thickness_m * cosine
+        return cracking_void_m(load_kpa, strip.stiffness_knm2, strip.cracking_knm)
 
 
 AnyModelMaker = ModelMaker[Any]

@@ -1,4 +1,4 @@
-"""How well the rockfill's support is recovered: python -m benchmarks.support"""
+"""How well the rockfill's support is recovered: python -m benchmarks.springs"""
 
 import numpy as np
 

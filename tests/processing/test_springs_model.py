@@ -25,6 +25,8 @@ def filled_site(folder, days=range(6), **model):
     site.gauge("level", unit="m")
     site.settings["reservoir"] = "level"
     site.section["model"] = {"plinth_elevation_m": PLINTH, "crest_elevation_m": CREST, **model}
+    if "support_kn_m3" not in model:
+        site.section["model"]["kind"] = "springs"
     add_days(site, days)
     return site
 

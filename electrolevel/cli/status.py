@@ -191,7 +191,8 @@ def print_models(models: Mapping[str, ModelState], zone: tzinfo) -> None:
     for name, model in models.items():
         if model.forecast_time_us is not None:
             print(
-                f"{name}: The forecast includes creep until {_when(model.forecast_time_us, zone)}."
+                f"{name}: The forecast includes creep until {_when(model.forecast_time_us, zone)}, "
+                "if that goes on slowing. On a real dam it has sped up, well beyond the band."
             )
         for finding in model.findings:
             print(f"{name}: {finding}")

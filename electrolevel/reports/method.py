@@ -23,8 +23,8 @@ METHOD = (
         "against time are thinned, and keep their peaks."
     ),
     N_(
-        "The slab model, where there is one, is an elastic beam on springs under the water's "
-        "load, whose support is fitted to the rotations. The stress at an opening is elastic, by "
+        "The slab model, where there is one, is a cross-section of rockfill in plane strain, or "
+        "else a beam on springs, whose stiffness is fitted to the rotations. The stress at an opening is elastic, by "
         "finite elements, from the measured moment and shear."
     ),
 )

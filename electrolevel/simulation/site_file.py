@@ -62,7 +62,7 @@ alarms:
   rules:
     deflection: {{deflection_mm: {{attention: 350, alert: 500}}}}
     cracking: {{moment_ratio: {{attention: 0.9, alert: 1.2}}}}
-    departure: {{departure_mm: {{attention: 25, alert: 70}}}}
+    departure: {{departure_mm: {{attention: 15, alert: 50}}}}
     ducts: {{stress_ratio: {{attention: 1}}, hysteresis_percent: 20}}
 
 sensors:

@@ -92,7 +92,7 @@ def test_engineer_follows_the_demos_story(browser, demo):
         page.get_by_label("Reference").fill(days[1])
         page.locator("#dates button").click()
         page.wait_for_url(f"**compare={days[0]}&reference={days[1]}")
-        assert drawn(page) == 11
+        assert drawn(page) == 13
         expect(page.locator("#plot-deflection h3")).to_contain_text(f"since {days[1]}")
         expect(page.locator("#plot-deflection .legend")).to_contain_text(days[0])
         for kind in ("csv", "png"):
@@ -122,7 +122,7 @@ def test_engineer_follows_the_demos_story(browser, demo):
 
 
 def test_every_page_fits_a_phone_in_portuguese(browser, demo):
-    pages = {"./?": 3, "section?name=A&": 11, "sensor?name=A12&": 2, "channel?name=level&": 1}
+    pages = {"./?": 3, "section?name=A&": 13, "sensor?name=A12&": 2, "channel?name=level&": 1}
     pages |= {"instruments?": 0, "alarms?": 0, "alarm?id=1&": 0}
     with visit(browser, demo, **PHONE) as page:
         for address, plots in pages.items():

@@ -4,13 +4,15 @@ import socket
 import subprocess
 import sys
 import threading
+import time
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 from electrolevel.drivers import Bus
 from tests.command import started
-from tests.daemon.rig import SLOT_US, polled_site, running, scans_of, wait_for
+from tests.daemon.rig import SLOT_US, modbus_unit, polled_site, running, scans_of, wait_for
 from tests.programs import program
 
 UNIT = Path(__file__).parents[2] / "systemd" / "electrolevel.service"
@@ -121,15 +123,21 @@ def test_journal_gets_priorities_and_no_flood(tmp_path, monkeypatch):
     monkeypatch.setenv("JOURNAL_STREAM", "8:1")
     site = polled_site(tmp_path)
     site.settings["schedule"]["poll"] = "20ms"
-    site.devices["gone"] = {"driver": "modbus", "port": "nowhere", "channels": {}}
-    site.devices["gone"]["channels"]["far"] = {"register": 0, "type": "int16"}
+    # Opening the port has this long. If it timed out, that would be logged as a fault of its own.
+    site.devices["gone"] = modbus_unit("nowhere", "far", timeout="60s")
+    began = time.monotonic()
     with site.open() as store, started("run", "-c", site.path) as daemon:
         wait_for(lambda: len(scans_of(store, "far")) >= 40)
         daemon.terminate()
         lines = daemon.communicate()[1].splitlines()
         polls = len(scans_of(store, "far"))
     assert all(re.match(r"<[3-6]>\D", line) for line in lines)
-    assert 1 <= sum(line.startswith("<4>") for line in lines) <= 2
+    warnings = Counter(line[3:].partition(": ")[0] for line in lines if line.startswith("<4>"))
+    assert {"gone", str(tmp_path / "nowhere")} <= warnings.keys(), lines
+    # A lasting fault is logged again after a minute.
+    assert max(warnings.values()) <= 1 + (time.monotonic() - began) // 60, lines
     # A poll that starts with no time to spare fails as "no reply", before it tries the port.
+    # One that the stop cuts short is counted, but gives no scan.
     [errors] = re.findall(r"Errors of gone: (.*)", site.run("status").out)
-    assert sum(map(int, re.findall(r"\d+", errors))) == polls, errors
+    counted = [each for each in errors.split(", ") if "polling was stopped" not in each]
+    assert sum(map(int, re.findall(r"\d+", " ".join(counted)))) == polls, errors

@@ -7,9 +7,23 @@ import pytest
 
 from electrolevel import drivers
 from electrolevel.drivers import Bus
-from electrolevel.storage import open_store
+from electrolevel.storage import migrations, open_store
+from tests import caches
 from tests.postgres import Postgres
 from tests.stalls import Stalls
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_caches():
+    with pytest.MonkeyPatch.context() as patch:
+        caches.install(patch)
+        yield
+
+
+@pytest.fixture
+def real_migrations(monkeypatch):
+    """Has Alembic build each new database, for the tests that are about that."""
+    monkeypatch.setattr(migrations, "upgrade", caches.REAL_UPGRADE)
 
 
 @pytest.fixture(autouse=True)

@@ -127,7 +127,7 @@ def test_arrivals_name_exactly_the_new_scans_however_old(store):
     assert store.scans.arrived(["a"], seen, store.scans.arrival()) == [(15, 17), (200, 201)]
 
 
-def test_writers_that_race_store_each_scan_once(database_url):
+def test_writers_that_race_store_each_scan_once(database_url, real_migrations):
     def write(number):
         with open_store(database_url, "Dam") as own:
             return [own.scans.add([scan(t, a=float(number))]).outcomes[0] for t in range(15)]

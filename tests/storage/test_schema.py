@@ -10,6 +10,8 @@ from electrolevel.errors import InputError, StorageError
 from electrolevel.storage import migrations, open_store, tables
 from tests.postgres import free_port
 
+pytestmark = pytest.mark.usefixtures("real_migrations")
+
 
 def test_migrations_build_exactly_the_declared_tables(store):
     with store.database.reading() as connection:

@@ -51,11 +51,15 @@ class LocalStore(LazyStore):
         self._site = site
         super().__init__(self._open)
         self._aside: Path | None = None
+        self._opened_file: tuple[int, int] | None = None
 
     def _open(self) -> Store:
-        if not self.is_spool:
-            return open_site_store(self._site)
-        return open_store(f"sqlite:///{self.path}", self._site.id, self._site.backup_folder)
+        if self.is_spool:
+            store = open_store(f"sqlite:///{self.path}", self._site.id, self._site.backup_folder)
+        else:
+            store = open_site_store(self._site)
+        self._opened_file = _file_identity(self.path)
+        return store
 
     def __call__(self) -> Store:
         with self._lock:
@@ -71,12 +75,7 @@ class LocalStore(LazyStore):
 
     def add(self, scans: Sequence[Scan], source: str = "poll") -> WriteResult:
         """Store scans durably, in a new file if the old one proves damaged."""
-        if self._store and not self.path.exists():
-            # SQLite would go on writing to the deleted file, and every scan would be lost.
-            _log.error("%s has been deleted or moved; logging goes on in a new file", self.path)
-            with self._lock:
-                self._aside = set_aside(self.path, "deleted")
-                self.close()
+        self._leave_deleted_file()
         try:
             return self().scans.add(scans, source)
         except DamagedDatabase as error:
@@ -87,11 +86,37 @@ class LocalStore(LazyStore):
         """Whether scans are still on their way to the site's own PostgreSQL."""
         return self.is_spool and forwarding.backlog(self(), most=1) > 0
 
+    def _leave_deleted_file(self) -> None:
+        """Close the store if its file is no longer at the path.
+
+        SQLite would go on writing to the deleted file, and every scan would be lost. Any new
+        connection creates a file at the path again, so it is not enough that one exists.
+        """
+        with self._lock:
+            found = _file_identity(self.path)
+            if self._store is None or (found and found == self._opened_file):
+                return
+            _log.error("%s has been deleted or moved; logging goes on in a new file", self.path)
+            if found:
+                # It may share the old file's log, and must not be salvaged as the whole history.
+                _log.error("the file in its place is kept as %s", set_aside(self.path, "replaced"))
+            self._aside = set_aside(self.path, "deleted")
+            self.close()
+
     def _set_aside(self, error: DamagedDatabase) -> None:
         with self._lock:
             self._aside = set_aside(self.path, "damaged")
             self.close()
             _log.error("%s. It is kept as %s; logging goes on in a new file", error, self._aside)
+
+
+def _file_identity(path: Path) -> tuple[int, int] | None:
+    """The device and inode of a file, or None if there is no such file."""
+    try:
+        status = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return status.st_dev, status.st_ino
 
 
 def spool_path(site: Site) -> Path:

@@ -5,12 +5,15 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
 import pytest
 
 from electrolevel.daemon.jobs import storing
+from electrolevel.daemon.jobs.recovery import RecoveryJob
+from electrolevel.daemon.local_store import LocalStore
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage import Outcome, WriteResult, open_store
@@ -103,6 +106,7 @@ def test_disk_that_fills_and_is_freed_costs_no_scan(tmp_path, stalls):
                 if stored and to_us(datetime.fromisoformat(stored[1])) > freed_us:
                     break
             daemon.send_signal(signal.SIGSTOP)
+            os.waitid(os.P_PID, daemon.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
             shutil.copytree(disk, tmp_path / "copy")
         finally:
             daemon.kill()
@@ -168,6 +172,28 @@ def test_database_deleted_under_the_daemon_is_noticed(tmp_path, caplog):
         (tmp_path / "readings.db").unlink()
         wait_for(lambda: "has been deleted or moved" in caplog.text)
     assert site.run("export", "readings").rows
+
+
+@pytest.mark.parametrize("opener", ["the daemon", "a command"])
+def test_deleted_database_is_noticed_although_a_new_file_has_appeared(tmp_path, caplog, opener):
+    site, path = polled_site(tmp_path), tmp_path / "readings.db"
+    scans = [Scan("logger", second * 10**6, ("S0",), (1.0,)) for second in range(2)]
+    with closing(LocalStore(site.load().site)) as local_store:
+        local_store.add(scans[:1])
+        if opener == "the daemon":
+            # A job that needs one more connection creates an empty file.
+            path.unlink()
+            path.touch()
+        else:
+            for each in tmp_path.glob("readings.db*"):
+                each.unlink()
+            site.run("status")
+        local_store.add(scans[1:])
+        RecoveryJob(local_store, site.load().site).run()
+    assert "has been deleted or moved" in caplog.text
+    with site.open() as store:
+        assert list(store.scans.stream()) == scans[1:]
+    assert "history is missing" in site.run("status").out
 
 
 def deleted_while_stopped(tmp_path, backup):

@@ -6,6 +6,7 @@ import pytest
 
 from electrolevel.cli.app import app
 from tests.command import electrolevel, started
+from tests.reports.reading import coarse_plots
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,7 +54,7 @@ def test_getting_started_works_as_written(tmp_path, monkeypatch):
     page = (ROOT / "docs" / "getting-started.md").read_text()
     lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines()
     assert len(lines) > 12
-    with started("simulate", cwd=tmp_path) as simulator:
+    with started("simulate", cwd=tmp_path) as simulator, coarse_plots():
         next(line for line in simulator.stderr if line.startswith("Serving"))
         monkeypatch.chdir(tmp_path)
         for name, *arguments in map(str.split, lines):

@@ -1,8 +1,12 @@
 """Reads a report back with Poppler, which owes nothing to the writer."""
 
+import contextlib
 import re
 import subprocess
 from unittest import mock
+
+from matplotlib.figure import Figure
+from PIL import Image
 
 from electrolevel.reports.document import PdfDocument
 from tests.programs import program
@@ -16,9 +20,30 @@ def text_of(path):
     return re.sub(r" +", " ", done.stdout)
 
 
-def report(site, *options):
+@contextlib.contextmanager
+def coarse_plots():
+    """Plots are drawn in full, but with few pixels. Their size on the page is the same."""
+    save = Figure.savefig
+
+    def save_coarsely(figure, file, **options):
+        save(figure, file, **options | {"dpi": 40})
+
+    with mock.patch.object(Figure, "savefig", save_coarsely):
+        yield
+
+
+def blank_plots():
+    """Plots are built and take their place on the page, but are not drawn."""
+    return mock.patch.object(
+        Figure, "savefig", lambda _, file, **__: Image.new("L", (1, 1)).save(file, "png")
+    )
+
+
+def report(site, *options, drawn=True):
+    """The text of a new report. Drawing takes most of the time, and adds no text."""
     path = site.path.with_name("report.pdf")
-    site.run("report", "-o", path, *options)
+    with coarse_plots() if drawn else blank_plots():
+        site.run("report", "-o", path, *options)
     return text_of(path)
 
 

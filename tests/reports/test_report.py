@@ -7,7 +7,7 @@ from electrolevel.reports.document import PdfDocument
 from electrolevel.storage.alarm_store import Alarm
 from tests.alarms.rig import move, watched_site
 from tests.command import electrolevel
-from tests.reports.reading import prose, report, text_of
+from tests.reports.reading import coarse_plots, prose, report, text_of
 from tests.sites import HOUR, START, TrialSite, at, numbers
 
 SLAB = {"thickness_m": 0.5, "fck_mpa": 25}
@@ -84,7 +84,7 @@ def test_a_daemon_that_was_off_shows_against_the_interval_of_the_time(tmp_path):
     rows[-2:, 1] = np.nan
     site.add(hours, rows)
     site.process()
-    text = report(site, "--from", "2024-01-01", "--to", "2024-01-01")
+    text = report(site, "--from", "2024-01-01", "--to", "2024-01-01", drawn=False)
     assert "logger 27 36 10 72.2 % 4.80 2024-01-01 02:12" in text
     assert "S0 27 0 0 0 10 72.9 %" in text
     assert re.search(r"S1 25 0 (2 0|0 2) 10 67.5 %", text)
@@ -140,9 +140,9 @@ def test_says_when_results_of_the_period_are_unprocessed_or_outdated(tmp_path):
     assert "some scans are not processed yet" in prose(report(site))
     site.process()
     site.add([30], [[0] * 6])
-    assert "not up to date" not in report(site, "--to", "2024-01-01")
+    assert "not up to date" not in report(site, "--to", "2024-01-01", drawn=False)
     site.sensors["S2"]["factor"] = 2
-    text = prose(report(site))
+    text = prose(report(site, drawn=False))
     assert "the site file has changed since its results were made" in text
     assert "4 of 4 profiles are outdated" in text
     assert "settings version not yet used" in text
@@ -155,16 +155,16 @@ def test_a_late_survey_is_unprocessed_and_until_then_there_is_no_deflection(tmp_
     site.process()
     assert "no deflection: the anchor has no reading" in prose(report(site))
     site.add([3], [[5]], device="survey")
-    assert "some scans are not processed yet" in prose(report(site))
+    assert "some scans are not processed yet" in prose(report(site, drawn=False))
     site.process()
-    assert "not up to date" not in report(site)
+    assert "not up to date" not in report(site, drawn=False)
 
 
 def test_alarms_found_in_old_data_are_kept_apart_from_those_recorded_at_the_time(tmp_path):
     site = watched_site(tmp_path)
     move(site, (1, 150), (2, 0), (3, 250), (4, 0), now=1000)
     move(site, (1001, 150))
-    text = prose(report(site))
+    text = prose(report(site, drawn=False))
     assert "Alarms during the period: 1; open at its end: 1; never acknowledged: 1." in text
     assert "Found later in old data: 2; open at the period's end: 0." in text
     timely, later = text.split("Alarms recorded at the time")[1].split(
@@ -207,7 +207,7 @@ def test_one_section_leaves_the_others_out(tmp_path):
     with site.open() as store, store.alarms.writing() as writer:
         for sensor in ("S0", "S4"):
             writer.save(Alarm("maintenance", "sensor", "sensor", sensor, "", START))
-    text = report(site, "--section", "B")
+    text = report(site, "--section", "B", drawn=False)
     assert "Sensor S4 is not working" in text
     assert "S0" not in text
     assert "Section A" not in text
@@ -216,7 +216,8 @@ def test_one_section_leaves_the_others_out(tmp_path):
 def test_demo_tells_its_story_as_the_export_does(tmp_path):
     config, path = tmp_path / "site.yaml", tmp_path / "report.pdf"
     electrolevel("demo", tmp_path, "--for", "200ms")
-    electrolevel("report", "-c", config, "-o", path, "--section", "B")
+    with coarse_plots():
+        electrolevel("report", "-c", config, "-o", path, "--section", "B")
     text = prose(text_of(path))
     rows = electrolevel("export", "model", "-c", config, "--section", "B").rows
     worst = rows[np.nanargmax(abs(numbers(rows, "residual_mm")))]

@@ -14,8 +14,15 @@ from tests.programs import program
 from tests.web.serving import HOSTILE, client_of, free_port, hostile_site, served, tilting_site
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+# Chromium spends 2 s for each window on the pop-ups of its address bar. This flag replaces
+# Playwright's own, so it goes on to repeat those features that use the network or delay painting.
+FLAGS.append(
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,AimEnabled,"
+    "HttpsUpgrades,HttpsFirstBalancedModeAutoEnable,LensOverlay,MediaRouter,OptimizationHints,"
+    "NetworkTimeServiceQuerying,PreconnectToSearch,Translate,PaintHolding"
+)
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
-PATIENCE_MS = 30_000
+PATIENCE_MS = 120_000
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +33,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def demo(tmp_path_factory):
     """The address that a running demo prints, once its alarms are open."""
     folder = tmp_path_factory.mktemp("demo")
@@ -39,9 +46,7 @@ def demo(tmp_path_factory):
         url = next(line for line in process.stdout if line.startswith("Dashboard")).split()[-1]
         next(line for line in process.stderr if "dashboard at" in line)
         with client_of(url) as client:
-            wait_for(
-                lambda: "A12" in [a["subject"] for a in client.get("api/v1/alarms").json()], 90
-            )
+            wait_for(lambda: "A12" in [a["subject"] for a in client.get("api/v1/alarms").json()])
         yield url
 
 
@@ -50,6 +55,7 @@ def visit(browser, url, **options):
     """A page that must make no console error, dialog or outside request."""
     faults = []
     with browser.new_context(base_url=url, **options) as context:
+        context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
         page.on("console", lambda said: said.type == "error" and faults.append(said.text))
         page.on("pageerror", lambda error: faults.append(error.message))
@@ -69,7 +75,13 @@ def drawn(page):
     return count
 
 
-def test_engineer_follows_the_demos_story(browser, demo):
+def test_demo_on_a_desk_and_on_a_phone(browser, demo):
+    """One test, since each worker that ran a part of it would have to start its own demo."""
+    follow_the_demos_story(browser, demo)
+    check_that_every_page_fits_a_phone_in_portuguese(browser, demo)
+
+
+def follow_the_demos_story(browser, demo):
     with visit(browser, demo) as page:
         page.goto("./")
         assert drawn(page) == 3
@@ -121,7 +133,7 @@ def test_engineer_follows_the_demos_story(browser, demo):
         expect(page.locator("#note-rotation")).not_to_contain_text("Thinned")
 
 
-def test_every_page_fits_a_phone_in_portuguese(browser, demo):
+def check_that_every_page_fits_a_phone_in_portuguese(browser, demo):
     pages = {"./?": 3, "section?name=A&": 11, "sensor?name=A12&": 2, "channel?name=level&": 1}
     pages |= {"instruments?": 0, "alarms?": 0, "alarm?id=1&": 0}
     with visit(browser, demo, **PHONE) as page:
@@ -173,6 +185,7 @@ def test_users_text_stays_text(browser, tmp_path):
 def test_page_keeps_current_and_says_when_it_loses_the_server(browser, tmp_path):
     site = tilting_site(tmp_path, limit_mm=900)
     with browser.new_context() as context:
+        context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
         page.clock.install()
         with served(site) as client:

@@ -6,9 +6,11 @@ from collections import defaultdict
 import pytest
 
 from electrolevel import drivers
+from electrolevel.daemon.workers import Worker
 from electrolevel.drivers import Bus
 from electrolevel.storage import migrations, open_store
 from tests import caches
+from tests.daemon.rig import Jobs
 from tests.postgres import Postgres
 from tests.stalls import Stalls
 
@@ -64,6 +66,19 @@ def polled(monkeypatch):
 
     monkeypatch.setattr(Bus, "poll", watched)
     return taken
+
+
+@pytest.fixture
+def jobs(monkeypatch):
+    """Counts the runs of the jobs of any daemon in this process."""
+    watched, create = Jobs(), Worker.__init__
+
+    def counting(worker, name, task):
+        watched.workers[name] = worker
+        create(worker, name, watched.counted(name, task))
+
+    monkeypatch.setattr(Worker, "__init__", counting)
+    return watched
 
 
 @pytest.fixture(scope="session")

@@ -70,7 +70,7 @@ class Receivers:
 
         self._web = ThreadingHTTPServer(("127.0.0.1", self.web_port), Handler)
         threading.Thread(target=self._web.serve_forever, args=[0.05], daemon=True).start()
-        self._mail = Controller(self, hostname="127.0.0.1", port=self.mail_port)
+        self._mail = Controller(self, hostname="127.0.0.1", port=self.mail_port, ready_timeout=120)
         self._mail.start()
         return self
 

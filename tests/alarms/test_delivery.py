@@ -1,7 +1,6 @@
 import json
 import random
 import threading
-import time
 
 from electrolevel.drivers import Bus
 from electrolevel.simulation.instruments import Instruments
@@ -14,6 +13,7 @@ def test_one_alarm_reaches_mail_and_webhook_across_an_outage_and_a_restart(tmp_p
     receivers, site = Receivers(), polled_site(tmp_path)
     channels = {name: {"register": 2 * at, "type": "float32"} for at, name in enumerate(site.names)}
     site.devices["logger"] = {"driver": "modbus", "port": "bus", "channels": channels}
+    site.devices["logger"]["timeout"] = "60s"
     site.settings["site"]["name"] = "<b>São João</b>"
     rules = {"face": {"deflection_mm": {"alert": 50}}}
     site.settings["alarms"] = {"rules": rules, "notify": receivers.routes}
@@ -60,10 +60,17 @@ def test_test_command_tells_which_routes_work_and_shows_no_secret(tmp_path):
     assert json.loads(site.run("alarms", "history", "--json").out) == []
 
 
-def test_heartbeat_stops_when_polling_hangs(tmp_path, monkeypatch):
-    free, poll = threading.Event(), Bus.poll
+def test_heartbeat_stops_when_polling_hangs(tmp_path, monkeypatch, jobs):
+    free, hung, poll = threading.Event(), threading.Event(), Bus.poll
     free.set()
-    monkeypatch.setattr(Bus, "poll", lambda *a, **k: free.wait() and poll(*a, **k))
+
+    def hanging(*arguments, **options):
+        if not free.is_set():
+            hung.set()
+            free.wait()
+        return poll(*arguments, **options)
+
+    monkeypatch.setattr(Bus, "poll", hanging)
     with Receivers() as receivers:
         site = polled_site(tmp_path)
         url = f"http://127.0.0.1:{receivers.web_port}/alive"
@@ -71,8 +78,10 @@ def test_heartbeat_stops_when_polling_hangs(tmp_path, monkeypatch):
         with running(site):
             wait_for(lambda: len(receivers.beats) > 1)
             free.clear()
-            time.sleep(1.2)
+            wait_for(hung.is_set)
+            # The last poll that ended may still earn one beat, however late that comes.
+            jobs.wait_for_runs("heartbeat")
             count = len(receivers.beats)
-            time.sleep(1.2)
-            assert len(receivers.beats) == count
+            jobs.wait_for_runs(*["alarms", "heartbeat"] * 5)
+            assert len(receivers.beats) <= count + 1
             free.set()

@@ -32,6 +32,12 @@ def no_pauses(monkeypatch):
     monkeypatch.setattr(delivery, "_FIRST_PAUSE_S", 0.0)
 
 
+@pytest.fixture(autouse=True)
+def no_hurry(monkeypatch):
+    """A round that is slow gives up early, and these tests count rounds."""
+    monkeypatch.setattr(delivery, "_MOST_REFUSING_S", 600.0)
+
+
 @pytest.fixture
 def requests_made(monkeypatch):
     """The address and the body of each HTTP request, none of which leaves the process."""

@@ -3,6 +3,7 @@
 import contextlib
 import threading
 import time
+from collections import Counter
 
 from electrolevel.daemon.service import DaemonProcess
 from tests.sites import TrialSite
@@ -16,6 +17,30 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return found
+
+
+class Jobs:
+    """Lets a test wait for runs of the daemon's jobs. A sleep may pass with none."""
+
+    def __init__(self):
+        self.workers = {}
+        self._started, self._finished = Counter(), Counter()
+
+    def counted(self, name, task):
+        def run():
+            self._started[name] += 1
+            try:
+                return task()
+            finally:
+                self._finished[name] += 1
+
+        return run
+
+    def wait_for_runs(self, *names):
+        """Wait for a whole new run of each of these jobs, one after the other."""
+        for name in names:
+            before = self._started[name]
+            wait_for(lambda name=name, before=before: self._finished[name] > before)
 
 
 def polled_site(folder, database=None):
@@ -56,7 +81,7 @@ def running(site):
         yield daemon
     finally:
         daemon.stop()
-        thread.join(60)
+        thread.join(120)
     assert not thread.is_alive()
     if failures:
         raise failures[0]

@@ -1,6 +1,5 @@
 import json
 import time
-from datetime import datetime
 
 import pytest
 
@@ -9,22 +8,6 @@ from electrolevel.scans import CLOCK_DOUBTFUL
 from tests.daemon.rig import polled_site, running, wait_for
 
 HOUR_S, DECADE_S = 3600, 3652 * 86_400
-
-
-@pytest.fixture
-def step(monkeypatch):
-    """Sets the wall clock, as we and APScheduler see it, to be out by some seconds."""
-    error_s, real_ns = [0], time.time_ns
-
-    class Stepped(datetime):
-        @classmethod
-        def now(cls, tz=None):
-            return datetime.fromtimestamp(time.time_ns() / 1e9, tz)
-
-    monkeypatch.setattr(time, "time_ns", lambda: real_ns() + error_s[0] * 10**9)
-    monkeypatch.setattr("apscheduler.schedulers.base.datetime", Stepped)
-    monkeypatch.setattr(clock, "is_synchronised", lambda: False)
-    return lambda seconds: error_s.__setitem__(0, seconds)
 
 
 def more_scans(store, count=4):
@@ -73,10 +56,19 @@ def test_step_neither_stops_polling_nor_causes_a_burst(
 def test_slots_that_come_twice_keep_both_scans(tmp_path, step):
     site = polled_site(tmp_path)
     with site.open() as store, running(site):
-        first = more_scans(store, 15)
-        step(-2)
-        more_scans(store, 12)
-        during = list(store.scans.stream((first[0].time_us, first[-1].time_us + 1)))
+        first, error_s = more_scans(store, 10), 0
+        span = (first[0].time_us, first[-1].time_us + 1)
+
+        def taken_again():
+            nonlocal error_s
+            # The daemon may stall through all of these slots, and then needs another step.
+            if (now_us := time.time_ns() // 1000) > span[1]:
+                error_s -= (now_us - span[0]) // 10**6 + 1
+                step(error_s)
+            return len(list(store.scans.stream(span))) > len(first) + 2
+
+        wait_for(taken_again)
+        during = list(store.scans.stream(span))
         assert set(first) < set(during)
         assert store.scans.conflict_count() == 0
 
@@ -100,7 +92,7 @@ def test_doubt_survives_a_restart_until_someone_vouches(tmp_path, step, monkeypa
     step(0)
     with site.open() as store, running(site):
         assert doubted(more_scans(store)) == {True}
-        assert json.loads(site.run("status", "--json").out)["daemon"]["clock_doubtful"]
+        wait_for(lambda: json.loads(site.run("status", "--json").out)["daemon"]["clock_doubtful"])
         if by == "person":
             site.run("trust-clock")
         else:

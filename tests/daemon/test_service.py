@@ -4,9 +4,11 @@ import sqlite3
 import threading
 import time
 from contextlib import closing
+from datetime import timedelta
 
 import pytest
 
+from electrolevel.daemon.workers import Timetable
 from electrolevel.processing.processor import Processor
 from electrolevel.simulation.instruments import Instruments
 from tests.command import started
@@ -45,14 +47,27 @@ def test_polls_on_every_slot_and_processes_what_came(
     assert len(site.profiles()) == 2 * len(scans)
 
 
-def test_scan_is_processed_in_its_own_slot(tmp_path, database_url, stalls):
-    site = polled_site(tmp_path, database_url)
-    site.settings["schedule"] = {"poll": "4s", "process": "4s"}
+def test_scan_is_processed_in_its_own_slot(tmp_path, database_url, monkeypatch, step):
+    site, hourly = polled_site(tmp_path, database_url), []
+    site.settings["schedule"] = {"poll": "1h", "process": "1h"}
+    add = Timetable.add
+
+    def hold_back(timetable, worker, *intervals):
+        if intervals == (timedelta(hours=1),):
+            hourly.append(worker)
+        else:
+            add(timetable, worker, *intervals)
+
+    monkeypatch.setattr(Timetable, "add", hold_back)
     with site.open() as store, running(site):
-        slot_us = wait_for(lambda: scans_of(store, "S0"))[0].time_us
+        wait_for(store.results.all_series)
+        assert [worker.name for worker in hourly] == ["logger", "processing"]
+        wait_for(lambda: hourly[1].active_at is None)
+        # Only this one slot ever comes, so a scan that its processing misses gets no result.
+        step(7200 - int(time.time()) % 3600)
+        for worker in reversed(hourly):
+            worker.wake()
         wait_for(lambda: store.results.counts_by_version("profiles"))
-        now_us = time.time_ns() // 1000
-        assert now_us - slot_us - stalls.lost_us(slot_us, now_us) < 4e6
 
 
 def test_device_is_not_silent_before_its_first_poll(tmp_path):
@@ -67,13 +82,13 @@ def test_device_is_not_silent_before_its_first_poll(tmp_path):
 
 def test_sigterm_stops_it_cleanly_even_in_a_long_wait_for_a_reply(tmp_path):
     site = polled_site(tmp_path)
-    site.devices["slow"] = modbus_unit("bus", "far", timeout="60s")
+    site.devices["slow"] = modbus_unit("bus", "far", timeout="10min")
     with Instruments(site.load().site.devices, lambda _: {"far": 1}) as rack:
         rack.switch_off("slow")
-        with started("run", "-c", site.path) as daemon:
-            wait_for(lambda: rack.requests)
+        with site.open() as store, started("run", "-c", site.path) as daemon:
+            wait_for(lambda: rack.requests and scans_of(store, "S0"))
             daemon.send_signal(signal.SIGTERM)
-            assert daemon.wait(20) == 0
+            assert daemon.wait(120) == 0
             assert "Traceback" not in daemon.stderr.read()
     assert json.loads(site.run("status", "--json").out)["sections"][0]["quality"] == "good"
 

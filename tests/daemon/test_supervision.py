@@ -2,7 +2,6 @@ import contextlib
 import subprocess
 import sys
 import threading
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +22,7 @@ from tests.programs import absent, program
 
 RAISED = "[maintenance, raised] Dam: Limits are not being checked"
 REMINDER, CLEARED = (RAISED.replace("raised", word) for word in ("reminder", "cleared"))
+BEFORE_A_BEAT = ("logger", "alarms", "heartbeat")
 
 
 @pytest.fixture
@@ -52,13 +52,13 @@ def watcher_alarms(store):
     return [alarm for alarm in store.alarms.history() if alarm.quantity == "watcher"]
 
 
-def heartbeat_stops(receivers):
+def heartbeat_stops(receivers, jobs):
     def quiet():
         count = len(receivers.beats)
-        time.sleep(1.5)
+        jobs.wait_for_runs(*BEFORE_A_BEAT * 3)
         return len(receivers.beats) == count
 
-    wait_for(quiet, 15)
+    wait_for(quiet, 60)
 
 
 def heartbeat_goes_on(receivers):
@@ -72,7 +72,9 @@ def queue_alert(store):
 
 
 @pytest.mark.parametrize("at_start", [False, True])
-def test_full_disk_is_announced_at_once_and_the_outbox_still_goes(tmp_path, receivers, at_start):
+def test_full_disk_is_announced_at_once_and_the_outbox_still_goes(
+    tmp_path, receivers, stalls, at_start
+):
     private = [program("unshare"), "--map-root-user", "--mount"]
     if subprocess.run([*private, "true"], check=False).returncode:
         absent("a private mount namespace")
@@ -96,9 +98,10 @@ def test_full_disk_is_announced_at_once_and_the_outbox_still_goes(tmp_path, rece
             wait_for(lambda: told(receivers, "maintenance"))
             receivers.status = lambda *_: 200
             wait_for(lambda: receivers.paths["structural"])
-            time.sleep(2.5)
+            # Delivery is tried every 2 s, and must not repeat what it could not take off the queue.
+            stalls.sleep(2.5)
             filler.unlink()
-            wait_for(lambda: CLEARED in told(receivers, "maintenance"), 60)
+            wait_for(lambda: CLEARED in told(receivers, "maintenance"))
             heartbeat_goes_on(receivers)
         finally:
             daemon.kill()
@@ -120,15 +123,18 @@ def test_full_disk_is_announced_at_once_and_the_outbox_still_goes(tmp_path, rece
     ],
 )
 def test_failing_job_is_announced_and_stops_the_heartbeat(
-    tmp_path, receivers, monkeypatch, owner, name, fault
+    tmp_path, receivers, monkeypatch, jobs, owner, name, fault
 ):
-    monkeypatch.setattr(alarms, "_LONGEST_STEP_S", 2.0)
+    monkeypatch.setattr(alarms, "_LONGEST_STEP_S", 600.0)
     site = notifying_site(tmp_path, receivers, maintenance_after="1s")
     real, mended = getattr(owner, name), threading.Event()
 
     def faulty(*arguments, **options):
         if fault == "throws" and not mended.is_set():
             raise ZeroDivisionError("a bug")
+        if not mended.is_set():
+            # As if it had hung for longer than the limit, which no slow job reaches.
+            jobs.workers[threading.current_thread().name].active_at -= 601
         mended.wait()
         return real(*arguments, **options)
 
@@ -141,7 +147,10 @@ def test_failing_job_is_announced_and_stops_the_heartbeat(
             else:
                 monkeypatch.setattr(owner, name, faulty)
             wait_for(lambda: told(receivers, "maintenance"))
+            # A beat from before the fault may still be on its way.
+            jobs.wait_for_runs("heartbeat")
             count = len(receivers.beats)
+            jobs.wait_for_runs(*["logger", "heartbeat"] * 3)
             wait_for(lambda: told(receivers, "structural"))
             assert len(receivers.beats) == count
         alarm = wait_for(lambda: watcher_alarms(store))[-1]
@@ -192,7 +201,7 @@ def test_process_that_cannot_use_its_database_sends_the_direct_message(tmp_path,
 
 
 @pytest.mark.parametrize("fault", ["section not evaluated", "mistake", "nobody reachable"])
-def test_heartbeat_needs_every_part(tmp_path, receivers, monkeypatch, fault):
+def test_heartbeat_needs_every_part(tmp_path, receivers, monkeypatch, jobs, fault):
     site, run = notifying_site(tmp_path, receivers), Processor.run
 
     def mistaken(*arguments, **options):
@@ -208,7 +217,7 @@ def test_heartbeat_needs_every_part(tmp_path, receivers, monkeypatch, fault):
             else:
                 broken.setattr(receivers, "status", lambda *_: 503)
                 queue_alert(store)
-            heartbeat_stops(receivers)
+            heartbeat_stops(receivers, jobs)
         heartbeat_goes_on(receivers)
 
 
@@ -231,7 +240,13 @@ def test_daemon_does_not_load_apprise_before_its_first_message(tmp_path, receive
     code = (
         "import sys, pathlib; from electrolevel.config import load_site;"
         "from electrolevel.daemon import service;"
-        "service.DaemonProcess(load_site(pathlib.Path(sys.argv[1]))).run(2.5);"
+        "from electrolevel.daemon.jobs import alarms; alarms._RETRY /= 10;"
+        "service.DaemonProcess(load_site(pathlib.Path(sys.argv[1]))).run();"
         "sys.exit('apprise' in sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", code, site.path], check=True)
+    with subprocess.Popen([sys.executable, "-c", code, site.path]) as daemon:
+        try:
+            wait_for(lambda: len(receivers.beats) > 2)
+        finally:
+            daemon.terminate()
+    assert daemon.returncode == 0

@@ -53,6 +53,8 @@ def test_unplugged_port_is_polled_within_two_intervals_of_its_return(bench, stal
         back_us = time.time_ns() // 1000
         wait_for(lambda: all(ends_with(scans(name), 1.5) for name in NAMES))
     for name in NAMES:
-        since = [scan.values for scan in scans(name) if scan.time_us > back_us]
-        assert set(since[1:]) <= {(1.5,)}
+        since = [scan for scan in scans(name) if scan.time_us > back_us]
+        # A unit that was silent gets only the time left in its slot, which a stall can use up.
+        in_time = [s for s in since if stalls.lost_us(s.time_us, s.time_us + SLOT_US) < SLOT_US / 4]
+        assert {scan.values for scan in in_time[1:]} <= {(1.5,)}
         assert stalls.missed_slots(scans(name), SLOT_US) == []

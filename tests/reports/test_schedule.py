@@ -1,5 +1,8 @@
 import contextlib
 import os
+import signal
+import subprocess
+import sys
 import time
 from datetime import datetime
 from itertools import islice
@@ -18,6 +21,13 @@ from tests.reports.reading import text_of
 from tests.sites import HOUR, START, TrialSite
 
 SAO_PAULO = ZoneInfo("America/Sao_Paulo")
+# At the lowest priority, a report gets a hundredth of a processor while other tests are running.
+AT_NORMAL_PRIORITY = """
+from electrolevel.cli import main
+from electrolevel.daemon.jobs import reports
+reports._lower_priority = lambda pid: None
+main()
+"""
 
 
 @pytest.mark.parametrize(
@@ -53,6 +63,7 @@ def site(tmp_path):
 
 def start_daemon_at(hours, site, monkeypatch, held=False):
     """Let a new scheduler do all that it will, and give the days that have a report."""
+    monkeypatch.setattr(reports, "_lower_priority", lambda pid: None)
     monkeypatch.setattr(reports, "now_us", lambda: START + round(hours * HOUR))
     with site.open() as store:
         scheduled = reports.ReportJob(site.load, lambda: store, lambda: held)
@@ -101,18 +112,24 @@ def test_report_costs_no_slot_nor_memory_and_ends_with_the_daemon(tmp_path, stal
     with started("run", "-c", site.path) as daemon:
         child = wait_for(lambda: child_of(daemon))
         wait_for(lambda: os.getpriority(os.PRIO_PROCESS, child) == 19)
+        # Stopped, it cannot finish before the daemon does.
+        os.kill(child, signal.SIGSTOP)
         daemon.terminate()
-        assert daemon.wait(30) == 0
-    assert not Path(f"/proc/{child}").exists()
+        assert daemon.wait(120) == 0
+    wait_for(lambda: not Path(f"/proc/{child}").exists())
     assert not list(tmp_path.glob("reports/*"))
 
-    with started("run", "-c", site.path) as daemon, site.open() as store:
-        wait_for(lambda: child_of(daemon))
-        began = time.time() * 1e6
-        [path] = wait_for(lambda: list(tmp_path.glob("reports/*.pdf")), 600)
-        ended = time.time() * 1e6
-        wait_for(lambda: store.scans.extent()[1] > ended)
-        assert "matplotlib" not in Path(f"/proc/{daemon.pid}/maps").read_text()
+    command = [sys.executable, "-c", AT_NORMAL_PRIORITY, "run", "-c", site.path]
+    with subprocess.Popen(command) as daemon, site.open() as store:
+        try:
+            wait_for(lambda: child_of(daemon))
+            began = time.time() * 1e6
+            [path] = wait_for(lambda: list(tmp_path.glob("reports/*.pdf")), 600)
+            ended = time.time() * 1e6
+            wait_for(lambda: store.scans.extent()[1] > ended)
+            assert "matplotlib" not in Path(f"/proc/{daemon.pid}/maps").read_text()
+        finally:
+            daemon.kill()
         during = [scan for scan in scans_of(store, "S0") if scan.time_us > began - SLOT_US]
     assert stalls.missed_slots(during, SLOT_US) == []
     assert "Maxima of the period" in text_of(path)

@@ -6,6 +6,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from itertools import pairwise
 
 import psycopg
 import pytest
@@ -15,8 +16,10 @@ from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage import database, migrations, open_store
 from electrolevel.storage.scan_writer import ScanWriter
+from tests.daemon.rig import wait_for
 
-SHORT_S = 1.0
+SHORT_S, LONG_S = 1.0, 600.0
+IDLE_TIMEOUT = "idle_in_transaction_session_timeout"
 SYNC_MESSAGE = b"S\0\0\0\4"
 
 
@@ -69,8 +72,24 @@ def link(url, postgres):
 
 
 @pytest.fixture
-def short_silence(monkeypatch):
-    monkeypatch.setattr(database, "SILENCE_TIMEOUT_S", SHORT_S)
+def allow_silence(monkeypatch):
+    """Sets the timeout for silence. It starts long, since a stall of the test is a silence too."""
+
+    def allow(seconds):
+        monkeypatch.setattr(database, "SILENCE_TIMEOUT_S", seconds)
+
+    allow(LONG_S)
+    return allow
+
+
+@pytest.fixture
+def lock_connections(monkeypatch):
+    """The connection of each named lock that has been taken."""
+    connections, kept_alive = [], database._kept_alive
+    monkeypatch.setattr(
+        database, "_kept_alive", lambda each: connections.append(each) or kept_alive(each)
+    )
+    return connections
 
 
 @pytest.fixture
@@ -82,11 +101,18 @@ def scan(time_us):
     return Scan("logger", time_us, ("a",), (1.0,))
 
 
-def test_link_cut_inside_a_transaction_frees_the_site(url, link, short_silence):
+def shorten_timeout(connection):
+    """Check that the server will end this transaction if it falls silent, and make that soon."""
+    assert connection.scalar(sa.text(f"SHOW {IDLE_TIMEOUT}")) == "10min"
+    connection.exec_driver_sql(f"SET LOCAL {IDLE_TIMEOUT} = 200")
+
+
+def test_link_cut_inside_a_transaction_frees_the_site(url, link, allow_silence):
     with open_store(link.url, "Dam") as logger, open_store(url, "Dam") as other:
         transaction = ExitStack()
         connection = transaction.enter_context(logger.database.writing())
         ScanWriter(connection, logger.site_id, logger.scans.layouts).add([scan(1)], "poll")
+        shorten_timeout(connection)
         link.silent.set()
         other.scans.add([scan(2)])
         link.close()
@@ -95,29 +121,55 @@ def test_link_cut_inside_a_transaction_frees_the_site(url, link, short_silence):
         assert list(other.scans.stream()) == [scan(2)]
 
 
-def test_link_cut_inside_a_statement_frees_the_site(url, link, short_silence, short_wait):
+def test_link_cut_inside_a_statement_frees_the_site(url, link, allow_silence, short_wait):
+    def stored():
+        with suppress(StorageError):
+            other.scans.add([scan(2)])
+        return other.scans.arrival()
+
     with open_store(link.url, "Dam") as logger, open_store(url, "Dam") as other:
         link.cut_inside = b"INSERT INTO scans"
         with ThreadPoolExecutor(1) as pool, closing(link):
             cut_off = pool.submit(logger.scans.add, [scan(1), scan(3)])
-            assert link.silent.wait(30)
-            deadline = time.monotonic() + 30
-            while not other.scans.arrival() and time.monotonic() < deadline:
-                with suppress(StorageError):
-                    other.scans.add([scan(2)])
+            wait_for(link.silent.is_set)
+            allow_silence(SHORT_S)
+            wait_for(stored)
         assert isinstance(cut_off.exception(), StorageError)
         assert list(other.scans.stream()) == [scan(2)]
 
 
-def test_lock_outlasts_slow_work_but_not_a_cut_link(url, link, short_silence):
+def test_lock_outlasts_slow_work(url, allow_silence, monkeypatch):
+    # The server's timeout is left off, and the silences that it would time are measured instead.
+    monkeypatch.setattr(database, "_end_if_silent", lambda _: None)
+    allow_silence(SHORT_S)
+    holder = """
+        SELECT query_start FROM pg_stat_activity JOIN pg_locks USING (pid)
+        WHERE datname = current_database() AND locktype = 'advisory'"""
+    heard = set()
+
+    def short_silences():
+        heard.add(watcher.execute(holder).fetchone()[0])
+        return sum((b - a).total_seconds() < SHORT_S / 2 for a, b in pairwise(sorted(heard)))
+
+    with (
+        open_store(url, "Dam") as worker,
+        psycopg.connect(url, autocommit=True) as watcher,
+        worker.lock("section/A", wait=False),
+    ):
+        wait_for(lambda: short_silences() > 6)
+        with worker.lock("section/A", wait=False) as taken_again:
+            assert not taken_again
+
+
+def test_lock_does_not_outlast_a_cut_link(url, link, allow_silence, lock_connections):
     with (
         open_store(link.url, "Dam") as worker,
         open_store(url, "Dam") as other,
         worker.lock("section/A", wait=False),
         closing(link),
     ):
-        time.sleep(1.5 * SHORT_S)
         with other.lock("section/A", wait=False) as while_alive:
+            shorten_timeout(lock_connections[0])
             link.silent.set()
         with other.lock("section/A", wait=True) as once_cut:
             assert (while_alive, once_cut) == (False, True)
@@ -138,25 +190,27 @@ def test_waits_end_and_name_the_holder(url, short_wait, caplog):
             store.scans.add([scan(1)])
 
 
-def test_reading_may_pause_for_longer_than_writing(url, short_silence):
+def test_reading_may_pause_for_longer_than_writing(url, allow_silence):
     with open_store(url, "Dam") as store:
         store.scans.add([scan(1)])
-        with store.snapshot():
-            assert store.scans.extent() == (1, 2)
-            time.sleep(1.5 * SHORT_S)
-            assert store.scans.extent() == (1, 2)
-
-
-def test_slow_migration_is_not_cut_short(postgres, short_silence, monkeypatch):
-    upgrade = migrations.upgrade
-
-    def slowly(connection):
+    allow_silence(SHORT_S)
+    with open_store(url, "Dam") as store, store.snapshot():
+        assert store.scans.extent() == (1, 2)
         time.sleep(1.5 * SHORT_S)
-        assert connection.scalar(sa.text("SHOW lock_timeout")) == "0"
+        assert store.scans.extent() == (1, 2)
+
+
+def test_slow_migration_is_not_cut_short(postgres, real_migrations, monkeypatch):
+    upgrade, timeouts = migrations.upgrade, []
+
+    def watched(connection):
+        for name in (IDLE_TIMEOUT, "lock_timeout", "statement_timeout"):
+            timeouts.append(connection.scalar(sa.text(f"SHOW {name}")))
         upgrade(connection)
 
-    monkeypatch.setattr(migrations, "upgrade", slowly)
+    monkeypatch.setattr(migrations, "upgrade", watched)
     open_store(postgres.new_database(), "Dam").close()
+    assert timeouts == ["0"] * 3
 
 
 def test_server_watches_the_link_and_the_users_options_stand(url):

@@ -105,7 +105,7 @@ def test_two_workers_never_have_one_section_at_once(tmp_path, central, monkeypat
     def slow(work, *arguments):
         if not inside.is_set():
             inside.set()
-            release.wait(30)
+            release.wait(120)
         run(work, *arguments)
 
     def work(name, wait):
@@ -115,10 +115,11 @@ def test_two_workers_never_have_one_section_at_once(tmp_path, central, monkeypat
         fleet.close()
         return outcome.computed
 
+    monkeypatch.setattr("electrolevel.storage.database.LOCK_TIMEOUT_S", 120.0)
     monkeypatch.setattr(processor.GroupRun, "run", slow)
     with ThreadPoolExecutor(2) as pool:
         first = pool.submit(work, "North", True)
-        inside.wait(30)
+        assert inside.wait(120)
         second = pool.submit(work, "North", True)
         assert (work("North", False), work("South", False), second.done()) == (0, 2, False)
         release.set()

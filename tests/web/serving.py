@@ -23,7 +23,9 @@ def free_port():
 
 
 def client_of(url, **options):
-    return httpx.Client(base_url=url, trust_env=False, timeout=60, **options)
+    # The server closes a connection that is idle for 5 s, perhaps just as it is used again.
+    limits = httpx.Limits(max_connections=100, keepalive_expiry=1)
+    return httpx.Client(base_url=url, trust_env=False, timeout=120, limits=limits, **options)
 
 
 @contextlib.contextmanager

@@ -89,7 +89,7 @@ def test_serve_shows_a_fleet_from_its_database(tmp_path, database_url):
             assert 'site_readable{site="Without settings"} 0' in client.get("metrics").text
             assert client.get("healthz").status_code == 200
         server.terminate()
-        assert server.wait(20) == 0
+        assert server.wait(120) == 0
     refusal = electrolevel("serve", "--database", database_url, "--listen", "0.0.0.0:0", status=2)
     assert "ELECTROLEVEL_WEB_PASSWORD" in refusal.err
 

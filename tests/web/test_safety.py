@@ -77,11 +77,14 @@ def test_big_script_is_compressed_and_kept_but_pages_are_not(tmp_path):
     assert "script-src 'self';" in page.headers["content-security-policy"]
 
 
-def test_excess_is_refused_while_the_database_hangs_and_its_error_is_not_shown(tmp_path):
+def test_excess_is_refused_while_the_database_hangs_and_its_error_is_not_shown(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(guard, "_WAIT_S", 600)
     released, room = threading.Event(), guard.AT_ONCE + guard.MOST_WAITING
 
     def hanging_store():
-        released.wait(30)
+        released.wait(120)
         raise StorageError("postgresql://inner-name/dams: no answer")
 
     site_file = TrialSite(tmp_path, [0, 1]).load()

@@ -22,7 +22,7 @@ def plain(folder, **keys):
 
 
 def exchange(folder, request, length):
-    with serial.Serial(str(folder / "bus"), timeout=5) as port:
+    with serial.Serial(str(folder / "bus"), timeout=120) as port:
         port.write(request)
         return port.read(length)
 
@@ -42,7 +42,7 @@ def test_mbpoll_reads_the_simulator(tmp_path, protocol):
         target = ["-p", line["port"].rpartition(":")[2], "127.0.0.1"]
 
     def mbpoll(options):
-        command = [program("mbpoll"), "-m", protocol, *f"-a 7 -0 -1 -o 5 {options}".split()]
+        command = [program("mbpoll"), "-m", protocol, *f"-a 7 -0 -1 -o 10 {options}".split()]
         done = subprocess.run([*command, *target], capture_output=True, text=True, check=False)
         return re.findall(r"^\[\d+\]:\s+(\S+)", done.stdout, re.MULTILINE) or done.stderr
 

@@ -29,7 +29,8 @@ def test_flood_of_requests_and_a_report_cost_no_poll_slot(tmp_path, stalls):
 
     def flood(path):
         while not done.is_set():
-            statuses.append(client.get(path).status_code)
+            # In a flood, even a busy connection can wait long enough for the server to close it.
+            statuses.append(client.get(path, headers={"Connection": "close"}).status_code)
 
     paths = ["/", "section?name=A", "sensor?name=S0", "metrics", "api/v1/export/profiles"] * 8
     with (

@@ -1,14 +1,16 @@
-"""Does once for the whole run what the package does once for each process or database.
+"""Does once for the whole run what the package does for each process, database or section.
 
 The tests open thousands of stores and run as many commands in one process. Without these caches, a
 third of their time goes into migrating, compiling SQL and building the command-line parser.
 """
 
 import functools
+import pickle
 
 import sqlalchemy as sa
 import typer.main
 
+from electrolevel.analysis import smoothing
 from electrolevel.storage import migrations, schema
 
 REAL_UPGRADE = migrations.upgrade
@@ -59,7 +61,20 @@ class RecordedMigrations:
         return statements
 
 
+def remembered(function):
+    """A pure function that takes and gives arrays, with a cache of its latest results."""
+
+    @functools.lru_cache(maxsize=256)
+    def compute(arguments):
+        return function(*pickle.loads(arguments))
+
+    return lambda *arguments: compute(pickle.dumps(arguments)).copy(order="K")
+
+
 def install(monkeypatch):
+    # These depend only on where the sensors are, and every search for a zero asks for them again.
+    for name in ("spline_curves", "long_wave_curves", "trend_curves"):
+        monkeypatch.setattr(smoothing, name, remembered(getattr(smoothing, name)))
     options = {"compiled_cache": CompiledStatements()}
     create_engine = functools.partial(sa.create_engine, execution_options=options)
     monkeypatch.setattr(sa, "create_engine", create_engine)

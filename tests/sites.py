@@ -86,8 +86,9 @@ class TrialSite:
 
     def process(self, **options):
         """Process, and give the number of results computed for the first group."""
-        with self.open() as store:
-            return Processor(store, self.load()).run(**options)[0].computed
+        site_file = self.load()
+        with open_store(site_file.site.database, site_file.site.id) as store:
+            return Processor(store, site_file).run(**options)[0].computed
 
     def run(self, *arguments, status=0):
         self.save()

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from electrolevel.daemon.jobs import storing
+from electrolevel.daemon.jobs import forwarding, storing
 from electrolevel.daemon.jobs.recovery import RecoveryJob
 from electrolevel.daemon.local_store import LocalStore
 from electrolevel.errors import StorageError
@@ -33,8 +33,10 @@ def test_kill_9_loses_no_scan_that_was_reported_stored(tmp_path):
 
 @pytest.mark.parametrize("key", ["database", "forward_to"])
 def test_postgresql_down_at_the_start_and_mid_run_gets_every_scan_once(
-    tmp_path, caplog, stalls, polled, key
+    tmp_path, caplog, stalls, polled, monkeypatch, key
 ):
+    # The slower the server starts, the longer the daemon would pause before its next try.
+    monkeypatch.setattr(forwarding, "_LONGEST_PAUSE_S", 0.5)
     caplog.set_level(logging.DEBUG, "electrolevel.daemon.jobs.storing")
 
     def taken():

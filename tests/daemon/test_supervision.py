@@ -10,7 +10,7 @@ import pytest
 from electrolevel.alarms.delivery import Courier
 from electrolevel.alarms.direct import DirectAlarm
 from electrolevel.daemon import supervisor
-from electrolevel.daemon.jobs import alarms
+from electrolevel.daemon.jobs import alarms, forwarding
 from electrolevel.daemon.jobs.storing import StoringJob
 from electrolevel.processing.processor import Processor
 from electrolevel.storage.outbox import Message
@@ -126,7 +126,7 @@ def test_failing_job_is_announced_and_stops_the_heartbeat(
     tmp_path, receivers, monkeypatch, jobs, owner, name, fault
 ):
     monkeypatch.setattr(alarms, "_LONGEST_STEP_S", 600.0)
-    site = notifying_site(tmp_path, receivers, maintenance_after="1s")
+    site = notifying_site(tmp_path, receivers, maintenance_after="300ms")
     real, mended = getattr(owner, name), threading.Event()
 
     def faulty(*arguments, **options):
@@ -162,6 +162,7 @@ def test_failing_job_is_announced_and_stops_the_heartbeat(
 
 def test_postgresql_that_is_away_is_announced_and_reminded_of(tmp_path, receivers, monkeypatch):
     monkeypatch.setattr(supervisor, "_RETRY_S", 0.5)
+    monkeypatch.setattr(forwarding, "_LONGEST_PAUSE_S", 0.5)
     with Postgres() as server:
         site = notifying_site(
             tmp_path, receivers, server.new_database(), maintenance_after="1s", remind="1s"

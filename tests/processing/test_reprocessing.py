@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from electrolevel.processing import group_run
 from electrolevel.processing.processor import Controls, Processor
 from electrolevel.scans import Scan, screen
-from electrolevel.storage import scan_store
+from electrolevel.storage import open_store, scan_store
 from electrolevel.storage.result_store import ResultStore
 from tests import shapes
 from tests.sites import HOUR, START, TrialSite, at
@@ -197,8 +197,9 @@ def test_scan_by_scan_with_crashes_equals_process_all(order, saves_before_crash)
         site = TrialSite(Path(folder), X)
         site.settings["checks"] = {"spike_mrad": 0.5}
         site.sensors["S3"]["changes"] = [{"at": at(7), "kind": "replaced", "factor": 1.2}]
+        site_file, names = site.load(), tuple(site.names)
         for hour, allowed in zip(order, saves_before_crash, strict=True):
-            site.add([hour], table[hour])
+            scan = Scan.of("logger", START + hour * HOUR, names, map(screen, table[hour].tolist()))
             turns = itertools.count()
 
             def crashing(*arguments, turns=turns, allowed=allowed):
@@ -207,11 +208,13 @@ def test_scan_by_scan_with_crashes_equals_process_all(order, saves_before_crash)
                 save(*arguments)
 
             with (
+                open_store(site_file.site.database, site_file.site.id) as store,
                 mock.patch.object(ResultStore, "save", crashing),
                 mock.patch.object(scan_store, "READINGS_PER_CHUNK", 60),
                 contextlib.suppress(KeyboardInterrupt),
             ):
-                site.process()
+                store.scans.add([scan])
+                Processor(store, site_file).run()
         site.process()
         piecemeal = results(site)
         assert site.process(everything=True) == 14

@@ -6,10 +6,26 @@ from collections import defaultdict
 import pytest
 
 from electrolevel import drivers
+from electrolevel.daemon.workers import Worker
 from electrolevel.drivers import Bus
-from electrolevel.storage import open_store
+from electrolevel.storage import migrations, open_store
+from tests import caches
+from tests.daemon.rig import Jobs
 from tests.postgres import Postgres
 from tests.stalls import Stalls
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_caches():
+    with pytest.MonkeyPatch.context() as patch:
+        caches.install(patch)
+        yield
+
+
+@pytest.fixture
+def real_migrations(monkeypatch):
+    """Has Alembic build each new database, for the tests that are about that."""
+    monkeypatch.setattr(migrations, "upgrade", caches.REAL_UPGRADE)
 
 
 @pytest.fixture(autouse=True)
@@ -50,6 +66,19 @@ def polled(monkeypatch):
 
     monkeypatch.setattr(Bus, "poll", watched)
     return taken
+
+
+@pytest.fixture
+def jobs(monkeypatch):
+    """Counts the runs of the jobs of any daemon in this process."""
+    watched, create = Jobs(), Worker.__init__
+
+    def counting(worker, name, task):
+        watched.workers[name] = worker
+        create(worker, name, watched.counted(name, task))
+
+    monkeypatch.setattr(Worker, "__init__", counting)
+    return watched
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ from electrolevel.results.queries import results_of
 from electrolevel.spans import ALWAYS
 from electrolevel.storage.notes import HEALTH
 from tests.alarms.rig import NOWHERE, listed, move, watched_site
-from tests.processing.test_model import filled_site
+from tests.processing.test_springs_model import filled_site
 from tests.sites import at
 
 

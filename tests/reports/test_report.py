@@ -224,7 +224,7 @@ def test_demo_tells_its_story_as_the_export_does(tmp_path):
     assert f"model (mm) {float(worst['residual_mm']):.1f} {float(worst['x_m']):.1f}" in text
     weak_m = float(re.search(r"least support is in section B: .*? at (\d+) m", text)[1])
     assert weak_m == pytest.approx(150, abs=12)
-    assert "it knows no creep" in text
+    assert "There is a weak zone at x = 150 m" in text
     assert "SIMULATED DATA" in text
 
 

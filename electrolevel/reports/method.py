@@ -24,7 +24,7 @@ METHOD = (
     ),
     N_(
         "The slab model, where there is one, is a cross-section of rockfill in plane strain, or "
-        "else a beam on springs, whose stiffness is fitted to the rotations. The stress at an opening is elastic, by "
-        "finite elements, from the measured moment and shear."
+        "else a beam on springs, whose stiffness is fitted to the rotations. The stress at an "
+        "opening is elastic, by finite elements, from the measured moment and shear."
     ),
 )

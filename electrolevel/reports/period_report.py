@@ -79,7 +79,7 @@ def _first_page(page: PdfDocument, findings: Findings, period: str) -> None:
                 "Section | Last profile | Deflection then (mm) | Largest in period (mm) | "
                 "Largest M/Mf | Quality of the last profile"
             ),
-            (10, 18, 15, 16, 12, 29),
+            (9, 17, 15, 15, 16, 28),
             [_summary_row(page, section) for section in findings.sections],
             numbers=(2, 3, 4),
         )

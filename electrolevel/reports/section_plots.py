@@ -15,7 +15,7 @@ from electrolevel.reports.matplotlib_charts import draw, set_period
 from electrolevel.results.quantities import LEVEL
 from electrolevel.results.records import Fit
 
-PROFILES_IN, HISTORY_IN, MODEL_IN, OVERVIEW_IN = 5.6, 4.4, 4.2, 3.4
+PROFILES_IN, HISTORY_IN, MODEL_IN, OVERVIEW_IN = 5.6, 4.0, 3.6, 3.4
 
 
 def overview_plot(page: PdfDocument, findings: Findings) -> Figure:

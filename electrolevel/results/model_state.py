@@ -67,7 +67,8 @@ def model_state(fit: Fit | None, forecast_time_us: int | None = None) -> ModelSt
     if fit is None:
         return ModelState()
     facts, voids_m = fit.facts, fit.cracking_void_m
-    narrowest = int(np.argmin(voids_m))
+    # The plinth itself holds the slab, so its station is left out.
+    narrowest = 1 + int(np.argmin(voids_m[1:]))
     return ModelState(
         fit.time_us,
         *fit.verdict,

@@ -102,8 +102,14 @@ class Code(Enum):
     NO_REFERENCE_FIT = N_("no expected profile: nothing could be fitted at the reference time")
     MODEL_DOES_NOT_FIT = N_(
         "the model does not fit these rotations: check the elevations, the reservoir level, and "
-        "the sensors' signs and order"
+        "the sensors' units, signs and order"
     )
+    FALSE_LEVEL = N_(
+        "the reservoir level is far above the crest, or has jumped while the slab stood still: "
+        "check its gauge"
+    )
+    BEFORE_REFERENCE = N_('the departure is not watched until the model\'s "reference" has passed')
+    OLD_PROFILE = N_("later profiles have no level or too few sensors, so this rests on an old one")
     FILLING_NOT_SEEN = N_(
         "the reservoir was already high at the baseline, so the rockfill's stiffness cannot be told"
     )
@@ -139,7 +145,10 @@ class Code(Enum):
         "the model was tested only on heights of 60 to 240 m and slopes of 1.2 to 1.7, "
         "with 10 or more working sensors"
     )
-    LATE_BASELINE = N_("the water had already bent the slab at the baseline, and that is left out")
+    LATE_BASELINE = N_(
+        "the water had already bent the slab at the baseline, and that is left out of the "
+        "deflection and the cracking ratio"
+    )
     UNUSUAL_MODULUS = N_("the modulus is far from those of real dams: check the sensors' units")
 
     # Of a group's results as a whole.

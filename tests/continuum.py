@@ -31,6 +31,7 @@ class TrialDam:
     x_m: np.ndarray
     deflections_m: np.ndarray
     moments_knm: np.ndarray
+    air_c: np.ndarray
 
     def thickness_m(self, x_m):
         return np.interp(x_m, (0, self.section.length_m), self.section.thickness_m)
@@ -75,7 +76,7 @@ class TrialDam:
         return int(np.argmax(heads >= share * heads.max() - 1e-6))
 
 
-def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, extreme=False):
+def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, later_days=5, extreme=False):
     """A dam of random size and rockfill that is filled, perhaps with a pause, and then operated.
 
     It has a sensor every 12 m. An extreme one has a wider range of sizes, and only ten sensors.
@@ -87,7 +88,7 @@ def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, extreme=False):
     rockfill = Rockfill(section, Material.random(seed, *zones), element_m)
     filled = 10 + step_days * round(chance.uniform(120, 360) / step_days)
     days = np.concatenate(
-        [np.arange(0, filled, step_days), np.arange(filled, filled + 365 * years + 1, 5)]
+        [np.arange(0, filled, step_days), np.arange(filled, filled + 365 * years + 1, later_days)]
     ).astype(float)
     pause, pause_from = chance.choice([0, 0.2]), chance.uniform(0.2, 0.6)
     progress = np.interp(
@@ -115,6 +116,7 @@ def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, extreme=False):
         rockfill.x_m,
         np.array([shape.deflection_m for shape in shapes]),
         np.array([shape.moment_knm for shape in shapes]),
+        20 + warming[:, 0] + chance.normal(0, 1.5, len(days)),
     )
 
 
@@ -136,6 +138,5 @@ def reference_dam(name):
     count = np.flatnonzero(np.isfinite(deflections[:, 0]))[-1] + 1
     columns = [each[:count] for each in (np.arange(len(table)) / 1, table[:, 1], rotations)]
     sensors_m = np.linspace(4, 237.9, 20).round(1)
-    return TrialDam(
-        CrossSection(140), sensors_m, *columns, x_m, deflections[:count], moments[:count]
-    )
+    truths = deflections[:count], moments[:count]
+    return TrialDam(CrossSection(140), sensors_m, *columns, x_m, *truths, table[:count, 2])

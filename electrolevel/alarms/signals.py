@@ -29,7 +29,7 @@ from electrolevel.results.records import (
     narrow_bend_at,
 )
 from electrolevel.spans import Span
-from electrolevel.times import duration_us
+from electrolevel.times import duration_us, to_us
 
 _HARMLESS = int(Mark.ESTIMATED_ZERO | Mark.DOUBTFUL_TIME)
 
@@ -131,6 +131,9 @@ def signals(rule: Rule, results: GroupResults, span: Span) -> Iterator[Signal]:
             continue
         if quantity is RATE and isinstance(block, ProfileBlock):
             sizes, marks = rates(results, block, duration_us(rule.over))
+        model = results.group.section and results.group.section.model
+        if isinstance(block, FitBlock) and model and model.departs_from:
+            sizes = np.where(times_us < to_us(model.departs_from), np.nan, sizes)
         if anchor_of(rule, results):
             unread = np.where(block.remarks & Remark.NO_ANCHOR, Mark.MISSING, 0)
             marks = np.column_stack([marks, unread.astype(marks.dtype)])

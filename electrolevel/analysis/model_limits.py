@@ -2,6 +2,8 @@
 
 from enum import IntFlag
 
+LATE_BASELINE_SHARE = 0.3
+"""A baseline is late if the water was then above this share of the height."""
 WEAK_RATIO = 0.6
 """A support ratio under this is a weak zone."""
 
@@ -16,6 +18,10 @@ class FillingNotSeen(ValueError):
 
 class PoorFit(ValueError):
     """No rockfill that the model allows explains the rotations."""
+
+
+class FalseLevel(PoorFit):
+    """The level has jumped while the slab stood still, or is far above the crest."""
 
 
 class Caution(IntFlag):

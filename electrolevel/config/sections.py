@@ -1,6 +1,6 @@
 """The site file's `sections` block: lines of sensors, their slab and their analysis settings."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -130,6 +130,11 @@ class Model(Settings):
     def chosen_kind(self) -> str:
         """The kind that is given, or else springs with a design support, or else the continuum."""
         return self.kind or ("springs" if self.support_kn_m3 else "continuum")
+
+    @property
+    def departs_from(self) -> datetime | None:
+        """The time before which the departure is another quantity, and so is not watched."""
+        return self.reference if self.chosen_kind == "continuum" else None
 
     def wrong_level(self, level_m: float) -> str:
         """Why a level cannot be used for a forecast, or "" if it can."""

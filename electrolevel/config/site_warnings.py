@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from electrolevel.config.fields import Place
 from electrolevel.config.site import Site
+from electrolevel.times import now_us, to_us
 
 _Advice = Iterator[tuple[Place, str]]
 _LONGEST_OVERHANG = 0.2
@@ -26,6 +27,9 @@ def advice_on(site: Site) -> _Advice:
             )
         if section.degree_problem:
             yield ("sections", name, "sequential", "degree"), section.degree_problem
+        if section.model and section.model.reference and to_us(section.model.reference) > now_us():
+            message = "is in the future, and the departure is not watched until then."
+            yield ("sections", name, "model", "reference"), message
         places = section.sensors.values()
         overhang = max(min(places), section.length_m - max(places))
         if overhang > max(_LONGEST_OVERHANG * section.length_m, section.length_m / len(places)):

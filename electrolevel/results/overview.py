@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from electrolevel.analysis.model_limits import Caution
 from electrolevel.config import Site
 from electrolevel.config.device import FileDevice
 from electrolevel.errors import DamagedResults
@@ -231,6 +232,10 @@ def _readable_section(
     if profile is None:
         return SectionState(group.name, notice, reason=Code.NO_RESULT())
     quality, reason = profile.whole_verdict
+    has_model = group.section and group.section.model
+    fit = results.newest_fit(until_now(now_us)) if has_model else None
+    if fit and fit.cautions & Caution.LATE_BASELINE and quality != Quality.MISSING:
+        quality, reason = Quality.SUSPECT, reason + Code.LATE_BASELINE()
     _, sd, x_m = profile.largest_deflection
     marks = zip(profile.facts.sensors, profile.marks.tolist(), strict=True)
     zeros = results.progress.zeros
@@ -255,9 +260,7 @@ def _readable_section(
         settings_version=profile.settings_version,
         outdated=profile.outdated,
         openings=tuple(profile.openings),
-        model=model_state(results.newest_fit(until_now(now_us)))
-        if group.section and group.section.model
-        else None,
+        model=model_state(fit) if has_model else None,
     )
 
 

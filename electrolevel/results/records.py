@@ -147,6 +147,7 @@ class MissingInput(IntEnum):
     REFERENCE = 5
     FIT = 6
     FILLING = 7
+    TRUE_LEVEL = 8
 
 
 _MISSING_INPUT_REASONS = {
@@ -158,6 +159,7 @@ _MISSING_INPUT_REASONS = {
     MissingInput.REFERENCE: Code.NO_REFERENCE_FIT(),
     MissingInput.FIT: Code.MODEL_DOES_NOT_FIT(),
     MissingInput.FILLING: Code.FILLING_NOT_SEEN(),
+    MissingInput.TRUE_LEVEL: Code.FALSE_LEVEL(),
 }
 
 

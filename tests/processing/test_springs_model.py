@@ -94,10 +94,10 @@ def test_fits_follow_arrivals_and_edits_as_a_fresh_run_would(tmp_path):
     def fits():
         return [row | {"settings": ""} for row in site.run("export", "model").rows]
 
-    site = filled_site(tmp_path, days=[0, 2, 5], reference=at(72), every="2d")
+    site = filled_site(tmp_path, days=[0, 2], reference=at(72), every="2d")
     site.process()
     assert "nothing could be fitted at the reference time" in state(site)["model"]["reason"]
-    for day in (4, 3, 1):
+    for day in (5, 4, 3, 1):
         add_days(site, [day])
         site.process()
     site.section["model"]["forecast_level_m"] = 640

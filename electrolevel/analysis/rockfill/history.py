@@ -14,6 +14,10 @@ _USUAL_PACE_M_DAY = 0.5
 _STEP_DAYS, _STEP_RISE = 30.0, 0.025
 # A level that stands alone this far above its neighbours, as a share of the height, is a spike.
 _SPIKE_RISE, _SPIKE_DAYS = 0.03, 7.0
+# For its load, rockfill always moves by more than these shares of what it has moved so far. That
+# is known once the water has reached this share of the height.
+_RELOADING, _FIRST_LOADING, _TELLING_HEAD = 0.04, 0.2, 0.25
+_PARAPET_M = 10.0
 
 
 @dataclass(frozen=True)
@@ -123,6 +127,38 @@ class Steps:
 def creep_time(age_days: FloatArray | float) -> FloatArray:
     """The time scale on which rockfill creeps evenly, for a load of this age."""
     return np.asarray(np.log1p(np.maximum(age_days, 0) / _CREEP_DAYS))
+
+
+def without_false_levels(outline: Outline, history: History) -> tuple[History, bool]:
+    """Interpolate in place of each level that the slab does not bear out.
+
+    Returns:
+        That history, and whether its last level was false.
+    """
+    levels_m, rotations = history.levels_m.copy(), history.rotations_rad
+    false, jump_m = levels_m > outline.crest_m + _PARAPET_M, _SPIKE_RISE * outline.height_m
+    if false[0]:
+        return history, True
+    row = 0
+    for start in np.flatnonzero((abs(np.diff(levels_m)) > jump_m) | false[1:]).tolist():
+        if start < row:
+            continue
+        row, head_m = start + 1, float(outline.head_m(levels_m[: start + 1].max()))
+        so_far_rad = np.sqrt(np.nansum((rotations[start] - rotations[0]) ** 2))
+        per_load = so_far_rad / head_m**2 if head_m > _TELLING_HEAD * outline.height_m else 0
+        while row < len(levels_m) and (false[row] or abs(levels_m[row] - levels_m[start]) > jump_m):
+            before, after = outline.head_m(levels_m[[start, row]]) ** 2
+            load = _RELOADING * abs(after - before) + _FIRST_LOADING * max(after - head_m**2, 0)
+            moved_rad = np.sqrt(np.nansum((rotations[row] - rotations[start]) ** 2))
+            # A filling goes on moving the slab while the gauge stays at its false value.
+            stays = row > start + 1 and abs(np.diff(history.levels_m[row - 1 : row + 1])) < jump_m
+            stays &= history.days[row] - history.days[start] < _STEP_DAYS
+            if not (false[row] or stays) and moved_rad >= per_load * load:
+                break
+            false[row], levels_m[row] = True, levels_m[start]
+            row += 1
+    levels_m[false] = np.interp(history.days[false], history.days[~false], levels_m[~false])
+    return replace(history, levels_m=levels_m), bool(false[-1])
 
 
 def _highest_m(outline: Outline, history: History, lowest_m: float) -> FloatArray:

@@ -10,8 +10,10 @@ from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.cracking import CrackingCheck
 from electrolevel.analysis.incremental import incremental_matrix
 from electrolevel.analysis.model_limits import (
+    LATE_BASELINE_SHARE,
     WEAK_RATIO,
     Caution,
+    FalseLevel,
     FillingNotSeen,
     PoorFit,
     TooLittleMovement,
@@ -19,7 +21,7 @@ from electrolevel.analysis.model_limits import (
 from electrolevel.analysis.peaks import largest
 from electrolevel.analysis.profile import DEFAULT_NOISE_RAD, ProfileAnalysis
 from electrolevel.analysis.rockfill.elasticity import ElasticSection
-from electrolevel.analysis.rockfill.history import History, Steps
+from electrolevel.analysis.rockfill.history import History, Steps, without_false_levels
 from electrolevel.analysis.rockfill.moduli import RECOVERY, Load, ModulusSearch
 from electrolevel.analysis.rockfill.movement import MovementModel
 from electrolevel.analysis.rockfill.outline import Outline
@@ -30,6 +32,8 @@ _FEWEST_WET_SENSORS, _LEAST_SIGNAL = 4, 8.0
 _POOR_FIT = 2.0
 # These are shares of the height: the least rise that tells the moduli, and a high baseline.
 _LEAST_RISE, _HIGH_BASELINE = 0.15, 0.5
+# No slab deflects by this share of the height before the water reaches it.
+_DRY_SHARE = 5e-4
 # The standard deviation of each part of a forecast, as a share of that part. They come from trials.
 _FILLING_ERROR, _RELOADING_ERROR, _CREEP_ERROR = 0.235, 0.2, 0.45
 # Above the largest deflection the error grows further, by this share at the crest.
@@ -37,7 +41,7 @@ _CREST_ERROR = 0.25
 _LEAST_ERROR, _MOMENT_ERROR = 0.004, 0.25
 # What the trials covered.
 _TESTED_HEIGHTS_M, _TESTED_SLOPES, _TESTED_SENSORS = (60, 240), (1.2, 1.7), 10
-_TESTED_HEAD_SHARE, _TESTED_BASELINE, _TESTED_DAYS = 0.48, 0.3, 5 * 366
+_TESTED_HEAD_SHARE, _TESTED_DAYS = 0.48, 5 * 366
 _USUAL_MODULI_MPA = (30, 1000)
 
 
@@ -159,6 +163,7 @@ class RockfillModel:
             FillingNotSeen: If the level has hardly been above a high baseline.
             PoorFit: If the model does not fit. All three are kinds of `ValueError`.
         """
+        history = self._believed(history)
         outline, steps = self._outline, Steps(self._outline, history)
         measured = history.rotations_rad[-1] - steps.origin_rad
         noise = np.broadcast_to(np.asarray(noise_rad, dtype=np.float64), self.sensors_m.shape)
@@ -184,7 +189,7 @@ class RockfillModel:
             moduli.modelled_rad + steps.origin_rad,
             moduli.strays,
             moduli.misfit,
-            self._cautions(steps, measured, erf_mpa),
+            self._cautions(history, measured, erf_mpa),
             moduli.influence,
         )
 
@@ -276,6 +281,9 @@ class RockfillModel:
         Returns:
             The rotations expected at the history's end, shape (sensors,); NaN for a sensor that was
             dead at the reference time.
+
+        Raises:
+            FalseLevel: If the slab does not bear out the last level.
         """
         before, influence = (
             (reference, self._search.typical_influence)
@@ -283,7 +291,7 @@ class RockfillModel:
             else (reference.history, reference.influence)
         )
         day = float(before.days[-1])
-        steps = Steps(self._outline, before.followed_by(history), cut_on_day=day)
+        steps = Steps(self._outline, self._believed(before.followed_by(history)), cut_on_day=day)
         return np.asarray(
             before.rotations_rad[-1] + self._movement(influence, steps).ordinary_rad(day)
         )
@@ -304,6 +312,12 @@ class RockfillModel:
         curvature = self._analysis(rotations_rad, noise_rad).curvature_per_m[0]
         return np.asarray(self._stiffness * curvature)
 
+    def _believed(self, history: History) -> History:
+        history, is_false = without_false_levels(self._outline, history)
+        if is_false:
+            raise FalseLevel("the slab does not bear out the last level")
+        return history
+
     def _movement(self, influence: FloatArray, steps: Steps) -> MovementModel:
         return MovementModel(self._outline, self._section, influence, self.sensors_m, steps)
 
@@ -313,19 +327,24 @@ class RockfillModel:
         if highest - origin < _LEAST_RISE and origin > _HIGH_BASELINE:
             raise FillingNotSeen("the level has hardly been above that at the baseline")
         wet = np.isfinite(measured) & (self.sensors_m < outline.water_line_m(highest_m))
+        if highest == 0 and abs(self.deflection_m(measured)).max() > _DRY_SHARE * outline.height_m:
+            raise PoorFit("the slab has bent, although the level has never reached it")
         if highest - origin < _LEAST_RISE or wet.sum() < _FEWEST_WET_SENSORS:
             raise TooLittleMovement("fewer than 4 working sensors have felt enough water")
-        if _signal_to_noise(measured, noise) < _LEAST_SIGNAL:
+        still = _signal_to_noise(measured, noise) < _LEAST_SIGNAL
+        if still and highest - origin > _HIGH_BASELINE:
+            raise PoorFit("the slab has not moved, although the water has risen by half its height")
+        if still:
             raise TooLittleMovement("the slab has not moved clearly more than the noise")
 
-    def _cautions(self, steps: Steps, measured: FloatArray, modulus_mpa: float) -> Caution:
+    def _cautions(self, history: History, measured: FloatArray, modulus_mpa: float) -> Caution:
         outline = self._outline
         tested = (
             _TESTED_HEIGHTS_M[0] <= outline.height_m <= _TESTED_HEIGHTS_M[1]
             and _TESTED_SLOPES[0] <= outline.upstream_slope <= _TESTED_SLOPES[1]
             and np.isfinite(measured).sum() >= _TESTED_SENSORS
         )
-        late = outline.head_m(steps.origin_level_m) > _TESTED_BASELINE * outline.height_m
+        late = outline.head_m(history.baseline_level_m) > LATE_BASELINE_SHARE * outline.height_m
         usual = _USUAL_MODULI_MPA[0] <= modulus_mpa <= _USUAL_MODULI_MPA[1]
         return Caution(
             Caution.UNTESTED_SECTION * (not tested)

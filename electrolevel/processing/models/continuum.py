@@ -3,7 +3,12 @@
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.analysis.model_limits import FillingNotSeen, PoorFit, TooLittleMovement
+from electrolevel.analysis.model_limits import (
+    FalseLevel,
+    FillingNotSeen,
+    PoorFit,
+    TooLittleMovement,
+)
 from electrolevel.analysis.rockfill.history import History
 from electrolevel.analysis.rockfill.model import RockfillFit, RockfillModel
 from electrolevel.processing.models.maker import FitBasis, ModelMaker
@@ -42,7 +47,7 @@ class ContinuumMaker(ModelMaker[_Reference]):
         fit, since = self._fit(history, noise), self.settings.reference
         compared = since is not None and profile.time_us >= to_us(since)
         # The departure from a reference rests on that time's fit, so it outlives a present misfit.
-        if compared and reference is not None:
+        if compared and reference is not None and fit is not MissingInput.TRUE_LEVEL:
             self._expect(record, profile, self._model.expected_rad(reference, history), noise)
         if isinstance(fit, MissingInput):
             return fit
@@ -59,6 +64,8 @@ class ContinuumMaker(ModelMaker[_Reference]):
             return MissingInput.MOVEMENT
         except FillingNotSeen:
             return MissingInput.FILLING
+        except FalseLevel:
+            return MissingInput.TRUE_LEVEL
         except PoorFit:
             return MissingInput.FIT
 

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
+from electrolevel.analysis.model_limits import LATE_BASELINE_SHARE, Caution
 from electrolevel.analysis.rockfill.outline import Outline
 from electrolevel.analysis.voids import cracking_void_m
 from electrolevel.results.columns import Facts
@@ -92,6 +93,9 @@ class ModelMaker(ABC, Generic[_Reference]):
         record.lack[:] = self._lacking(profile, basis) or self._fill(
             record, profile, basis, reference
         )
+        outline = self._outline
+        if outline.head_m(basis.baseline_level_m) > LATE_BASELINE_SHARE * outline.height_m:
+            record.cautions[:] |= int(Caution.LATE_BASELINE)
         departure_m = record.measured_m[0] - record.expected_m[0]
         if np.isfinite(departure_m).all():
             at = np.argmax(np.abs(departure_m))

@@ -29,6 +29,8 @@ from electrolevel.storage import Store
 from electrolevel.times import DAY_US, duration_us, to_us
 
 _FITS_PER_TRANSACTION = 16
+_REFERENCE_WITHIN_US = 35 * DAY_US
+_WILD_RAD, _WILD_LEVEL_M = 1e-4, 2.0
 
 
 class ModelSchedule:
@@ -98,9 +100,15 @@ class ModelSchedule:
         if self._maker.settings.reference is None:
             return [], None
         start = to_us(self._maker.settings.reference)
-        profile = self.fit_to((start, start + DAY_US), newest=False)
+        profile = self.fit_to((start, start + _REFERENCE_WITHIN_US), newest=False)
         if profile is None:
             return [], None
+        # One wild scan would stay in every later departure.
+        before = self.fit_to((start - _REFERENCE_WITHIN_US, start), newest=True)
+        later_us = profile.time_us + 1
+        after = self.fit_to((later_us, later_us + _REFERENCE_WITHIN_US), newest=False)
+        if before and after and _stands_out(before, profile, after):
+            profile = after
         return [profile.data.tobytes().hex()], self._maker.reference(profile, basis)
 
     def _update_days(self, progress: Progress, version: int) -> None:
@@ -149,6 +157,13 @@ class ModelSchedule:
 
 def _usable(block: ProfileBlock) -> BoolArray:
     return np.asarray((block.remarks & Remark.TOO_FEW == 0) & np.isfinite(block.level_m))
+
+
+def _stands_out(before: Profile, profile: Profile, after: Profile) -> bool:
+    """Whether a rotation or the level is far from those on both sides, which are alike."""
+    first, own, last = (np.append(p.rotation_rad, p.level_m) for p in (before, profile, after))
+    allowed = np.append(np.full(len(own) - 1, _WILD_RAD), _WILD_LEVEL_M) + 2 * abs(last - first)
+    return bool((abs(own - (first + last) / 2) > allowed).any())
 
 
 def _whole_slots(pending: list[Span], every_us: int) -> list[Span]:

@@ -10,6 +10,8 @@ from electrolevel.results.records import FitBlock, MissingInput, Profile
 
 # The misfit beyond which no number is given.
 _POOR_FIT = 3.0
+# Nor is one given if the deflections differ by this share of the largest, plus this length.
+_WILD_SHARE, _WILD_M = 0.15, 0.002
 # The least share of the forecast's head that the fit was tested from.
 _TESTED_HEAD_SHARE = 0.75
 
@@ -60,7 +62,11 @@ class SpringsMaker(ModelMaker[FloatArray]):
             fit = self._model.fit(profile.rotation_rad, noise, *self._load(profile, basis))
         except ValueError:
             return MissingInput.MOVEMENT
-        return fit if fit.misfit <= _POOR_FIT else MissingInput.FIT
+        # Springs can meet every sensor's rotation by bending wildly between the sensors.
+        modelled = self._model.predict(fit.support_kn_m3, *self._load(profile, basis))
+        apart_m = abs(modelled.deflection_m[: len(self._stations_m)] - profile.sequential_m).max()
+        close = apart_m <= _WILD_SHARE * abs(profile.sequential_m).max() + _WILD_M
+        return fit if fit.misfit <= _POOR_FIT and close else MissingInput.FIT
 
     def _load(self, profile: Profile, basis: FitBasis) -> tuple[float, float, float]:
         return profile.level_m, basis.baseline_level_m, self._start_m(profile)

@@ -35,6 +35,15 @@ class Reason:
         """This reason if something holds, and otherwise none."""
         return self if holds else NO_REASON
 
+    @property
+    def in_brief(self) -> "Reason":
+        """Without the lines for the site file, which are too long for a list."""
+        return Reason(tuple(part for part in self.parts if "lines" not in dict(part[1])))
+
+    def has(self, code: "Code") -> bool:
+        """Whether a code is among its parts."""
+        return any(name == code.name for name, _ in self.parts)
+
     def text(self, fill: Callable[..., str]) -> str:
         """In words. `fill` takes a code's English wording and its parameters."""
         return "; ".join(fill(Code[name].value, **dict(values)) for name, values in self.parts)
@@ -150,6 +159,59 @@ class Code(Enum):
         "deflection and the cracking ratio"
     )
     UNUSUAL_MODULUS = N_("the modulus is far from those of real dams: check the sensors' units")
+
+    # Of an expected value.
+    NO_RESERVOIR = N_('nothing is expected without the level: name its gauge in "reservoir"')
+    NO_LEVEL_THAT_DAY = N_("no reservoir level on that day")
+    NO_AIR_THAT_DAY = N_("no air temperature on that day")
+    TOO_LITTLE_HISTORY = N_(
+        "too little sound history: it needs a year, and 18 readings, after the first filling"
+    )
+    OUTSIDE_LOADS = N_("the level or the temperature is outside the range that was fitted")
+    FITTED = N_("fitted, not predicted")
+    CREEP = N_("Creep in the last year: {rate:.1f} mm a year.")
+    CREEP_SLOWING = N_(
+        "Creep is slowing: {rate:.1f} mm a year, after {before:.1f} the year before."
+    )
+    CREEP_STEADY = N_("Creep is steady: {rate:.1f} mm a year, after {before:.1f} the year before.")
+    CREEP_FASTER = N_(
+        "Creep is speeding up: {rate:.1f} mm a year, after {before:.1f} the year before."
+    )
+
+    # Of a finding.
+    IN_DOUBT = N_("in doubt: see its alarm")
+    FOUND_STEP = N_("a step of {size:.3f} mrad at {since}")
+    FOUND_DRIFT = N_("a drift of {size:.2f} mrad a year since about {since}")
+    FOUND_NOISE = N_("noise of {size:.3f} mrad since about {since}")
+    FOUND_FROZEN = N_("a frozen value since {since}")
+    FOUND_TEMPERATURE = N_(
+        "a sensitivity to temperature of {size:.3f} mrad/°C, seen since about {since}"
+    )
+    FOUND_REVERSED = N_("a reversed sign since {since}, an error of {size:.2f} mrad when found")
+    FOUND_SWAPPED = N_(
+        "channels swapped with {other} since {since}, an error of {size:.2f} mrad when found"
+    )
+    FOUND_DEVIATION = N_("{size:.2f} {unit} from the expected value, since about {since}")
+    OPPOSITE_STEP = N_("{other} made the opposite step, so their channels may have been swapped")
+    EFFECT = N_("it changes the deflection by up to {size:g} mm")
+    INSPECT_SENSOR = N_("this sensor, or very local movement: inspect")
+    INSPECT_GAUGE = N_("this gauge, or real movement: inspect")
+    TO_MEND = N_("if it is the sensor, put this in the site file: `{lines}`")
+    TO_ACCEPT = N_("to take all that it did up to a date as normal: `{lines}`")
+    ZONE_MOVED = N_(
+        "{sensors}, from x = {first:g} to {last:g} m, agree on a movement since about {since}, "
+        "which has reached {size:g} mm"
+    )
+    FACE_MOVED = N_(
+        "the face as a whole is {size:g} mm from where it is expected, since about {since}: "
+        "movement, or a drift common to all sensors, which only a survey can tell apart"
+    )
+    WAS_MOVEMENT = N_("its neighbours now agree with it, so it is taken as movement")
+    FINDING_GONE = N_("the finding is gone after an edit of the site file, or after later scans")
+    MISCLOSURE = N_("the sensors put the crest {size:.1f} mm from where the last survey found it")
+    WITHOUT_DOUBTED = N_("{sensors} in doubt; without, the value is {value:.4g}{unit}")
+    NOTHING_WITHOUT_DOUBTED = N_("{sensors} in doubt; without, there is no value")
+    OLD_VALUE = N_("its last value is too old")
 
     # Of a group's results as a whole.
     NO_HISTORY = N_(

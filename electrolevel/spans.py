@@ -52,6 +52,12 @@ def widen(span: Span, before_us: int, after_us: int) -> Span:
     return max(EARLIEST, span[0] - before_us), min(LATEST, span[1] + after_us)
 
 
+def whole_slots(spans: Iterable[Sequence[int]], every_us: int) -> list[Span]:
+    """The spans, widened to whole multiples of an interval."""
+    widened = ((start - start % every_us, stop + -stop % every_us) for start, stop in spans)
+    return intersect(union(widened), [ALWAYS])
+
+
 def intersect(spans: Iterable[Sequence[int]], others: Iterable[Sequence[int]]) -> list[Span]:
     """The instants that are in both."""
     return subtract(spans, subtract([ALWAYS], others))

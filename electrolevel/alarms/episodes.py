@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from electrolevel.alarms.signals import Signal, anchor_of, signals, watched
+from electrolevel.alarms.signals import Signal, gauges_behind, signals, watched
 from electrolevel.alarms.tracker import Evidence, Tracker
 from electrolevel.config import Site
 from electrolevel.config.alarms import STRUCTURAL, Rule
@@ -30,6 +30,8 @@ class Episode:
     """The time of its last value."""
     last_beyond_us: dict[int, int] = field(default_factory=dict)
     """For each limit, from 0, the time of its last value beyond that limit."""
+    crossed: dict[int, float] = field(default_factory=dict)
+    """For each limit, from 0, what it was when it was last crossed."""
     held: bool = False
     """Whether only its lost sensors keep it at its level."""
 
@@ -67,10 +69,8 @@ class EpisodeFinder:
     ) -> None:
         self._blank = Alarm(STRUCTURAL, name, rule.quantity, subject, "", 0)
         self._levels = [level for level, _ in rule.levels]
-        in_group = [sensor.name for sensor in results.group.sensors]
-        self._sensors = (
-            [subject] if rule.quantity == "rotation_mrad" else in_group + anchor_of(rule, results)
-        )
+        behind = [*results.group.instruments, *gauges_behind(rule, results.group).values()]
+        self._sensors = [subject] if rule.quantity == "rotation_mrad" else behind
         self.new_zeros: dict[int, int] = defaultdict(int)
         """The sensors that are replaced or levelled again at each time, one bit each."""
         for sensor in (each for each in results.group.sensors if each.name in self._sensors):
@@ -79,7 +79,7 @@ class EpisodeFinder:
                     sensor.name
                 )
         limits = [limit for _, limit in rule.levels]
-        fresh = Tracker(limits, duration_us(rule.persistence), rule.hysteresis_percent / 100)
+        fresh = Tracker(limits, duration_us(rule.persistence), rule.hysteresis)
         self._tracker = copy.deepcopy(state.tracker) if state else fresh
         self._ended: list[Episode] = []
         self._open: Episode | None = None
@@ -102,10 +102,8 @@ class EpisodeFinder:
         """Take values in order of time. With `upwards_only`, none lowers the level."""
         values = signal.values
         if upwards_only and self._tracker.level:
-            values = np.where(
-                values < self._tracker.limits[self._tracker.level - 1], np.nan, values
-            )
-        for step in self._tracker.feed(signal.times_us, values, signal.sensors):
+            values = np.where(values < signal.limits[:, self._tracker.level - 1], np.nan, values)
+        for step in self._tracker.feed(signal.times_us, values, signal.sensors, signal.limits):
             value, time_us = float(values[step.row]), int(signal.times_us[step.row])
             if step.level and value < self._tracker.limits[step.level - 1] and self._tracker.held:
                 value = step.peak
@@ -147,7 +145,7 @@ class EpisodeFinder:
     def highest(self, signal: Signal, time_us: int) -> Imposition | None:
         """The highest level that these values reach, as a crossing to impose at another time."""
         found, tracker = None, self._tracker
-        for step in tracker.feed(signal.times_us, signal.values, signal.sensors):
+        for step in tracker.feed(signal.times_us, signal.values, signal.sensors, signal.limits):
             if step.level > (found.level if found else 0):
                 doubt = signal.doubt(step.row)
                 found = Imposition(time_us, step.level, step.peak, tracker.witnesses, doubt)
@@ -157,6 +155,7 @@ class EpisodeFinder:
         episode = self._open = self._open or Episode(replace(self._blank, raised_us=time_us))
         alarm = replace(episode.alarm, value=value, peak=self._tracker.peak)
         episode.last_us, episode.last_beyond_us = time_us, dict(self._tracker.last_beyond_us)
+        episode.crossed = dict(self._tracker.crossed)
         if level:
             before = self._levels.index(alarm.level) + 1 if alarm.level else 0
             what = "raised" if not before else "escalated" if level > before else "eased"
@@ -184,7 +183,10 @@ class EpisodeFinder:
 
 
 def exceedances(site: Site, groups: Sequence[GroupResults], span: Span) -> list[Alarm]:
-    """Every episode that today's rules find in today's results, whenever the scans came."""
+    """Every episode that today's rules find in today's results, whenever the scans came.
+
+    Each has the limit of the highest level that it reached.
+    """
     found = []
     for name, rule in site.alarms.rules.items():
         for results, subjects in watched(rule, groups):
@@ -195,5 +197,8 @@ def exceedances(site: Site, groups: Sequence[GroupResults], span: Span) -> list[
                     cuts = [0, *np.flatnonzero(np.diff(undated)) + 1, len(undated)]
                     for first, last in pairwise(cuts):
                         finder.feed(signal[first:last], upwards_only=bool(undated[first]))
-            found += [episode.alarm for each in finders.values() for episode in each.episodes]
+            episodes = (episode for each in finders.values() for episode in each.episodes)
+            found += [
+                replace(each.alarm, limit=each.crossed[max(each.crossed)]) for each in episodes
+            ]
     return sorted(found, key=lambda alarm: alarm.raised_us)

@@ -7,13 +7,14 @@ from functools import cache
 
 from electrolevel.alarms.routing import destinations
 from electrolevel.alarms.state import key_of
-from electrolevel.alarms.unproven import why_unproven
+from electrolevel.alarms.unproven import why_gauge_unproven, why_unproven
 from electrolevel.alarms.updates import News, Update, maintenance_alarm
 from electrolevel.config import Site
 from electrolevel.errors import InputError
 from electrolevel.reasons import NO_REASON, Code, Reason, from_text
+from electrolevel.results.groups import GAUGE
 from electrolevel.results.overview import DeviceState, Overview
-from electrolevel.results.quantities import DEFLECTION, LEVEL
+from electrolevel.results.quantities import CLOSURE, DEFLECTION, LEVEL
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.sensor_states import sensor_states
 from electrolevel.scans import Quality
@@ -118,6 +119,16 @@ def _results(
         )
         why = why_unproven(site.alarms.rules.values(), results, section)
         yield Condition("unproven", section.name, None if unknown or lacking else bool(why), why)
+        if results.group.section and results.group.section.anchors.closes:
+            unsure = section.outdated or section.value(DEFLECTION) is None
+            is_open = None if unsure else section.reason.has(Code.OPEN_CLOSURE)
+            detail = Code.MISCLOSURE(size=section.value(CLOSURE) or 0.0)
+            yield Condition("closure", section.name, is_open, detail, at_once=True)
+    for results in groups:
+        if results.group.kind == GAUGE:
+            why = why_gauge_unproven(site.alarms.rules.values(), results, overview)
+            unknown = results.group.device in silent or not results.progress.arrival
+            yield Condition("gauge", results.group.name, None if unknown else bool(why), why)
 
 
 def _routes(store: Store, site: Site, now_us: int) -> Iterator[Condition]:

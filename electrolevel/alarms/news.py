@@ -1,6 +1,6 @@
 """Decides what people must be told of a structural alarm that is new or has changed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from electrolevel.alarms.updates import News
@@ -57,7 +57,12 @@ def untold(crossings: Sequence[Crossing], told: Sequence[Crossing]) -> list[Cros
 
 
 def news_of(
-    rule: Rule, before: Alarm | None, after: Alarm, fresh: Sequence[Crossing], is_current: bool
+    rule: Rule,
+    before: Alarm | None,
+    after: Alarm,
+    fresh: Sequence[Crossing],
+    is_current: bool,
+    crossed: Mapping[int, float],
 ) -> list[News]:
     """The messages for one alarm.
 
@@ -67,12 +72,14 @@ def news_of(
         after: The alarm as it is now.
         fresh: Its crossings that nobody has been told of, and that are young enough to be news.
         is_current: Whether its last value is young enough to be news.
+        crossed: What each limit, from 0, was when it was crossed.
     """
     known_open = before is not None and before.announced_us is not None and not before.ending
     was = rank_of(rule, before.level) if before and known_open else 0
     now = 0 if after.ending else rank_of(rule, after.level)
     highest = max((each.limit for each in fresh), default=0)
-    news = [News("passed", rule.levels[highest - 1])] if highest > now else []
+    level, limit = rule.levels[highest - 1]
+    news = [News("passed", (level, crossed.get(highest - 1, limit)))] if highest > now else []
     if not known_open:
         return news + [News("raised")] * bool(now and is_current)
     if now < was:

@@ -164,7 +164,7 @@ class Reconciliation:
                     >= oldest_news_us
                 ]
         is_current = episode.last_us >= oldest_news_us
-        update.news = news_of(context.rule, before, alarm, fresh, is_current)
+        update.news = news_of(context.rule, before, alarm, fresh, is_current, episode.crossed)
         if before:
             self._note_revision(update, before)
             worse = rank_of(context.rule, alarm.level) > rank_of(context.rule, before.level)

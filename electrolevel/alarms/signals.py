@@ -6,9 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from electrolevel.alarms.without_doubted import doubted_at, without
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.config.alarms import Rule
 from electrolevel.reasons import Code, Reason
+from electrolevel.results.expected import distances_mm
+from electrolevel.results.groups import GAUGE, Group
 from electrolevel.results.quality_flags import (
     UNUSABLE,
     Flags,
@@ -18,12 +21,21 @@ from electrolevel.results.quality_flags import (
     profile_verdict,
     rotation_reason,
 )
-from electrolevel.results.quantities import MOMENT_RATIO, QUANTITIES, RATE, SD_IN_BAND
+from electrolevel.results.quantities import (
+    LEVEL,
+    MOMENT_RATIO,
+    QUANTITIES,
+    RATE,
+    ROTATION,
+    SD_IN_BAND,
+    UNEXPECTED,
+)
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.rates import rates
 from electrolevel.results.records import (
     AnyBlock,
     FitBlock,
+    GaugeBlock,
     ProfileBlock,
     RotationBlock,
     narrow_bend_at,
@@ -32,6 +44,7 @@ from electrolevel.spans import Span
 from electrolevel.times import duration_us, to_us
 
 _HARMLESS = int(Mark.ESTIMATED_ZERO | Mark.DOUBTFUL_TIME)
+_Whole = ProfileBlock | FitBlock | GaugeBlock
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,8 @@ class Signal:
     subject: str
     times_us: IntArray
     values: FloatArray
+    limits: FloatArray
+    """For each time, the limit of each level."""
     marks: Flags
     """For each time, the marks of the sensors behind the value."""
     doubt: Callable[[int], Reason]
@@ -48,8 +63,10 @@ class Signal:
 
     def __getitem__(self, chosen: slice | BoolArray) -> "Signal":
         rows = np.arange(len(self.times_us))[chosen]
-        times_us, values, marks = self.times_us[chosen], self.values[chosen], self.marks[chosen]
-        return Signal(self.subject, times_us, values, marks, lambda row: self.doubt(rows[row]))
+        times_us, values, limits, marks = (each[chosen] for each in self._columns)
+        return Signal(
+            self.subject, times_us, values, limits, marks, lambda row: self.doubt(rows[row])
+        )
 
     @staticmethod
     def joined(pieces: Sequence["Signal"]) -> "Signal":
@@ -60,9 +77,13 @@ class Signal:
             at = int(np.searchsorted(starts, row, side="right")) - 1
             return pieces[at].doubt(row - starts[at])
 
-        columns = zip(*((each.times_us, each.values, each.marks) for each in pieces), strict=True)
-        times_us, values, marks = map(np.concatenate, columns)
-        return Signal(pieces[0].subject, times_us, values, marks, doubt)
+        columns = zip(*(each._columns for each in pieces), strict=True)
+        times_us, values, limits, marks = map(np.concatenate, columns)
+        return Signal(pieces[0].subject, times_us, values, limits, marks, doubt)
+
+    @property
+    def _columns(self) -> list[np.ndarray]:
+        return [self.times_us, self.values, self.limits, self.marks]
 
     @property
     def undated(self) -> BoolArray:
@@ -76,68 +97,133 @@ class Signal:
         return np.stack([working, good], axis=1)
 
 
-def source_of(rule: Rule) -> type[AnyBlock]:
-    """The kind of records that a rule reads."""
-    return QUANTITIES[rule.quantity].source
+def source_of(rule: Rule, group: Group) -> type[AnyBlock]:
+    """The kind of a group's records that a rule reads."""
+    return GaugeBlock if group.kind == GAUGE else QUANTITIES[rule.quantity].source
 
 
 def watched(rule: Rule, groups: Sequence[GroupResults]) -> list[tuple[GroupResults, list[str]]]:
     """Each group that the rule covers, with its subjects. A sensor counts in its first group."""
     found, taken = [], set[str]()
     for results in groups:
-        group, section = results.group, results.group.section
-        if rule.sections and (section is None or group.name not in rule.sections):
-            continue
+        subjects = [name for name in _subjects(rule, results.group) if name not in taken]
         if QUANTITIES[rule.quantity].per == "sensor":
-            names = [sensor.name for sensor in group.sensors if sensor.name not in taken]
-            subjects = [name for name in names if not rule.sensors or name in rule.sensors]
             taken.update(subjects)
-        elif section is None:
-            continue
-        elif QUANTITIES[rule.quantity].per == "opening":
-            subjects = [f"{group.name}/{opening}" for opening in section.openings]
-        else:
-            needs = {"moment_ratio": section.slab, "departure_mm": section.model}
-            subjects = [group.name] if needs.get(rule.quantity, True) else []
         if subjects:
             found.append((results, subjects))
     return found
 
 
-def anchor_of(rule: Rule, results: GroupResults) -> list[str]:
-    """The gauge that the rule's values are measured from, if any. It counts as a last sensor."""
-    section = results.group.section
-    if section is None or not QUANTITIES[rule.quantity].unit.startswith("mm"):
+def _subjects(rule: Rule, group: Group) -> list[str]:
+    quantity, section, name = QUANTITIES[rule.quantity], group.section, group.name
+    if group.kind == GAUGE:
+        if name == group.reservoir:
+            return [name] if quantity is LEVEL else []
+        chosen = name in rule.gauges if rule.gauges else not rule.sections
+        return [name] if quantity is UNEXPECTED and chosen else []
+    if (rule.sections or rule.gauges) and (section is None or name not in (rule.sections or ())):
         return []
-    return list(section.anchors.gauges.values())[:1] if section.anchors.plinth != "fixed" else []
+    sensors = [each for each in group.instruments if not rule.sensors or each in rule.sensors]
+    if quantity.per == "sensor":
+        return sensors
+    if section is None or quantity is LEVEL:
+        return []
+    if quantity.per == "opening" or rule.sensors:
+        return [f"{name}/{each}" for each in (sensors if rule.sensors else section.openings)]
+    needs = {"moment_ratio": section.slab, "departure_mm": section.model}
+    return [name] if needs.get(rule.quantity, True) else []
+
+
+def gauges_behind(rule: Rule, group: Group) -> dict[str, str]:
+    """The anchor that a rule's values are measured from, and the level that its limits follow.
+
+    Each counts as one more sensor, without which an alarm cannot clear.
+    """
+    section, found = group.section, {}
+    is_length = QUANTITIES[rule.quantity].unit.startswith("mm") and rule.quantity != UNEXPECTED.name
+    if section and is_length and section.anchors.plinth != "fixed" and section.anchors.gauges:
+        found["anchor"] = next(iter(section.anchors.gauges.values()))
+    if rule.has_table and group.reservoir:
+        found["level"] = group.reservoir
+    return found
 
 
 def signals(rule: Rule, results: GroupResults, span: Span) -> Iterator[Signal]:
     """The rule's values in one group, a block at a time."""
-    name, quantity = results.group.name, QUANTITIES[rule.quantity]
-    for block in results.blocks(quantity.source, span):
-        assert isinstance(block, AnyBlock)
-        times_us, marks, sizes = block.time_us, block.marks, np.abs(quantity.read(block))
+    for block in results.blocks(source_of(rule, results.group), span):
         if isinstance(block, RotationBlock):
-            for at, sensor in enumerate(block.facts.sensors):
-                sensor_marks, doubt = marks[:, at, None], partial(_sensor_doubt, block, at)
-                if (scanned := sensor_marks[:, 0] != Mark.ABSENT).any():
-                    yield Signal(sensor, times_us, sizes[:, at], sensor_marks, doubt)[scanned]
+            yield from _of_sensors(rule, block)
             continue
-        doubt = partial(_ratio_doubt if quantity is MOMENT_RATIO else _profile_doubt, block)
-        if quantity.per == "opening":
-            for at, opening in enumerate(block.facts.openings):
-                yield Signal(f"{name}/{opening}", times_us, sizes[:, at], marks, doubt)
-            continue
-        if quantity is RATE and isinstance(block, ProfileBlock):
-            sizes, marks = rates(results, block, duration_us(rule.over))
-        model = results.group.section and results.group.section.model
-        if isinstance(block, FitBlock) and model and model.departs_from:
-            sizes = np.where(times_us < to_us(model.departs_from), np.nan, sizes)
-        if anchor_of(rule, results):
-            unread = np.where(block.remarks & Remark.NO_ANCHOR, Mark.MISSING, 0)
-            marks = np.column_stack([marks, unread.astype(marks.dtype)])
-        yield Signal(name, times_us, sizes, marks, doubt)
+        sizes, marks = _sizes(rule, results, block)
+        for role in gauges_behind(rule, results.group):
+            unread = np.isnan(block.level_m)
+            if role == "anchor" and not isinstance(block, GaugeBlock):
+                unread = block.remarks & Remark.NO_ANCHOR != 0
+            marks = np.column_stack([marks, unread * np.uint16(Mark.MISSING)])
+        limits = rule.limits_at(block.level_m)
+        for subject, values in sizes.items():
+            doubt = partial(_doubt, rule, results, block, subject)
+            yield Signal(subject, block.time_us, values, limits, marks, doubt)
+
+
+def _of_sensors(rule: Rule, block: RotationBlock) -> Iterator[Signal]:
+    sizes, limits = abs(ROTATION.read(block)), rule.limits_at(np.zeros(len(block)))
+    for at, sensor in enumerate(block.facts.sensors):
+        marks, doubt = block.marks[:, at, None], partial(_sensor_doubt, block, at)
+        if (scanned := marks[:, 0] != Mark.ABSENT).any():
+            yield Signal(sensor, block.time_us, sizes[:, at], limits, marks, doubt)[scanned]
+
+
+def _sizes(rule: Rule, results: GroupResults, block: _Whole) -> tuple[dict[str, FloatArray], Flags]:
+    """Each subject's values, and the marks of the sensors behind them."""
+    name, section, quantity = results.group.name, results.group.section, QUANTITIES[rule.quantity]
+    if quantity is UNEXPECTED and not isinstance(block, FitBlock):
+        return {name: distances_mm(results, block)[0]}, block.marks
+    if isinstance(block, GaugeBlock):
+        return {name: block.value}, block.marks
+    facts, sizes = block.facts, abs(quantity.read(block))
+    if isinstance(block, FitBlock):
+        since = section and section.model and section.model.departs_from
+        return {
+            name: np.where(block.time_us < to_us(since), np.nan, sizes) if since else sizes
+        }, block.marks
+    if quantity is RATE:
+        sizes, marks = rates(results, block, duration_us(rule.over))
+        return {name: sizes}, marks
+    if rule.sensors:
+        stations = dict(
+            zip(facts.sensors, np.searchsorted(facts.stations_m, facts.sensors_m), strict=True)
+        )
+        columns = {
+            n: 1000 * abs(block.sequential_m[:, stations[n]]) for n in rule.sensors if n in stations
+        }
+    elif quantity.per == "opening":
+        columns = dict(zip(facts.openings, sizes.T, strict=True))
+    else:
+        return {name: sizes}, block.marks
+    return {f"{name}/{each}": values for each, values in columns.items()}, block.marks
+
+
+def _doubt(rule: Rule, results: GroupResults, block: _Whole, subject: str, row: int) -> Reason:
+    """Why one value is not simply good, with what it would be without the doubted sensors."""
+    quantity, record = QUANTITIES[rule.quantity], block[row : row + 1]
+    if isinstance(block, GaugeBlock):
+        reason = rotation_reason(int(block.marks[row, 0]))
+    else:
+        reason = (_ratio_doubt if quantity is MOMENT_RATIO else _profile_doubt)(block, row)
+    reason += Code.NO_LEVEL().when(rule.has_table and np.isnan(block.level_m[row]))
+    if quantity is UNEXPECTED and not isinstance(record, FitBlock):
+        reason += Code.OUTSIDE_LOADS().when(distances_mm(results, record)[1][0])
+    names = doubted_at(results, int(record.time_us[0]))
+    if not names or isinstance(record, GaugeBlock) or record.outdated[0]:
+        return reason
+    [value] = _sizes(rule, results, without(results, record, names))[0][subject].tolist()
+    sensors = ", ".join(names)
+    if np.isnan(value):
+        return reason + Code.NOTHING_WITHOUT_DOUBTED(sensors=sensors)
+    return reason + Code.WITHOUT_DOUBTED(
+        sensors=sensors, value=round(value, 4), unit=quantity.suffix
+    )
 
 
 def _sensor_doubt(block: RotationBlock, column: int, row: int) -> Reason:

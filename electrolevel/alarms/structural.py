@@ -26,6 +26,7 @@ from electrolevel.reasons import Code, Reason
 from electrolevel.results.groups import digest_of
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import Provenance
+from electrolevel.results.quantities import UNEXPECTED
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import AnyBlock
 from electrolevel.spans import Span
@@ -93,7 +94,7 @@ class RuleEvaluation:
         self._rule = site.alarms.rules[name]
         self._results, self._subjects = watched
         self._cursor, self._present = cursor, present
-        self._source = source_of(self._rule)
+        self._source = source_of(self._rule, self._results.group)
         self._basis = digest_of([self._results.group.digest, self._rule, self._subjects])
         self._news_for_us = duration_us(site.alarms.news_for)
         # Long enough to hold the results of two runs of processing, and a rule's persistence.
@@ -107,6 +108,8 @@ class RuleEvaluation:
         results, cursor = self._results, self._cursor
         progress = results.progress
         if results.settings_changed or progress.obstacle or progress.arrival is None:
+            return []
+        if self._rule.quantity == UNEXPECTED.name and not results.is_behaviour_settled:
             return []
         if pending := results.pending(self._source.product):
             return list(self._raise_early(pending[-1][1]))

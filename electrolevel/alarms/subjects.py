@@ -3,20 +3,23 @@
 from electrolevel.results.groups import Group
 from electrolevel.storage.alarm_store import Alarm
 
-_OF_THE_SITE = ("disk", "clock", "backlog", "identity", "notification")
+_OF_THE_SITE = ("disk", "clock", "backlog", "identity", "notification", "level_m")
 
 
 def is_about(alarm: Alarm, group: Group) -> bool:
     """Whether an alarm is about a group itself, or one of its sensors or openings."""
-    sensors = {sensor.name for sensor in group.sensors}
+    sensors = set(group.instruments)
     openings = {
         f"{group.name}/{name}" for name in (group.section.openings if group.section else ())
     }
+    at_sensors = {f"{group.name}/{name}" for name in sensors}
     subjects = {
         "rotation_mrad": sensors,
         "sensor": sensors,
+        "diagnosis": sensors,
+        "deflection_mm": {group.name, *at_sensors},
         "stress_ratio": openings,
-        "undated": {group.name, *sensors, *openings},
+        "undated": {group.name, *sensors, *at_sensors, *openings},
         "watcher": {group.title},
     }
     if alarm.quantity in ("silence", *_OF_THE_SITE):

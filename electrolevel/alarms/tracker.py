@@ -61,6 +61,8 @@ class Tracker:
     """For each limit, when a crossing or a return began that has not yet lasted long enough."""
     last_beyond_us: dict[int, int] = field(default_factory=dict)
     """For each limit that has been crossed, the time of the last value beyond it."""
+    crossed: dict[int, float] = field(default_factory=dict)
+    """For each level that has been reached, what its limit was then."""
     peak: float = 0.0
     witnesses: Evidence = Evidence()
     """All the sensors that have shown the present crossing."""
@@ -86,20 +88,26 @@ class Tracker:
         return self.lacking.working | (self.lacking.good if self.held else 0)
 
     def feed(
-        self, times_us: IntArray, values: FloatArray, sensors: BoolArray | None = None
+        self,
+        times_us: IntArray,
+        values: FloatArray,
+        sensors: BoolArray | None = None,
+        limits: FloatArray | None = None,
     ) -> Iterator[Step]:
         """Take values in order of time.
 
         `sensors` has the shape (rows, 2, sensors): which ones worked, and which were good.
+        `limits` has a row for each value, if they change.
         """
         sensors = np.zeros((len(values), 2, 0), bool) if sensors is None else sensors
-        if not len(values) or self._skip_if_uneventful(times_us, values, sensors):
+        limits = np.tile(self.limits, (len(values), 1)) if limits is None else limits
+        if not len(values) or self._skip_if_uneventful(times_us, values, sensors, limits):
             return
         packed = np.packbits(sensors, axis=-1, bitorder="little")
         for row, (time_us, value) in enumerate(
             zip(times_us.tolist(), values.tolist(), strict=True)
         ):
-            present = _evidence(packed[row])
+            present, self.limits = _evidence(packed[row]), limits[row].tolist()
             self.lacking, self.held = self._lacking(present), math.isnan(value)
             if self.held:
                 continue
@@ -117,30 +125,34 @@ class Tracker:
         """Set the level, and stop the timers of the limits that this passes."""
         for at in range(min(level, self.level), max(level, self.level)):
             self.since_us[at] = None
+        self.crossed |= {at: self.limits[at] for at in range(self.level, level)}
         self.level = level
 
     def reset(self) -> None:
         """Forget the crossing."""
         self.level, self.since_us, self.peak = 0, [None] * len(self.limits), 0.0
         self.witnesses, self.lacking, self.held = Evidence(), Evidence(), False
-        self.last_beyond_us, self.rezeroed = {}, 0
+        self.last_beyond_us, self.crossed, self.rezeroed = {}, {}, 0
 
     def _skip_if_uneventful(
-        self, times_us: IntArray, values: FloatArray, sensors: BoolArray
+        self, times_us: IntArray, values: FloatArray, sensors: BoolArray, limits: FloatArray
     ) -> bool:
         """Take in all the rows at once if none of them can start a timer or change the level."""
         known = np.isfinite(values)
-        ends = [values[known].min(), values[known].max()] if known.any() else []
-        if any(since is not None for since in self.since_us) or any(
-            self._opposes(at, value) for at in range(len(self.limits)) for value in ends
-        ):
+        reached = np.arange(len(self.limits)) < self.level
+        beyond = values[known, None] >= limits[known] * (1 - self.hysteresis * reached)
+        if any(since is not None for since in self.since_us) or (beyond != reached).any():
             return False
+        self.limits = limits[-1].tolist()
         if self.level:
             seen, last = (
                 _evidence(np.packbits(each, axis=-1, bitorder="little"))
                 for each in (sensors[known].any(axis=0), sensors[-1])
             )
-            self.peak, self.witnesses = float(max([self.peak, *ends])), self.witnesses | seen
+            self.peak, self.witnesses = (
+                float(values[known].max(initial=self.peak)),
+                self.witnesses | seen,
+            )
             self.lacking, self.held = self._lacking(last), not known[-1]
             if known.any():
                 self.last_beyond_us |= dict.fromkeys(range(self.level), int(times_us[known][-1]))

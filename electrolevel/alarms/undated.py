@@ -67,7 +67,7 @@ class UndatedCrossings:
             float(beyond.values[row]),
             format_time(beyond.times_us[row].item(), self._site.zone),
         )
-        limit = max(limit for _, limit in self._rule.levels if peak >= limit)
+        limit = float(beyond.limits[row][beyond.limits[row] <= peak].max())
         if limit > told_up_to():
             unit = QUANTITIES[self._rule.quantity].suffix
             detail = Code.UNDATED_CROSSING(
@@ -77,4 +77,4 @@ class UndatedCrossings:
             yield replace(update, alarm=replace(update.alarm, rule=self._name, peak=peak))
 
     def _beyond(self, signal: Signal) -> Signal:
-        return signal[signal.values >= self._rule.levels[0][1]]
+        return signal[signal.values >= signal.limits[:, 0]]

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from electrolevel.alarms.causes import edits_since
 from electrolevel.alarms.clock import Present
+from electrolevel.alarms.findings import OF_FINDINGS, FindingAlarms
 from electrolevel.alarms.maintenance import Condition, conditions, follow_condition
 from electrolevel.alarms.shifts import check_section, shift_of_withdrawn
 from electrolevel.alarms.signals import source_of, watched
@@ -63,6 +64,10 @@ class _Evaluation:
         self._groups = results_of(store, site)
         newest = store.settings.newest()
         self._version = newest.version if newest else 0
+        restored_us = store.notes.get(RESTORING)
+        self._is_restoring = (
+            isinstance(restored_us, int) and abs(now_us - restored_us) < _RESTORE_PAUSE_US
+        )
         self._updates: list[Update] = []
         self._withdrawn: dict[str, list[Alarm]] = defaultdict(list)
         self.failures: dict[str, str] = {}
@@ -80,6 +85,9 @@ class _Evaluation:
                     arguments = self._last_results, self._version, self._now_us
                     shift = check_section(self._store, self._site, results, *arguments)
             self._add(shift or shift_of_withdrawn(results, self._withdrawn[title], self._now_us))
+        with self._isolated(_MAINTENANCE_CHECKS):
+            findings = FindingAlarms(self._store, self._site, self._groups, self._now_us)
+            self._updates += [] if self._is_restoring else findings.updates(self._open)
         self._report_identity_conflict()
         self._follow_conditions(up_s)
         self._remind()
@@ -129,18 +137,14 @@ class _Evaluation:
             changed_us[change.series_id, change.product].append(change.start_us)
         present, old_cursors = Present.at(self._store, self._now_us), self._state.cursors
         self._state.cursors, subjects = {}, set()
-        restored_us = self._store.notes.get(RESTORING)
-        restoring = (
-            isinstance(restored_us, int) and abs(self._now_us - restored_us) < _RESTORE_PAUSE_US
-        )
         for name, rule in self._site.alarms.rules.items():
             for results, group_subjects in watched(rule, self._groups):
                 subjects |= {(name, rule.quantity, subject) for subject in group_subjects}
                 key = key_of(name, results.group.kind, results.group.name)
                 cursor = self._state.cursors[key] = old_cursors.get(key) or Cursor()
-                if changed := changed_us[results.series_id, source_of(rule).product]:
+                if changed := changed_us[results.series_id, source_of(rule, results.group).product]:
                     cursor.rewind(min(changed))
-                if restoring:
+                if self._is_restoring:
                     continue
                 with self._isolated(results.group.title):
                     moved = copy.deepcopy(cursor)
@@ -158,6 +162,7 @@ class _Evaluation:
         for alarm in self._open:
             if (
                 alarm.kind != MAINTENANCE
+                and alarm.quantity not in OF_FINDINGS
                 and (alarm.rule, alarm.quantity, alarm.subject) not in subjects
             ):
                 keys = [
@@ -192,7 +197,7 @@ class _Evaluation:
         alarms = {
             key_of(alarm.quantity, alarm.subject): alarm
             for alarm in self._open
-            if alarm.kind == MAINTENANCE and alarm.quantity not in INCIDENTS
+            if alarm.kind == MAINTENANCE and alarm.quantity not in (*INCIDENTS, *OF_FINDINGS)
         }
         wait_us, timers = duration_us(site.alarms.maintenance_after), self._state.timers
         for each in found:

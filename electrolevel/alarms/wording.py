@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from electrolevel.config import Site
-from electrolevel.config.alarms import MAINTENANCE
+from electrolevel.config.alarms import MAINTENANCE, MOVEMENT
 from electrolevel.language import Language, Words
 from electrolevel.reasons import N_
-from electrolevel.results.quantities import QUANTITIES
+from electrolevel.results.quantities import DEFLECTION, QUANTITIES
 from electrolevel.storage.alarm_store import INCIDENTS, Alarm, Event
 from electrolevel.times import from_us
 
@@ -17,6 +17,12 @@ _HEADLINES = {
     "moment_ratio": N_("Cracking ratio of section {name}"),
     "stress_ratio": N_("Stress over strength at opening {name}"),
     "departure_mm": N_("Departure from the model of section {name}"),
+    "unexpected_mm": N_("Distance of {name} from the expected"),
+    "level_m": N_("Reservoir level"),
+    "movement": N_("Unexpected movement of section {name}"),
+    "diagnosis": N_("The readings of {name} are in doubt"),
+    "closure": N_("Section {name} does not close on its crest survey"),
+    "gauge": N_("A limit of gauge {name} cannot be checked"),
     "silence": N_("Device {name} gives no readings"),
     "sensor": N_("Sensor {name} is not working"),
     "results": N_("Section {name} has no current result"),
@@ -33,13 +39,15 @@ _HEADLINES = {
 TERMS = (
     *(N_("structural"), N_("maintenance"), N_("raised"), N_("escalated"), N_("eased")),
     *(N_("cleared"), N_("acknowledged"), N_("passed"), N_("withdrawn"), N_("closed")),
-    *(N_("lost"), N_("revised"), N_("reminder")),
+    *(N_("lost"), N_("revised"), N_("reminder"), N_("movement")),
 )
 """The stored words for kinds of alarm and of event, which are translated as they are."""
 
 
 def headline(alarm: Alarm, say: Words) -> str:
     """What the alarm is about."""
+    if alarm.quantity == DEFLECTION.name and "/" in alarm.subject:
+        return say("Deflection at {name}", name=alarm.subject)
     if alarm.quantity in _HEADLINES:
         return say(_HEADLINES[alarm.quantity], name=alarm.subject)
     label = say(QUANTITIES[alarm.quantity].label)
@@ -49,11 +57,14 @@ def headline(alarm: Alarm, say: Words) -> str:
 def amount(alarm: Alarm, value: float | None, say: Words) -> str:
     """A value of the alarm's quantity, with its unit."""
     unit = QUANTITIES[alarm.quantity].unit if alarm.quantity in QUANTITIES else ""
+    unit = "mm" if alarm.quantity in (MOVEMENT, "diagnosis") else unit
     return f"{say.number(value)} {unit}".strip()
 
 
 def level_name(alarm: Alarm, say: Words) -> str:
-    """The user's own name for a level, or "maintenance"."""
+    """The user's own name for a level, or "maintenance" or "movement"."""
+    if alarm.quantity == MOVEMENT:
+        return say(MOVEMENT)
     return say(alarm.kind) if alarm.kind == MAINTENANCE else alarm.level
 
 

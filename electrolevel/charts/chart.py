@@ -12,8 +12,9 @@ from electrolevel.alarms.signals import watched
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.charts.colours import AMBER, RED
 from electrolevel.config import Site
+from electrolevel.config.alarms import Rule
 from electrolevel.language import Words
-from electrolevel.results.quantities import SD_IN_BAND, Quantity
+from electrolevel.results.quantities import LEVEL, SD_IN_BAND, Quantity
 from electrolevel.results.queries import GroupResults
 
 Levels = Sequence[tuple[str, float]]
@@ -135,12 +136,18 @@ class ChartContext:
         return self.say(quantity.label) + (f" ({quantity.unit})" if quantity.unit else "")
 
     def levels(self, quantity: Quantity[Any], subject: str) -> Levels:
-        """The limits that the rules set on one quantity of a section or a sensor."""
+        """The plain limits that the rules set on one quantity of a section or a sensor."""
+        plain = (rule for rule in self.rules(quantity, subject) if not rule.has_table)
+        return list(dict.fromkeys(level for rule in plain for level in rule.levels))
+
+    def rules(self, quantity: Quantity[Any], subject: str) -> list[Rule]:
+        """The rules on one quantity of a subject. Those on the level hold for every subject."""
         rules = [rule for rule in self.site.alarms.rules.values() if rule.quantity == quantity.name]
-        covering = [
-            r for r in rules if any(subject in subjects for _, subjects in watched(r, self.groups))
+        return [
+            rule
+            for rule in rules
+            if quantity is LEVEL or any(subject in names for _, names in watched(rule, self.groups))
         ]
-        return list(dict.fromkeys(level for rule in covering for level in rule.levels))
 
 
 def band(values: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from electrolevel.charts.chart import Chart, ChartContext, Marker, Series, Stroke, band
+from electrolevel.charts.chart import (
+    Chart,
+    ChartContext,
+    Marker,
+    Series,
+    Stroke,
+    band,
+    limit_colour,
+)
 from electrolevel.charts.colours import AMBER, BLUE, PALETTE, WATER
 from electrolevel.results.history import SectionHistory, Trace
 from electrolevel.results.quantities import DEFLECTION, LEVEL, MOMENT_RATIO, ROTATION, Quantity
@@ -100,6 +108,12 @@ def section_charts(
         say("A sample; later is darker. A rise at one level is movement under the same load."),
         limits=moved.limits,
     )
+    for rule in context.rules(DEFLECTION, section):
+        for rank, (name, table) in enumerate(rule.tables.items() if rule.has_table else ()):
+            ends_m = [levels.min(), levels.max()] if len(levels) else []
+            at_m = np.unique([*ends_m, *(table if len(table) > 1 and ends_m else ())])
+            colour, limits = limit_colour(rank, rule.levels), rule.limits_at(at_m)[:, rank]
+            against.series.append(Series(name, at_m, limits, colour, Stroke(1.4, "dash")))
     others = [
         quantity_chart(context, section, history, q) for q in history.traces if q is not DEFLECTION
     ]

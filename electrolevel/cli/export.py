@@ -20,6 +20,7 @@ class ExportedTable(StrEnum):
     PROFILES = "profiles"
     MODEL = "model"
     OPENINGS = "openings"
+    EXPECTED = "expected"
     CONFLICTS = "conflicts"
 
 
@@ -49,6 +50,10 @@ def export(
     wide: Annotated[
         bool, typer.Option("--wide", help="A column for each channel or sensor.")
     ] = False,
+    train_to: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="For expected: predict from the readings up to then."),
+    ] = None,
     database: options.Database = None,
     site_name: options.SiteName = None,
 ) -> None:
@@ -65,7 +70,12 @@ def export(
         if output and output.resolve() in {p.resolve() for p in (config, store.database.path) if p}:
             raise InputError(f"{output}: is the site's own file. Name another.")
         span = options.span_of(first, last, site.zone)
-        table, notices = export_of(what, store, site, span, section, wide)
+        train_to_us = (
+            None
+            if train_to is None
+            else options.time_of("--train-to", train_to, site.zone, end_of_day=True)
+        )
+        table, notices = export_of(what, store, site, span, section, wide, train_to_us)
         for notice in notices:
             print_message(notice)
         if chosen is Format.XLSX and output:

@@ -4,7 +4,16 @@ import re
 from datetime import timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    FiniteFloat,
+    TypeAdapter,
+    model_validator,
+)
 
 from electrolevel.config.fields import (
     Duration,
@@ -26,9 +35,29 @@ QUANTITIES = (
     "moment_ratio",
     "stress_ratio",
     "departure_mm",
+    "unexpected_mm",
+    "level_m",
 )
+NEED_THE_LEVEL = ("unexpected_mm", "level_m")
+MOVEMENT = "movement"
+"""The quantity, the rule and the level of the structural alarm for unexpected movement."""
 
-_Limits = Annotated[dict[Name, Positive], Field(min_length=1, max_length=10)] | None
+# A tenth of an elevation would be tens of metres, so a level has this hysteresis by default.
+_LEVEL_HYSTERESIS_M = 0.1
+_LIMIT, _TABLE = TypeAdapter(Positive), TypeAdapter(dict[FiniteFloat, Positive])
+
+
+def _limit(given: object) -> float | dict[float, float]:
+    if not isinstance(given, dict):
+        return float(_LIMIT.validate_python(given))
+    if not 2 <= len(table := _TABLE.validate_python(given)) <= 100:
+        raise ValueError("a table needs 2 to 100 levels, as in {600: 120, 640: 300}.")
+    return dict(sorted(table.items()))
+
+
+_Limit = Annotated[float | dict[float, float], BeforeValidator(_limit)]
+"""A number, or a table of limits by reservoir level."""
+_Limits = Annotated[dict[Name, _Limit], Field(min_length=1, max_length=10)] | None
 
 
 class Rule(Settings):
@@ -40,8 +69,11 @@ class Rule(Settings):
     moment_ratio: _Limits = None
     stress_ratio: _Limits = None
     departure_mm: _Limits = None
+    unexpected_mm: _Limits = None
+    level_m: _Limits = None
     sections: OneOrMore[Name] | None = None
     sensors: OneOrMore[Name] | None = None
+    gauges: OneOrMore[Name] | None = None
     over: Interval = timedelta(days=1)
     """The time over which a rate is taken."""
     persistence: Duration = Field(timedelta(0), alias="for")
@@ -53,19 +85,55 @@ class Rule(Settings):
         return next(name for name in QUANTITIES if getattr(self, name))
 
     @property
+    def tables(self) -> dict[str, dict[float, float]]:
+        """Each level's limits by reservoir level, the lowest first. A plain one has one entry."""
+        given = getattr(self, self.quantity).items()
+        tables = {name: each if isinstance(each, dict) else {0.0: each} for name, each in given}
+        return dict(sorted(tables.items(), key=lambda level: max(level[1].values())))
+
+    @property
+    def has_table(self) -> bool:
+        """Whether a limit depends on the reservoir level."""
+        return any(len(table) > 1 for table in self.tables.values())
+
+    @property
     def levels(self) -> list[tuple[str, float]]:
-        """Each level with its limit, the lowest first."""
-        return sorted(getattr(self, self.quantity).items(), key=lambda level: level[1])
+        """Each level with its limit, or the highest in its table; the lowest first."""
+        return [(name, max(table.values())) for name, table in self.tables.items()]
+
+    @property
+    def hysteresis(self) -> float:
+        """How far below a limit a value must fall to leave its level, as a share of the limit."""
+        if self.quantity == "level_m" and "hysteresis_percent" not in self.model_fields_set:
+            return min(_LEVEL_HYSTERESIS_M / self.levels[0][1], 0.1)
+        return self.hysteresis_percent / 100
+
+    def limits_at(self, levels_m: ArrayLike) -> NDArray[np.float64]:
+        """A row of limits for each reservoir level. Where that is NaN they are the highest."""
+        levels_m = np.atleast_1d(np.asarray(levels_m, dtype=np.float64))
+        found = [np.interp(levels_m, list(t), list(t.values())) for t in self.tables.values()]
+        highest = [limit for _, limit in self.levels]
+        return np.where(np.isnan(levels_m)[:, None], highest, np.column_stack(found))
 
     @model_validator(mode="after")
     def _one_quantity(self) -> Self:
         if sum(bool(getattr(self, name)) for name in QUANTITIES) != 1:
             raise ValueError(f"needs exactly one of: {', '.join(QUANTITIES)}.")
+        quantity = self.quantity
         if len({limit for _, limit in self.levels}) != len(self.levels):
-            raise Mistakes(((self.quantity,), "two levels have the same limit. Correct one."))
-        if self.sensors and self.quantity != "rotation_mrad":
-            raise Mistakes((("sensors",), 'is for "rotation_mrad". Use "sections".'))
-        if "over" in self.model_fields_set and self.quantity != "rate_mm_day":
+            raise Mistakes(((quantity,), "two levels have the same limit. Correct one."))
+        if (np.diff(self.limits_at([m for t in self.tables.values() for m in t])) <= 0).any():
+            raise Mistakes(((quantity,), "its levels' limits meet or cross. Correct a table."))
+        if self.has_table and quantity in ("rotation_mrad", "level_m"):
+            raise Mistakes(((quantity,), "takes plain limits, not a table."))
+        if self.sensors and quantity not in ("rotation_mrad", "deflection_mm"):
+            message = 'is for "rotation_mrad" and "deflection_mm". Use "sections".'
+            raise Mistakes((("sensors",), message))
+        if self.gauges and quantity != "unexpected_mm":
+            raise Mistakes((("gauges",), 'is for "unexpected_mm".'))
+        if self.sections and quantity == "level_m":
+            raise Mistakes((("sections",), "does not apply to the reservoir. Remove it."))
+        if "over" in self.model_fields_set and quantity != "rate_mm_day":
             raise Mistakes((("over",), 'is for "rate_mm_day". Did you mean "for"?'))
         return self
 

@@ -97,6 +97,20 @@ class Anchors(Settings):
 
     plinth: Name | None = None
     crest: Name | None = None
+    adjust: bool = False
+    """Whether the misclosure at the crest is spread along the profile."""
+
+    @model_validator(mode="after")
+    def _adjustable(self) -> Self:
+        if self.adjust and not self.closes:
+            message = 'needs both ends. Give "crest", and "plinth: fixed" or its gauge.'
+            raise Mistakes((("adjust",), message))
+        return self
+
+    @property
+    def closes(self) -> bool:
+        """Whether both ends are known, so that there is a misclosure."""
+        return self.plinth is not None and self.crest is not None
 
     @property
     def at_crest(self) -> bool:

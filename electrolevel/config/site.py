@@ -10,7 +10,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from electrolevel.config.alarms import Alarms
+from electrolevel.config.alarms import MOVEMENT, NEED_THE_LEVEL, Alarms
+from electrolevel.config.behaviour import Behaviour
 from electrolevel.config.databases import Backup, DatabaseUrl, ServerUrl
 from electrolevel.config.device import FileDevice
 from electrolevel.config.document import Document, parse_document, read_text
@@ -73,6 +74,7 @@ class Site(Settings):
     web: Web | None = None
     reservoir: Name | None = None
     """The gauge that gives the reservoir level."""
+    behaviour: Behaviour = Behaviour()
 
     @property
     def id(self) -> str:
@@ -121,6 +123,11 @@ class Site(Settings):
         """The device of each channel."""
         return {channel: name for name, each in self.devices.items() for channel in each.channels}
 
+    @property
+    def modelled_gauges(self) -> list[str]:
+        """The gauges that have an expected behaviour: those in mm, where the level is known."""
+        return [n for n, gauge in self.gauges.items() if gauge.unit == "mm" and self.reservoir]
+
     def channels_of(self, sensor: str) -> list[str]:
         """Every channel that a sensor has read, its first one first."""
         settings = self.sensors[sensor]
@@ -163,6 +170,13 @@ class Site(Settings):
             yield from self._channel(("gauges", name, "channel"), gauge.channel or name)
         if self.reservoir:
             yield from self._gauge(("reservoir",), self.reservoir, ("m",))
+        if self.behaviour.temperature:
+            place = ("behaviour", "temperature")
+            yield from self._gauge(place, self.behaviour.temperature, ("degC",))
+        known = [*self.sensors, *self.sections, *self.modelled_gauges]
+        for name in self.behaviour.accepted.keys() - set(known):
+            message = f'no sensor, section or gauge in mm is named "{name}".'
+            yield ("behaviour", "accepted", name), message + did_you_mean(name, known)
 
     def _section_mistakes(self) -> _Found:
         for name, section in self.sections.items():
@@ -181,11 +195,26 @@ class Site(Settings):
     def _alarm_mistakes(self) -> _Found:
         needs = {"moment_ratio": "slab", "stress_ratio": "openings", "departure_mm": "model"}
         levels = {level for rule in self.alarms.rules.values() for level, _ in rule.levels}
+        levels.add(MOVEMENT)
         for name, rule in self.alarms.rules.items():
             place = ("alarms", "rules", name)
             for key, known in (("sections", list(self.sections)), ("sensors", list(self.sensors))):
                 for unknown in set(getattr(rule, key) or ()).difference(known):
                     yield (*place, key), f'there is no "{unknown}".{did_you_mean(unknown, known)}'
+            if not self.reservoir and (rule.has_table or rule.quantity in NEED_THE_LEVEL):
+                yield place, 'needs the level: name its gauge in "reservoir".'
+                continue
+            for gauge in rule.gauges or ():
+                yield from self._gauge((*place, "gauges"), gauge, ("mm",))
+            if rule.quantity == "level_m" or (
+                rule.quantity == "unexpected_mm" and self.modelled_gauges and not rule.sections
+            ):
+                continue
+            if rule.quantity == "deflection_mm":
+                covered = [s for n, s in self.sections.items() if n in (rule.sections or [n])]
+                for sensor in set(rule.sensors or ()).intersection(self.sensors):
+                    if not any(sensor in section.sensors for section in covered):
+                        yield (*place, "sensors"), f'"{sensor}" is in no section that it covers.'
             key = needs.get(rule.quantity, "sensors")
             able = {n for n, section in self.sections.items() if getattr(section, key)}
             lone = rule.quantity == "rotation_mrad" and self.sensors and not rule.sections

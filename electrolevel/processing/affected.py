@@ -9,7 +9,14 @@ from typing import Any
 from electrolevel import spans
 from electrolevel.processing.angles import look_back
 from electrolevel.processing.gauges import by_reach, surround
-from electrolevel.results.groups import Group, SensorSettings, channels_of, digest_of
+from electrolevel.results.groups import (
+    GAUGE,
+    SENSORS,
+    Group,
+    SensorSettings,
+    channels_of,
+    digest_of,
+)
 from electrolevel.results.zeros import Zero, Zeros
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage.scan_store import ScanStore
@@ -29,7 +36,9 @@ def timeline_of(group: Group, zeros: Zeros) -> Timeline:
         update={"baseline": None, "excluded": (), "model": None, "chainage_m": None}
     )
     ends = group.section.anchors.gauges.values() if group.section else ()
-    gauges = [group.gauges[name] for name in (*ends, group.reservoir) if name]
+    own = group.name if group.kind == GAUGE else None
+    reservoir = None if group.kind == SENSORS else group.reservoir
+    gauges = [group.gauges[name] for name in (*ends, reservoir, own) if name]
     always = digest_of([section, gauges, zeros.anchors])
     pairs = list(zip(group.sensors, zeros.sensors, strict=True))
 

@@ -1,7 +1,7 @@
 """Levels, temperatures and anchors at the times of other scans."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,13 +10,21 @@ from electrolevel.analysis.alignment import interpolate
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.checks import outside
 from electrolevel.config.sensors import Gauge
+from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group, channels_of
+from electrolevel.results.quality_flags import Mark
+from electrolevel.results.records import GaugeBlock
 from electrolevel.spans import Span
-from electrolevel.storage.readings import State
+from electrolevel.storage.readings import Readings, State
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import duration_us
 
 _MOST_PIECES = 4
+_MARK_OF_STATE = {
+    State.GOOD: 0,
+    State.SUSPECT: Mark.SUSPECT,
+    State.DOUBTFUL_TIME: Mark.DOUBTFUL_TIME,
+}
 
 
 def gauge_values(
@@ -45,6 +53,32 @@ def gauge_values(
                         times, values[name], times_us[pass_rows], *limits_us
                     )
     return found
+
+
+def good_readings(
+    scans: ScanStore, gauge: Gauge, span: Span
+) -> Iterator[tuple[IntArray, FloatArray]]:
+    """The times and values of a gauge's good readings, a chunk at a time."""
+    gauges = {gauge.channel or "": gauge}
+    for chunk in scans.chunks(channels_of(gauges), span):
+        times_us, found = _read(scans, gauges, chunk)
+        [values] = found.values()
+        yield times_us[np.isfinite(values)], values[np.isfinite(values)]
+
+
+def gauge_block(scans: ScanStore, group: Group, span: Span, version: int) -> GaugeBlock:
+    """The `gauge` product: a watched gauge's values, with the level at each."""
+    own = {group.name: group.gauges[group.name]}
+    readings = scans.read(channels_of(own), span)
+    values = _values(readings, own, list(_MARK_OF_STATE))[group.name]
+    rows = np.flatnonzero(np.isfinite(values))
+    block = GaugeBlock.blank(len(rows), Facts(sensors=[group.name]), version)
+    block.time_us, block.value = readings.times_us[rows], values[rows]
+    for state, mark in _MARK_OF_STATE.items():
+        block.marks[readings.states[rows, 0] == state] = mark
+    if name := group.reservoir:
+        block.level_m = gauge_values(scans, {name: group.gauges[name]}, block.time_us)[name]
+    return block
 
 
 def value_at_baseline(scans: ScanStore, group: Group, name: str, baseline: Span) -> float:
@@ -91,6 +125,12 @@ def _read(
     states: Sequence[State] = (State.GOOD,),
 ) -> tuple[IntArray, dict[str, FloatArray]]:
     readings = scans.read(channels_of(gauges), span)
+    return readings.times_us, _values(readings, gauges, states)
+
+
+def _values(
+    readings: Readings, gauges: Mapping[str, Gauge], states: Sequence[State]
+) -> dict[str, FloatArray]:
     raw = np.where(np.isin(readings.states, states), readings.values, np.nan)
     found = {}
     for name, gauge in gauges.items():
@@ -99,7 +139,7 @@ def _read(
                 gauge.offset + gauge.factor * raw[:, readings.channels.index(gauge.channel or name)]
             )
         found[name] = np.where(outside(values, gauge.possible), np.nan, values)
-    return readings.times_us, found
+    return found
 
 
 def _pieces(times_us: IntArray, gap_us: int) -> list[IntArray]:

@@ -15,17 +15,27 @@ from electrolevel.config import SiteFile
 from electrolevel.config.fields import Place
 from electrolevel.processing.affected import arrived_spans, changed_spans, timeline_of
 from electrolevel.processing.angles import join, read_angles
-from electrolevel.processing.gauges import gauge_values
+from electrolevel.processing.behaviour import BehaviourUpdate
+from electrolevel.processing.gauges import gauge_block, gauge_values
 from electrolevel.processing.profiles import ProfileMaker
 from electrolevel.processing.rotations import rotation_block, subtract_zeros
+from electrolevel.processing.surveys import Surveys
 from electrolevel.processing.zeros.baseline import NoBaseline
 from electrolevel.processing.zeros.finder import find_zeros, warnings_on
 from electrolevel.processing.zeros.search import ReadingSearch
 from electrolevel.reasons import NO_REASON, Reason, from_text
-from electrolevel.results.groups import METHOD, Group, digest_of
+from electrolevel.results.groups import GAUGE, METHOD, Group, digest_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import has_doubtful_time
-from electrolevel.results.records import DAYS, MODEL, PROFILES, ROTATIONS
+from electrolevel.results.records import (
+    DAYS,
+    GAUGE_VALUES,
+    MODEL,
+    PROFILES,
+    ROTATIONS,
+    SURVEYS,
+    SurveyBlock,
+)
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.result_store import StoredBlock
@@ -85,12 +95,15 @@ class GroupRun:
         self._version, self._controls = version, controls
         self._series = self._store.results.series(self._group.kind, self._group.name)
         self._progress = Progress.load(self._series.progress)
+        self._surveys: SurveyBlock | None = None
 
     def run(self, everything: bool, recent_only: bool) -> None:
         """Compute what is pending, or only the newest of it."""
         progress, scans = self._progress, self._store.scans
         with self._store.snapshot():
-            self._update_pending(everything)
+            changed = self._update_pending(everything)
+        self._update_surveys(changed)
+        with self._store.snapshot():
             start = ALWAYS[0]
             if recent_only and progress.pending:
                 recent = scans.step(self._group.channels, ALWAYS, _RECENT_SCANS, forward=False)
@@ -105,17 +118,20 @@ class GroupRun:
         threads = 1 if recent_only else self._controls.threads
         for chunk, products in _in_order(self._compute, chunks, threads):
             progress.pending = spans.subtract(progress.pending, [chunk])
+            if self._group.subjects:
+                progress.behaviour_pending = spans.union([*progress.behaviour_pending, chunk])
             if self._model:
                 progress.model_pending = spans.union([*progress.model_pending, chunk])
                 progress.days_pending = spans.union([*progress.days_pending, chunk])
             self._store.results.save(self._series.id, progress.stored(), chunk, products)
-            self._outcome.computed += len(products.get(PROFILES, products[ROTATIONS]).records)
+            self._outcome.computed += len([*products.values()][-1].records)
             if total and not recent_only:
                 done += sum(b - a for a, b in spans.intersect([chunk], occupied))
                 self._controls.show(self._group.title, done / total)
             if not recent_only and progress.pending and self._controls.should_stop():
                 return
         if not progress.obstacle:
+            self._update_behaviour()
             self._update_model(recent_only)
         self._outcome.finished = bool(progress.obstacle) or not (
             progress.pending or progress.model_pending
@@ -123,6 +139,27 @@ class GroupRun:
         if self._outcome.finished and progress.failure:
             progress.failure = ""
             self._store.results.save(self._series.id, progress.stored())
+
+    def _update_surveys(self, changed: list[Span]) -> None:
+        """Compare profiles with the crest's surveys first, since later profiles depend on that."""
+        progress, section = self._progress, self._group.section
+        if not (self._maker and section and section.anchors.closes):
+            return
+        with self._store.snapshot():
+            surveys = Surveys(self._store, self._series.id, self._group, self._maker)
+            ready = progress.zeros if not progress.obstacle else None
+            affected = surveys.update(changed, ready) if ready else []
+        self._surveys = surveys.block
+        if affected:
+            progress.pending = spans.union(progress.pending + affected)
+            products = {SURVEYS: surveys.block.stored()}
+            self._store.results.save(self._series.id, progress.stored(), ALWAYS, products)
+
+    def _update_behaviour(self) -> None:
+        progress, group = self._progress, self._group
+        due = progress.behaviour_pending or progress.behaviour_digest != group.digest
+        if due and group.subjects and not progress.pending:
+            BehaviourUpdate(self._store, self._series.id, group, progress).run(self._version)
 
     def _update_model(self, recent_only: bool) -> None:
         progress, controls = self._progress, self._controls
@@ -146,12 +183,12 @@ class GroupRun:
         schedule = ModelSchedule(self._store, self._series.id, self._group, self._model)
         schedule.run(progress, self._version, go_on, only_newest=recent_only)
 
-    def _update_pending(self, everything: bool) -> None:
-        """Add to `pending` all that new scans and new settings affect."""
+    def _update_pending(self, everything: bool) -> list[Span]:
+        """Add to `pending` all that new scans and new settings affect, and give those spans."""
         progress, group, scans = self._progress, self._group, self._store.scans
         head = scans.arrival()
         if everything or progress.arrival is None or progress.arrival > head:
-            arrived = [ALWAYS]
+            arrived, progress.behaviour_digest = [ALWAYS], ""
         elif head == progress.arrival:
             arrived = []
         else:
@@ -166,17 +203,19 @@ class GroupRun:
         progress.empty_spans_digest = group.digest
         unchanged = progress.digest == group.digest and not (progress.obstacle or progress.failure)
         if not unchanged or spans.intersect(arrived, progress.watched):
-            self._find_zeros()
+            return arrived + self._find_zeros()
+        return arrived
 
-    def _find_zeros(self) -> None:
+    def _find_zeros(self) -> list[Span]:
+        """Gives the spans whose zeros or settings have changed."""
         progress, group, scans = self._progress, self._group, self._store.scans
         if group.section and group.section.degree_problem:
             self._record_problem(
                 ("sections", group.name, "sequential", "degree"),
                 from_text(group.section.degree_problem),
             )
-            return
-        before = progress.zeros
+            return []
+        before, was_blocked, changed = progress.zeros, bool(progress.obstacle), []
         search = ReadingSearch(scans, group, progress.empty_spans)
         try:
             progress.zeros = find_zeros(search, self._site_file.site.zone)
@@ -202,6 +241,7 @@ class GroupRun:
             progress.model_settings = settings or ""
             progress.watched = spans.union(search.watched)
         progress.empty_spans = search.empty_spans
+        return [ALWAYS] if was_blocked else changed
 
     def _record_problem(self, place: Place | None, problem: Reason) -> None:
         """Note why nothing can be computed; with a place in the site file if that is at fault."""
@@ -217,6 +257,8 @@ class GroupRun:
         group, zeros, scans = self._group, self._progress.zeros, self._store.scans
         assert zeros is not None
         with self._store.snapshot():
+            if group.kind == GAUGE:
+                return {GAUGE_VALUES: gauge_block(scans, group, span, self._version).stored()}
             angles = read_angles(scans, group, spans.widen(span, group.reach_us, group.reach_us))
             rotations = subtract_zeros(angles.within(span), group, zeros)
             products = {
@@ -234,9 +276,8 @@ class GroupRun:
             undated = has_doubtful_time(rotations.marks)
             wanted = {name: group.gauges[name] for name in names}
             gauges = gauge_values(scans, wanted, rotations.times_us, undated)
-        return products | {
-            PROFILES: self._maker.block(rotations, gauges, zeros, self._version).stored()
-        }
+        block = self._maker.block(rotations, gauges, zeros, self._version, self._surveys)
+        return products | {PROFILES: block.stored()}
 
 
 def _in_order(

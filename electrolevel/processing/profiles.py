@@ -1,13 +1,14 @@
 """The `profiles` product: both analyses of a section, at each time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from electrolevel.analysis.arrays import BoolArray, FloatArray
+from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
+from electrolevel.analysis.closure import Adjustment, adjustment
 from electrolevel.analysis.cracking import Cracking, CrackingCheck
 from electrolevel.analysis.peaks import largest
 from electrolevel.analysis.profile import ProfileAnalysis, Profiles
@@ -16,9 +17,10 @@ from electrolevel.processing.rotations import Rotations
 from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group, stations_of
 from electrolevel.results.quality_flags import UNUSABLE, Mark, Remark
-from electrolevel.results.records import ProfileBlock
+from electrolevel.results.records import ProfileBlock, SurveyBlock
 from electrolevel.results.strip import strip_at
 from electrolevel.results.zeros import Zeros
+from electrolevel.times import DAY_US, LATEST
 
 _METRES_PER = {"m": 1.0, "mm": 0.001}
 # The default limit on the disagreement: this length plus this share of the largest deflection.
@@ -70,6 +72,7 @@ class ProfileMaker:
         gauges: Mapping[str, FloatArray],
         zeros: Zeros,
         settings_version: int,
+        surveys: SurveyBlock | None = None,
     ) -> ProfileBlock:
         """The profiles at the times of joined rotations, given the gauges at those times."""
         marks = rotations.marks.copy()
@@ -80,6 +83,10 @@ class ProfileMaker:
         working = marks & UNUSABLE == 0
         enough = self._enough(working, (marks != Mark.NOT_INSTALLED).sum(axis=1))
         used = np.where(working, rotations.rotations_rad, np.nan)
+        adjusted = self._adjustment(surveys, zeros, rotations.times_us) if surveys else None
+        if adjusted:
+            # With an equal error for each metre, least squares turns every sensor by as much.
+            used -= adjusted.closure_m[:, None] / self._section.length_m
         records = ProfileBlock.blank(len(used), self._facts, settings_version)
         records.time_us = rotations.times_us
         if self._group.reservoir:
@@ -107,6 +114,8 @@ class ProfileMaker:
                 self.analysis.fine_m, curves
             )
         self._anchor(records, moved, enough)
+        if surveys:
+            self._carry_closure(records, surveys, adjusted, enough)
         return records
 
     def _enough(self, working: BoolArray, installed: NDArray[np.int64]) -> BoolArray:
@@ -160,6 +169,67 @@ class ProfileMaker:
             spread = np.hypot(records.sequential_sd_m[:, -1], self._sd_m(anchors.gauges["crest"]))
             too_far = np.abs(records.sequential_closure_m) > _AGREEMENT_M + 3 * spread
             records.remarks[too_far] |= np.uint16(Remark.OPEN_CLOSURE)
+
+    def _adjustment(
+        self, surveys: SurveyBlock, zeros: Zeros, times_us: IntArray
+    ) -> Adjustment | None:
+        anchors = self._section.anchors
+        if not (anchors.adjust and anchors.crest and zeros.baseline):
+            return None
+        start_us = sum(zeros.baseline) // 2
+        later = surveys[
+            (surveys.profile_us >= zeros.baseline[1])
+            & (np.diff(surveys.profile_us, append=LATEST) > 0)
+        ]
+        days = np.append(start_us, later.profile_us) / DAY_US
+        closures_m = np.append(0, later.sequential_closure_m)
+        return adjustment(days, closures_m, self._sd_m(anchors.crest), times_us / DAY_US)
+
+    def _carry_closure(
+        self,
+        records: ProfileBlock,
+        surveys: SurveyBlock,
+        adjusted: Adjustment | None,
+        enough: BoolArray,
+    ) -> None:
+        """Give a profile with no survey of its own the last misclosure, and a band to suit."""
+        last = np.searchsorted(surveys.profile_us, records.time_us, side="right") - 1
+        carried = (last >= 0) & enough & (np.isnan(records.sequential_closure_m) | bool(adjusted))
+        before = surveys[last[carried]]
+        records.sequential_closure_m[carried] = before.sequential_closure_m
+        records.incremental_closure_m[carried] = before.incremental_closure_m
+        is_open = (
+            np.where(carried, surveys.is_open[last], records.remarks & Remark.OPEN_CLOSURE) > 0
+        )
+        share = self.analysis.stations_m / self._section.length_m
+        # Nothing says where along the line the error lies, so it may be nearly whole low down.
+        added_m = np.nan_to_num(is_open * records.sequential_closure_m)[:, None] * np.sqrt(share)
+        if adjusted:
+            spread_m = np.hypot(records.sequential_sd_m[:, -1], adjusted.sd_m)
+            is_open = enough & (abs(adjusted.surprise_m) > _AGREEMENT_M + 3 * spread_m)
+            added_m = np.hypot(
+                np.outer(adjusted.closure_m / 2, np.sqrt(share * (1 - share))),
+                np.outer(adjusted.sd_m, share),
+            )
+        records.remarks = records.remarks & ~np.uint16(Remark.OPEN_CLOSURE) | is_open * np.uint16(
+            Remark.OPEN_CLOSURE
+        )
+        records.sequential_sd_m = np.hypot(records.sequential_sd_m, added_m)
+        records.incremental_sd_m = np.hypot(records.incremental_sd_m, added_m)
+
+    def without(self, block: ProfileBlock, sensors: Sequence[str], zeros: Zeros) -> ProfileBlock:
+        """One stored profile, computed again as if some of its sensors had not been read."""
+        group, time_us = self._group, int(block.time_us[0])
+        marks = np.where(np.isin(group.instruments, sensors), np.uint16(Mark.MISSING), block.marks)
+        noise = zeros.noise_at(group, time_us)[None]
+        turned = Rotations(block.time_us, block.rotation_rad.astype(np.float64), noise, marks)
+        gauges = {name: np.full(1, np.nan) for name in group.gauges}
+        if group.reservoir:
+            gauges[group.reservoir] = block.level_m
+        if name := self._section.anchors.gauges.get(self._origin):
+            moved = block.sequential_m[:, group.origin] / _METRES_PER[group.gauges[name].unit]
+            gauges[name] = zeros.anchors[self._origin] + moved
+        return self.block(turned, gauges, zeros, block.settings_version)
 
     def _sd_m(self, anchor: str) -> float:
         gauge = self._group.gauges[anchor]

@@ -22,6 +22,11 @@ class Rotations:
     sd_rad: FloatArray
     marks: Flags
 
+    def __getitem__(self, rows: IntArray) -> "Rotations":
+        return Rotations(
+            self.times_us[rows], self.rotations_rad[rows], self.sd_rad[rows], self.marks[rows]
+        )
+
 
 def subtract_zeros(angles: Angles, group: Group, zeros: Zeros) -> Rotations:
     """Rotations from angles."""

@@ -11,13 +11,15 @@ from electrolevel.reasons import Code, Reason
 from electrolevel.reports.completeness import Counts, DeviceTally, device_tallies, sensor_tallies
 from electrolevel.reports.maxima import Maxima, maxima_of
 from electrolevel.reports.periods import is_processed
+from electrolevel.results.expected import Expected, expected_of
+from electrolevel.results.groups import SENSORS
 from electrolevel.results.history import SectionHistory, section_history
 from electrolevel.results.queries import GroupResults, results_of
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.storage.settings_store import SettingsVersion
-from electrolevel.times import EARLIEST, LATEST
+from electrolevel.times import DAY_US, EARLIEST, LATEST
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Findings:
     groups: list[GroupResults]
     notices: list[tuple[GroupResults, Reason]]
     sections: list[SectionFindings]
+    expected: dict[str, Expected]
+    """Of each section and gauge in mm, by its group's title, for the period or its last year."""
     exceedances: list[Alarm]
     alarms: list[Alarm]
     devices: list[DeviceTally]
@@ -101,12 +105,22 @@ def gather(
                 for each in groups
                 if each.group.section
             ],
+            expected={
+                each.group.title: expected_of(each, each.group.name, at_least_a_year(span))
+                for each in groups
+                if each.group.kind != SENSORS and each.group.subjects
+            },
             exceedances=exceedances(site, groups, span),
             alarms=[a for a in alarms if section is None or _concerns(a, groups[0], devices)],
             devices=device_tallies(store, site, devices, past),
             sensors=sensor_tallies(groups, span),
             secrets=site_file.document.secrets,
         )
+
+
+def at_least_a_year(span: Span) -> Span:
+    """A span that ends as this one does, and is long enough to show the seasons."""
+    return min(span[0], span[1] - 366 * DAY_US), span[1]
 
 
 def _closed(store: Store, asked: Span) -> Span:

@@ -8,6 +8,7 @@ from electrolevel.exporting.writers import replacing
 from electrolevel.language import Language
 from electrolevel.reasons import Reason
 from electrolevel.reports import record_pages as records
+from electrolevel.reports.behaviour_pages import write_gauges
 from electrolevel.reports.document import PdfDocument
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.reports.method import METHOD
@@ -43,6 +44,7 @@ def _report(findings: Findings, language: Language) -> bytes:
     _first_page(page, findings, period)
     for section in findings.sections:
         write_section(page, findings, section)
+    write_gauges(page, findings)
     records.write_alarms(page, findings)
     records.write_completeness(page, findings)
     records.write_changes(page, findings)

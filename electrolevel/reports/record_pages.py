@@ -27,12 +27,15 @@ def percent(page: PdfDocument, share: float | None) -> str:
 
 def exceedance_table(page: PdfDocument, findings: Findings, most: int = MOST_ROWS) -> None:
     """The limits that were crossed. If they are too many, those crossed by the most."""
-    say, rules = page.say, findings.site.alarms.rules
-    worst = sorted(findings.exceedances, key=lambda a: -(a.peak or 0) / rules[a.rule].levels[0][1])
+    say = page.say
+    worst = sorted(
+        findings.exceedances,
+        key=lambda a: (-len(a.levels_reached), -(a.peak or 0) / (a.limit or 1)),
+    )
     rows = []
     for alarm in sorted(worst[:most], key=lambda a: a.raised_us) + worst[most:]:
         level = alarm.levels_reached[-1]
-        limit = amount(alarm, dict(rules[alarm.rule].levels)[level], say)
+        limit = amount(alarm, alarm.limit, say)
         rows.append(
             (
                 _about(page, alarm),

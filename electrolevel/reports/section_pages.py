@@ -7,6 +7,7 @@ import numpy as np
 from electrolevel.charts.colours import AMBER, BLUE, GREY
 from electrolevel.charts.profiles import ShownProfile
 from electrolevel.reports import section_plots as plots
+from electrolevel.reports.behaviour_pages import write_behaviour
 from electrolevel.reports.document import PdfDocument
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.results.curves import curves_of
@@ -67,6 +68,7 @@ def write_section(page: PdfDocument, findings: Findings, section: SectionFinding
     _profiles(page, findings, section, maxima.first, maxima.last)
     page.heading(say("History of the largest values along the section"), plots.HISTORY_IN)
     page.figure(plots.history_plot(page, findings, section))
+    write_behaviour(page, findings, section.results.group)
     if settings.model:
         _model(page, findings, maxima.fit)
     if openings := maxima.last.openings:

@@ -16,6 +16,8 @@ class Facts:
     """What holds for all the records of a block. Each product fills in what it needs."""
 
     sensors: list[str] = field(default_factory=list)
+    subjects: list[str] = field(default_factory=list)
+    """What has an expected behaviour: the sensors or the gauge, and then a section's deflection."""
     sensors_m: list[float] = field(default_factory=list)
     stations_m: list[float] = field(default_factory=list)
     """Where results are given: at each sensor and at both ends."""

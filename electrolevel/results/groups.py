@@ -4,7 +4,7 @@ import hashlib
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +21,7 @@ from electrolevel.results.records import layout
 from electrolevel.spans import Span
 from electrolevel.times import EARLIEST, LATEST, duration_us, to_us
 
-SECTION, SENSORS = "section", "sensors"
+SECTION, SENSORS, GAUGE = "section", "sensors", "gauge"
 
 # Raised when a release would compute other results from the same input, so that they are redone.
 METHOD_VERSION = 3
@@ -82,7 +82,7 @@ class SensorSettings:
 
 @dataclass(frozen=True)
 class Group:
-    """A section, or those sensors of a device that are in no section."""
+    """A section, those sensors of a device that are in no section, or a gauge that is watched."""
 
     kind: str
     name: str
@@ -90,15 +90,41 @@ class Group:
     section: Section | None
     gauges: dict[str, Gauge]
     reservoir: str | None
+    air: str | None = None
+    """The gauge of the air temperature."""
+    accepted_us: dict[str, int] = field(default_factory=dict)
+    """For some subjects, the time up to which a person takes their behaviour as normal."""
+    diagnosis: bool = True
+    device: str = ""
+    """The device of a gauge."""
+
+    @property
+    def instruments(self) -> list[str]:
+        """The names of its sensors, or of its gauge."""
+        return [self.name] if self.kind == GAUGE else [sensor.name for sensor in self.sensors]
+
+    @property
+    def subjects(self) -> list[str]:
+        """What has an expected behaviour: its instruments, and then a section's deflection."""
+        if self.kind == GAUGE and self.gauges[self.name].unit != "mm":
+            return []
+        return self.instruments + [self.name] * (self.section is not None)
+
+    @property
+    def origin(self) -> int:
+        """The index of the station from which a section's deflection is counted."""
+        return -1 if self.section and self.section.anchors.at_crest else 0
 
     @property
     def title(self) -> str:
         """What messages call it."""
-        return f"section {self.name}" if self.section else f"sensors of {self.name}"
+        return f"sensors of {self.name}" if self.kind == SENSORS else f"{self.kind} {self.name}"
 
     @cached_property
     def sources(self) -> dict[str, list[str]]:
         """The channels on each device, the device with most of them first."""
+        if self.kind == GAUGE:
+            return {self.device: channels_of({self.name: self.gauges[self.name]})}
         found: dict[str, dict[str, None]] = defaultdict(dict)
         for stage in (stage for sensor in self.sensors for stage in sensor.stages):
             found[stage.device][stage.channel] = None
@@ -125,7 +151,8 @@ class Group:
     @cached_property
     def digest(self) -> str:
         """Changes with any setting that bears on the group."""
-        return digest_of([self.sensors, self.section, self.gauges, self.reservoir])
+        behaviour = self.air, self.accepted_us, self.diagnosis
+        return digest_of([self.sensors, self.section, self.gauges, self.reservoir, behaviour])
 
 
 def digest_of(settings: Any) -> str:
@@ -142,7 +169,7 @@ def digest_of(settings: Any) -> str:
 
 
 def groups_of(site: Site) -> list[Group]:
-    """Every section, then the other sensors by device."""
+    """Every section, then the other sensors by device, and then the gauges that are watched."""
     groups = [
         _group(site, SECTION, name, section.sensors_by_x, section)
         for name, section in site.sections.items()
@@ -152,7 +179,11 @@ def groups_of(site: Site) -> list[Group]:
     for name in site.sensors:
         if name not in placed:
             others[site.device_of[site.channels_of(name)[0]]].append(name)
-    return groups + [_group(site, SENSORS, device, names, None) for device, names in others.items()]
+    groups += [_group(site, SENSORS, device, names, None) for device, names in others.items()]
+    gauges = site.modelled_gauges
+    if site.reservoir and any(rule.quantity == "level_m" for rule in site.alarms.rules.values()):
+        gauges.append(site.reservoir)
+    return groups + [_group(site, GAUGE, name, [], None) for name in gauges]
 
 
 def span_of_window(window: Window) -> Span:
@@ -164,14 +195,18 @@ def _group(site: Site, kind: str, name: str, sensors: list[str], section: Sectio
     histories = tuple(_history(site, n, section.excluded if section else ()) for n in sensors)
     stages = (stage for history in histories for stage in history.stages)
     needed = [stage.temperature.gauge for stage in stages if stage.temperature]
-    reservoir = site.reservoir if section else None
-    needed += [reservoir] if reservoir else []
+    reservoir, air = site.reservoir, site.behaviour.temperature
+    needed += filter(None, (reservoir, air, name if kind == GAUGE else None))
     needed += section.anchors.gauges.values() if section else []
     gauges = {
         n: site.gauges[n].model_copy(update={"channel": site.gauges[n].channel or n})
         for n in needed
     }
-    return Group(kind, name, histories, section, gauges, reservoir)
+    subjects = sensors if kind == SENSORS else [*sensors, name]
+    accepted_us = {n: to_us(at) for n, at in site.behaviour.accepted.items() if n in subjects}
+    device = site.device_of[gauges[name].channel or name] if kind == GAUGE else ""
+    behaviour = air, accepted_us, site.behaviour.diagnosis
+    return Group(kind, name, histories, section, gauges, reservoir, *behaviour, device)
 
 
 def _history(site: Site, name: str, section_excluded: tuple[Exclusion, ...]) -> SensorSettings:

@@ -8,6 +8,7 @@ import orjson
 
 from electrolevel import spans
 from electrolevel.reasons import NO_REASON, Reason
+from electrolevel.results.diagnoses import Diagnosis
 from electrolevel.results.zeros import Zeros
 from electrolevel.spans import Span
 from electrolevel.storage.documents import from_json
@@ -34,6 +35,11 @@ class Progress:
     model_settings: str = ""
     model_digest: str = ""
     """Of the baseline's level and the reference profile that the fits were made with."""
+    behaviour_pending: list[Span] = field(default_factory=list)
+    """Where results have changed since the expected behaviour was worked out."""
+    behaviour_digest: str = ""
+    """The `digest` that it was worked out with."""
+    diagnoses: list[Diagnosis] = field(default_factory=list)
     method: str = ""
     """The `METHOD` of the release that set `digest`."""
     obstacle: Reason = NO_REASON

@@ -123,6 +123,15 @@ RATE = Quantity[_Profiles](
     lambda profile: 1000 * profile.sequential_m,
     outputs=Output(0),
 )
+# This one needs the day's expected values too, so its reader gives the rotations.
+UNEXPECTED = Quantity[_Profiles](
+    "unexpected_mm",
+    "mm",
+    N_("Distance from the expected"),
+    lambda profile: profile.rotation_rad,
+    decimals=1,
+    outputs=Output(0),
+)
 STRESS_RATIO = Quantity[_Profiles](
     "stress_ratio",
     "",

@@ -12,13 +12,22 @@ from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.reasons import Code, Reason
 from electrolevel.results.columns import Block, Facts
+from electrolevel.results.diagnoses import Diagnosis, doubts_during, mark_doubts, widen_bands
 from electrolevel.results.groups import METHOD, Group, channels_of, groups_of
 from electrolevel.results.progress import Progress
-from electrolevel.results.records import MODEL, Fit, FitBlock, Profile, ProfileBlock
+from electrolevel.results.records import (
+    MODEL,
+    AnyBlock,
+    BehaviourBlock,
+    Fit,
+    FitBlock,
+    Profile,
+    ProfileBlock,
+)
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.notes import INCOMPLETE
-from electrolevel.times import duration_us
+from electrolevel.times import DAY_US, duration_us
 
 _Block = TypeVar("_Block", bound=Block)
 
@@ -107,7 +116,10 @@ class GroupResults:
             )
         if self.is_reprocessing():
             return Code.REPROCESSING()
-        waiting = self.progress.model_pending or self.has_unprocessed_scans()
+        progress = self.progress
+        waiting = (
+            progress.model_pending or progress.behaviour_pending or self.has_unprocessed_scans()
+        )
         return Code.UNPROCESSED_SCANS().when(waiting)
 
     def titled_notice(self) -> str:
@@ -123,14 +135,53 @@ class GroupResults:
         read = self._store.results.read
         for each in read(self.series_id, kind.product, span, newest_first=newest_first):
             outdated = self._outdated(each.records["time_us"], kind.product)
-            yield kind(each.records, Facts.of(each.facts), each.settings_version, outdated)
+            block = kind(each.records, Facts.of(each.facts), each.settings_version, outdated)
+            yield self._with_doubts(block)
+
+    def daily_rows(self, span: Span) -> BehaviourBlock:
+        """What was measured and expected on each day of a span, if it is of today's subjects."""
+        facts = Facts(sensors=self.group.instruments, subjects=self.group.subjects)
+        empty = BehaviourBlock.blank(0, facts).data
+        stored = (
+            each for each in self.blocks(BehaviourBlock, span) if each.data.dtype == empty.dtype
+        )
+        alike = [each.data for each in stored if each.facts.subjects == facts.subjects]
+        return BehaviourBlock(np.concatenate([empty, *alike]), facts)
+
+    @property
+    def diagnoses(self) -> list[Diagnosis]:
+        """What has been found wrong or unexpected, unless the site file turns the diagnosis off."""
+        return self.progress.diagnoses if self.group.diagnosis else []
+
+    @property
+    def is_behaviour_settled(self) -> bool:
+        """Whether the expected values and the findings are those of today's results."""
+        progress = self.progress
+        waiting = progress.pending or progress.behaviour_pending or progress.obstacle
+        return progress.behaviour_digest == self.group.digest and not waiting
+
+    def _with_doubts(self, block: _Block) -> _Block:
+        if not (self.diagnoses and isinstance(block, AnyBlock)):
+            return block
+        first_us, last_us = int(block.time_us.min()), int(block.time_us.max())
+        if doubts := doubts_during(self.diagnoses, first_us, last_us):
+            block.data = block.data.copy()
+            mark_doubts(block, doubts)
+            if (
+                isinstance(block, ProfileBlock)
+                and block.data.ndim == 1
+                and not block.outdated.any()
+            ):
+                days = self.daily_rows((first_us - 2 * DAY_US, last_us + DAY_US))
+                widen_bands(block, doubts, days, self.group.origin)
+        return block
 
     def envelopes(self, kind: type[_Block], span: Span, fewest: int) -> list[_Block]:
         """A product's envelopes, if the span has at least `fewest` records."""
         if self.series_id is None:
             return []
         found = self._store.results.envelopes(self.series_id, kind.product, span, fewest)
-        return [kind(each.records, Facts.of(each.facts)) for each in found]
+        return [self._with_doubts(kind(each.records, Facts.of(each.facts))) for each in found]
 
     def profiles(self, span: Span = ALWAYS) -> Iterator[Profile]:
         """The profiles in a span, oldest first."""

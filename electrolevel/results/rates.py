@@ -60,8 +60,7 @@ def _moved_mm(results: GroupResults, now: ProfileBlock, then: ProfileBlock) -> F
     moved: FloatArray = RATE.read(now) - RATE.read(then)
     turned = np.tan(now.rotation_rad, dtype=np.float64) - np.tan(then.rotation_rad)
     unlike = (np.isnan(now.rotation_rad) != np.isnan(then.rotation_rad)).any(axis=1)
-    section = results.group.section
-    origin = -1 if section and section.anchors.at_crest else 0
+    origin = results.group.origin
     for shared in np.unique(np.isfinite(turned[unlike]), axis=0):
         rows = unlike & (np.isfinite(turned) == shared).all(axis=1)
         if shared.sum() < 2:

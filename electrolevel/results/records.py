@@ -1,4 +1,4 @@
-"""The stored products: rotations, profiles, and the slab model's history and fits.
+"""The stored products: rotations, profiles, surveys, gauges, behaviour and the slab model's.
 
 Each declares its columns once. In a block a column is an array with a row for each time, and in a
 single record it is a number, or an array along the section. Changing a declaration makes stored
@@ -22,6 +22,7 @@ from electrolevel.results.quality_flags import Flags, profile_verdict
 from electrolevel.scans import Quality
 
 ROTATIONS, PROFILES, DAYS, MODEL = "rotations", "profiles", "days", "model"
+SURVEYS, GAUGE_VALUES, BEHAVIOUR = "surveys", "gauge", "behaviour"
 
 _Number = TypeVar("_Number", float, FloatArray)
 _Whole = TypeVar("_Whole", int, IntArray)
@@ -89,6 +90,57 @@ class DayBlock(Block):
     time_us: IntArray = column("<i8")
     level_m: FloatArray = column("<f8")
     rotation_rad: FloatArray = column("<f4", "sensors")
+
+
+class SurveyBlock(Block):
+    """Each survey of a section's crest against the nearest profile, before any adjustment."""
+
+    product = SURVEYS
+    time_us: IntArray = column("<i8")
+    profile_us: IntArray = column("<i8")
+    sequential_closure_m: FloatArray = column("<f8")
+    incremental_closure_m: FloatArray = column("<f8")
+    is_open: Flags = column("<u2")
+
+
+class GaugeBlock(Block):
+    """A watched gauge's values, in its own unit."""
+
+    product = GAUGE_VALUES
+    time_us: IntArray = column("<i8")
+    value: FloatArray = column("<f8")
+    level_m: FloatArray = column("<f8")
+    marks: Flags = column("<u2", "sensors")
+
+
+class BehaviourBlock(Block):
+    """One row a day: what was measured, and what was expected.
+
+    Rotations are in radians, a deflection in metres and a gauge in mm.
+    """
+
+    product = BEHAVIOUR
+    time_us: IntArray = column("<i8")
+    level_m: FloatArray = column("<f8")
+    air_c: FloatArray = column("<f8")
+    measured: FloatArray = column("<f8", "subjects")
+    raw: FloatArray = column("<f4", "sensors")
+    """What changes whenever a sensor's own reading does."""
+    expected: FloatArray = column("<f8", "subjects")
+    expected_sd: FloatArray = column("<f4", "subjects")
+    per_m: FloatArray = column("<f4", "subjects")
+    """How the expected value grows with the level during the day."""
+    by_level: FloatArray = column("<f4", "subjects")
+    by_season: FloatArray = column("<f4", "subjects")
+    by_creep: FloatArray = column("<f4", "subjects")
+    errors: FloatArray = column("<f4", "sensors")
+    """What an instrument that is under a finding did alone."""
+    creep_per_year: FloatArray = column("<f4")
+    """Of the last subject."""
+    outside: Flags = column("<u2", "subjects")
+    """1 where the loads are beyond what was fitted."""
+    fitted: Flags = column("<u2")
+    """1 if the model had learnt from this day."""
 
 
 class FitColumns(Records, Generic[_Number, _Whole]):
@@ -299,12 +351,12 @@ class FitBlock(FitColumns[FloatArray, IntArray], Block):
     """Consecutive fits of a section's slab model."""
 
 
-AnyBlock = RotationBlock | ProfileBlock | FitBlock
+AnyBlock = RotationBlock | ProfileBlock | FitBlock | GaugeBlock
 
 
 def layout() -> list[Any]:
     """Every stored column, as part of the fingerprint of a group's settings."""
-    kinds = RotationBlock, ProfileBlock, DayBlock, FitBlock
+    kinds = RotationBlock, ProfileBlock, DayBlock, FitBlock, SurveyBlock, GaugeBlock, BehaviourBlock
     columns = [
         (each.name, each.dtype, each.per, each.plotted) for k in kinds for each in k.columns()
     ]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from electrolevel.reasons import Code, Reason
+from electrolevel.results.diagnoses import doubts_during
 from electrolevel.results.newest_rotations import AT_FAULT, NewestRotation, newest_rotations
 from electrolevel.results.overview import DeviceState, Overview, until_now
 from electrolevel.results.quality_flags import Mark, rotation_quality, rotation_reason
@@ -57,6 +58,7 @@ def sensor_states(
     stale_devices = {device.name for device in overview.devices if device.stale}
     behind = group.section and any(s.stale for s in overview.sections if s.name == group.name)
     left_out = _left_out_of_scans(results, newest, overview.devices, now_us)
+    doubted = {each.doubted for each in doubts_during(results.diagnoses, now_us, now_us)}
     states = []
     for sensor in group.sensors:
         last, stage = newest.get(sensor.name), sensor.stage_at(now_us)
@@ -75,7 +77,9 @@ def sensor_states(
                 bool(behind) or stage.device in stale_devices or sensor.name in left_out,
                 figure(1000 * last.rotation_rad, 7) if last else None,
                 rotation_quality(marks),
-                rotation_reason(marks),
+                Code.IN_DOUBT()
+                if marks == Mark.SUSPECT and sensor.name in doubted
+                else rotation_reason(marks),
                 fault if sensor.is_in_service(now_us) else None,
             )
         )

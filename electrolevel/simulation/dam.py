@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from electrolevel.simulation.materials import Material, SoftZone
+from electrolevel.simulation.sensor_faults import Drift
 from electrolevel.simulation.shapes import Shape, ShapeHistory
 from electrolevel.times import DAY_US
 
@@ -36,6 +37,7 @@ _FILLING = ([20, 110, 140, FILLED_ON_DAY], [500, 590, 592, 647])  # days, and le
 
 DEAD_SENSOR, DIES_ON_DAY = "A12", 650
 REPLACED_SENSOR, FAILS_ON_DAY, REPLACED_ON_DAY = "C08", 150, 180
+DRIFTING_SENSOR, DRIFTS_FROM_DAY, DRIFT_RAD_A_YEAR = "C15", 560, 1.2e-3
 WEAK_SECTION, WEAK_ZONE = "B", SoftZone(x_m=150, width_m=36, ratio=0.5, softens_on_days=(560, 720))
 
 
@@ -126,12 +128,17 @@ class Dam:
         }
         for name, section in SECTIONS.items():
             true = self.truth(name, time_us).at(list(section.sensors.values())).rotation_rad
+            if DRIFTING_SENSOR in section.sensors:
+                drift = Drift(
+                    list(section.sensors).index(DRIFTING_SENSOR), DRIFTS_FROM_DAY, DRIFT_RAD_A_YEAR
+                )
+                [true] = drift(np.array([day]), true[None])
             tilts = np.degrees(true + rng.normal(0, NOISE_RAD, len(true))).tolist()
             for sensor, tilt in zip(section.sensors, tilts, strict=True):
                 replaced = sensor == REPLACED_SENSOR and day >= REPLACED_ON_DAY
                 capsule = self.replacement if replaced else self.capsules[sensor]
-                drift = capsule.drift_deg_per_c * (temperature_c - REFERENCE_C)
-                raw = (capsule.mounted_deg + tilt + drift) / capsule.factor_deg
+                thermal = capsule.drift_deg_per_c * (temperature_c - REFERENCE_C)
+                raw = (capsule.mounted_deg + tilt + thermal) / capsule.factor_deg
                 found[sensor] = float(round(raw)) if name == "C" else round(raw, 4)
         if day >= DIES_ON_DAY:
             found[DEAD_SENSOR] = math.nan

@@ -56,6 +56,7 @@ gauges:
   level: {{unit: m}}
   temperature: {{unit: degC}}
 reservoir: level
+behaviour: {{temperature: temperature}}
 
 alarms:
   maintenance_after: 5s

@@ -122,6 +122,12 @@ class AlarmStore(Outbox):
         with self._database.reading() as connection:
             return list(map(_alarm, connection.execute(query)))
 
+    def ended(self, quantities: Sequence[str]) -> list[Alarm]:
+        """The alarms of some quantities that have ended, in whichever way."""
+        query = _alarms_of(self._site_id).where(alarms.c.quantity.in_(quantities))
+        with self._database.reading() as connection:
+            return list(map(_alarm, connection.execute(query.where(alarms.c.ending != ""))))
+
     def get(self, alarm_id: int) -> Alarm:
         """One alarm. Raises InputError if the site has none of that number."""
         with self._database.reading() as connection:

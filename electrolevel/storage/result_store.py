@@ -102,22 +102,21 @@ class ResultStore:
         progress: Mapping[str, Any],
         span: Span = (0, 0),
         products: Mapping[str, StoredBlock] | None = None,
+        touched: Mapping[str, int] | None = None,
     ) -> None:
-        """In one transaction, note the progress and replace each product's records in a span."""
+        """In one transaction, note the progress and replace each product's records in a span.
+
+        `touched` gives the times from which other products have changed their meaning.
+        """
         with self._database.writing() as connection:
             text = orjson.dumps(progress).decode()
             connection.execute(series.update().where(series.c.id == series_id), {"progress": text})
             for product, block in (products or {}).items():
                 _Product(connection, series_id, product).replace(span, block)
-            if products:
-                row = {
-                    "series_id": series_id,
-                    "start_us": span[0],
-                    "made_us": now_us(),
-                }
-                connection.execute(
-                    result_changes.insert(), [row | {"product": p} for p in products]
-                )
+            if starts_us := dict.fromkeys(products or (), span[0]) | dict(touched or {}):
+                row = {"series_id": series_id, "made_us": now_us()}
+                rows = [row | {"product": p, "start_us": at} for p, at in starts_us.items()]
+                connection.execute(result_changes.insert(), rows)
 
     def changes(self) -> list[ResultChange]:
         """The changes of results that alarm evaluation has not yet seen."""

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from electrolevel.alarms.shifts import is_redefined
 from electrolevel.alarms.signals import signals, source_of, watched
-from electrolevel.alarms.unproven import why_unproven
+from electrolevel.alarms.unproven import why_gauge_unproven, why_unproven
 from electrolevel.alarms.wording import headline
 from electrolevel.config.alarms import MAINTENANCE, Rule
 from electrolevel.config.device import FileDevice
 from electrolevel.errors import DamagedResults
+from electrolevel.results.groups import GAUGE
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import LastResults, Provenance
 from electrolevel.results.quantities import DEFLECTION
@@ -24,7 +25,7 @@ from electrolevel.web.page_context import PageContext
 
 # Alarms are evaluated just after processing, and at least once a minute.
 _EVALUATION_OVERDUE_US = 180 * SECOND_US
-_ALARMS_THAT_LEAVE_DOUBT = (*INCIDENTS, "watcher", "clock")
+_ALARMS_THAT_LEAVE_DOUBT = (*INCIDENTS, "watcher", "clock", "diagnosis", "closure")
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,13 @@ class LimitState:
     value: float
     unknown: tuple[str, ...]
     """The subjects that have no value."""
+    levels: list[tuple[str, float]]
+    """Each level with its limit at the present reservoir level."""
 
     @property
     def crossed(self) -> list[str]:
         """The levels that the value is beyond, the lowest first."""
-        return [name for name, limit in self.rule.levels if self.value >= limit]
+        return [name for name, limit in self.levels if self.value >= limit]
 
 
 @dataclass(frozen=True)
@@ -59,18 +62,22 @@ def limit_states(context: PageContext) -> list[LimitState]:
     found = []
     for rule in context.site.alarms.rules.values():
         for results, subjects in watched(rule, context.groups):
-            values = _newest_values(context, rule, results, subjects)
+            values, limits = _newest_values(context, rule, results, subjects)
             known = {name: value for name, value in values.items() if math.isfinite(value)}
             subject = max(known, key=known.__getitem__, default=subjects[0])
             unknown = tuple(name for name in values if name not in known)
-            found.append(LimitState(rule, results, subject, known.get(subject, math.nan), unknown))
+            levels = list(zip(rule.tables, limits, strict=True))
+            found.append(
+                LimitState(rule, results, subject, known.get(subject, math.nan), unknown, levels)
+            )
     return found
 
 
 def _newest_values(
     context: PageContext, rule: Rule, results: GroupResults, subjects: list[str]
-) -> dict[str, float]:
-    """The newest value of each subject that is meant to have one; NaN where it has none."""
+) -> tuple[dict[str, float], list[float]]:
+    """The newest value of each subject that is meant to have one, or NaN; and the limits then."""
+    limits = [limit for _, limit in rule.levels]
     if rule.quantity == "rotation_mrad":
         in_service = {s.name for s in results.group.sensors if s.is_in_service(context.now_us)}
         return {
@@ -81,16 +88,15 @@ def _newest_values(
             else math.nan
             for each in context.sensor_states(results)
             if each.name in subjects and each.name in in_service
-        }
+        }, limits
     values = dict.fromkeys(subjects, math.nan)
     with suppress(DamagedResults):
-        last = results.last_block(source_of(rule), until_now(context.now_us))
+        last = results.last_block(source_of(rule, results.group), until_now(context.now_us))
         if isinstance(last, AnyBlock):
-            found = signals(rule, results, (int(last.time_us[-1]), int(last.time_us[-1]) + 1))
-            values |= {
-                each.subject: float(each.values[-1]) for each in found if each.subject in values
-            }
-    return values
+            for each in signals(rule, results, (int(last.time_us[-1]), int(last.time_us[-1]) + 1)):
+                if each.subject in values:
+                    values[each.subject], limits = float(each.values[-1]), each.limits[-1].tolist()
+    return values, limits
 
 
 def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
@@ -121,6 +127,9 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
         rules, results = context.site.alarms.rules.values(), context.sections[each.name]
         if why := why_unproven(rules, results, each):
             doubts.append(say("Section {name}: {why}.", name=each.name, why=say.reason(why)))
+    for results in (each for each in context.groups if each.group.kind == GAUGE):
+        if why := why_gauge_unproven(context.site.alarms.rules.values(), results, context.overview):
+            doubts.append(say("Gauge {name}: {why}.", name=results.group.name, why=say.reason(why)))
     if unchecked := _unevaluated(context):
         doubts.append(say("Alarms are not up to date: {names}.", names=among(unchecked)))
     in_doubt = [alarm for alarm in context.alarms if alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT]

@@ -37,7 +37,9 @@ def small_csv(table: Export, words: Sequence[str], decimal_comma: bool) -> Respo
 @router.get("/export/{table}")
 def export(
     request: Request,
-    table: Literal["readings", "rotations", "profiles", "model", "openings", "conflicts"],
+    table: Literal[
+        "readings", "rotations", "profiles", "model", "openings", "expected", "conflicts"
+    ],
     site: str = "",
     section: str = "",
     first: From = "",
@@ -53,7 +55,7 @@ def export(
         with open_context(request, site) as context:
             span = context.span(first, to)
             channels = context.section(section).group.channels if section else None
-            sparse = table in ("model", "conflicts")
+            sparse = table in ("model", "expected", "conflicts")
             if not sparse and not can_export(
                 context, channels or list(context.site.device_of), span
             ):

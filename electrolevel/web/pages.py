@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, FiniteFloat
 
 from electrolevel.alarms.subjects import is_about
 from electrolevel.charts import profiles, slab_model
+from electrolevel.charts.behaviour import behaviour_charts
 from electrolevel.charts.chart import Chart
 from electrolevel.charts.colours import PALETTE
 from electrolevel.charts.face_map import face_map, health_names
@@ -14,7 +15,8 @@ from electrolevel.charts.history import largest_deflections, quantity_chart, sec
 from electrolevel.charts.profiles import ShownProfile
 from electrolevel.errors import InputError, StorageError
 from electrolevel.results.curves import curves_of
-from electrolevel.results.groups import stations_of
+from electrolevel.results.expected import expected_of
+from electrolevel.results.groups import GAUGE, stations_of
 from electrolevel.results.history import section_history
 from electrolevel.results.model_state import model_state
 from electrolevel.results.quantities import LEVEL
@@ -143,11 +145,13 @@ def section(
         station = None if x_m is None else min(stations, key=lambda each: abs(each - x_m))
         history = section_history(results, span, station)
         through_time = section_charts(charts, name, history, station)
+        behaviour, expected = behaviour_charts(charts, expected_of(results, name, span))
         newest_us = dates[0].profile.time_us if dates else context.now_us
         return site_page(
             context,
             "section",
-            plots + through_time,
+            plots + through_time + behaviour,
+            expected=expected,
             through_time=[chart.key for chart in through_time],
             name=name,
             settings=settings,
@@ -193,11 +197,14 @@ def _periods(context: PageContext, end_us: int | None = None) -> list[tuple[str,
 def sensor(request: Request, name: str, site: str = "", first: From = "", to: str = "") -> Response:
     """One sensor's history."""
     with open_context(request, site) as context:
-        results, of_sensors = context.sensor(name), ("rotation_mrad", "sensor")
+        results, of_sensors = context.sensor(name), ("rotation_mrad", "sensor", "diagnosis")
+        span = context.span(first, to)
+        behaviour, expected = behaviour_charts(context.charts, expected_of(results, name, span))
         return site_page(
             context,
             "sensor",
-            sensor_charts(context, results, name, context.span(first, to)),
+            sensor_charts(context, results, name, span) + behaviour,
+            expected=expected,
             state=next(each for each in context.sensor_states(results) if each.name == name),
             health=health_names(context.say),
             notice=notice_of(context, results),
@@ -215,10 +222,27 @@ def channel(
     with open_context(request, site) as context:
         if name not in context.site.device_of:
             raise HTTPException(404, context.say('There is no channel "{name}".', name=name))
-        plot = channel_chart(context, name, context.span(first, to))
+        span, expected = context.span(first, to), list[str]()
+        plots = [channel_chart(context, name, span)]
+        for results in context.groups:
+            if (
+                results.group.kind == GAUGE
+                and results.group.subjects
+                and name in results.group.channels
+            ):
+                behaviour, expected = behaviour_charts(
+                    context.charts, expected_of(results, results.group.name, span)
+                )
+                plots[1:] = behaviour
         device = next(d for d in context.overview.devices if d.name == context.site.device_of[name])
         return site_page(
-            context, "channel", [plot], name=name, device=device, periods=_periods(context)
+            context,
+            "channel",
+            plots,
+            expected=expected,
+            name=name,
+            device=device,
+            periods=_periods(context),
         )
 
 
@@ -226,7 +250,12 @@ def channel(
 def instruments(request: Request, site: str = "") -> Response:
     """The logger, its devices and every sensor."""
     with open_context(request, site) as context:
-        used = {channel for each in context.groups for channel in each.group.channels}
+        used = {
+            channel
+            for each in context.groups
+            if each.group.sensors
+            for channel in each.group.channels
+        }
         return site_page(
             context,
             "instruments",

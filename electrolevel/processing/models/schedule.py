@@ -56,7 +56,7 @@ class ModelSchedule:
         digest = digest_of([repr(basis.baseline_level_m), inputs])
         if digest != progress.model_digest:
             progress.model_digest, progress.model_pending = digest, [ALWAYS]
-        progress.model_pending = _whole_slots(progress.model_pending, self._every_us)
+        progress.model_pending = spans.whole_slots(progress.model_pending, self._every_us)
         whole = self._store.scans.extent(self._group.channels) or ALWAYS
         while progress.model_pending:
             start, stop = progress.model_pending[-1]
@@ -68,7 +68,7 @@ class ModelSchedule:
                     reached = start
                     break
                 last = Profile(block, -1)
-                [slot] = _whole_slots([(last.time_us, last.time_us + 1)], self._every_us)
+                [slot] = spans.whole_slots([(last.time_us, last.time_us + 1)], self._every_us)
                 chosen = self.fit_to(slot, newest=True)
                 records.append(self._maker.record(chosen or last, basis, reference))
                 reached = slot[0]
@@ -113,7 +113,9 @@ class ModelSchedule:
 
     def _update_days(self, progress: Progress, version: int) -> None:
         """Keep the last profile of each day. Where one changes, all later fits are pending."""
-        pending = _whole_slots(progress.days_pending, DAY_US) if self._maker.uses_history else []
+        pending = (
+            spans.whole_slots(progress.days_pending, DAY_US) if self._maker.uses_history else []
+        )
         for span in pending:
             days = self._last_of_each_day(span, version)
             progress.days_pending = spans.subtract(progress.days_pending, [span])
@@ -164,9 +166,3 @@ def _stands_out(before: Profile, profile: Profile, after: Profile) -> bool:
     first, own, last = (np.append(p.rotation_rad, p.level_m) for p in (before, profile, after))
     allowed = np.append(np.full(len(own) - 1, _WILD_RAD), _WILD_LEVEL_M) + 2 * abs(last - first)
     return bool((abs(own - (first + last) / 2) > allowed).any())
-
-
-def _whole_slots(pending: list[Span], every_us: int) -> list[Span]:
-    """The spans, widened to whole multiples of an interval."""
-    widened = ((start - start % every_us, stop + -stop % every_us) for start, stop in pending)
-    return spans.intersect(spans.union(widened), [ALWAYS])

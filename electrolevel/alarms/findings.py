@@ -1,0 +1,164 @@
+"""Turns the diagnosis's findings into alarms: maintenance for a doubt, structural for movement."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from electrolevel.alarms.finding_details import detail_of
+from electrolevel.alarms.updates import News, Update, withdrawal
+from electrolevel.config import Site
+from electrolevel.config.alarms import MAINTENANCE, MOVEMENT, STRUCTURAL
+from electrolevel.reasons import Code
+from electrolevel.results.diagnoses import Diagnosis
+from electrolevel.results.overview import until_now
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import BehaviourBlock
+from electrolevel.storage import Store
+from electrolevel.storage.alarm_store import Alarm, Event
+from electrolevel.times import LATEST, duration_us
+
+DIAGNOSIS = "diagnosis"
+"""The quantity and the rule of the maintenance alarm about a doubted instrument."""
+OF_FINDINGS = (DIAGNOSIS, MOVEMENT)
+
+# People are told again when the effect has doubled, and has grown by at least this much.
+_GROWTH_MM = 2.0
+
+
+@dataclass
+class _Case:
+    """Findings about one subject that follow or overlap each other, and so make one alarm."""
+
+    results: GroupResults
+    diagnoses: list[Diagnosis]
+
+    @property
+    def found_us(self) -> int:
+        return self.diagnoses[0].found_us
+
+    @property
+    def until_us(self) -> int:
+        return max(each.until_us for each in self.diagnoses)
+
+    def overlaps(self, alarm: Alarm) -> bool:
+        began_us = min(each.start_us for each in self.diagnoses)
+        return began_us <= (alarm.cleared_us or LATEST) and alarm.raised_us <= self.until_us
+
+
+class FindingAlarms:
+    """Brings the stored alarms of findings into line with the findings."""
+
+    def __init__(
+        self, store: Store, site: Site, groups: Sequence[GroupResults], now_us: int
+    ) -> None:
+        self._store, self._site, self._groups, self._now_us = store, site, groups, now_us
+        self._news_for_us = duration_us(site.alarms.news_for)
+
+    def updates(self, open_alarms: Sequence[Alarm]) -> Iterator[Update]:
+        """What has to be stored and told. A group that is being computed is left as it is."""
+        waiting = {
+            name
+            for each in self._groups
+            if not each.is_behaviour_settled
+            for name in each.group.subjects
+        }
+        cases = self._cases()
+        opened = {(a.quantity, a.subject): a for a in open_alarms if a.quantity in OF_FINDINGS}
+        has_ended = any(case.until_us < LATEST for each in cases.values() for case in each)
+        past = self._store.alarms.ended(OF_FINDINGS) if has_ended else []
+        for key in sorted(cases.keys() | opened.keys()):
+            if key[1] in waiting:
+                continue
+            found, alarm = cases.get(key, []), opened.get(key)
+            told = [each for each in past if (each.quantity, each.subject) == key]
+            if alarm:
+                matching = [c for c in found if c.until_us == LATEST or c.overlaps(alarm)]
+                yield from self._follow(alarm, matching[-1] if matching else None)
+                found = [each for each in found if each not in matching]
+            for case in found:
+                known = case.diagnoses[-1].was_movement or any(map(case.overlaps, told))
+                if case.until_us == LATEST or not known:
+                    yield self._new(key, case)
+
+    def _cases(self) -> dict[tuple[str, str], list[_Case]]:
+        cases: dict[tuple[str, str], list[_Case]] = defaultdict(list)
+        stop_us = until_now(self._now_us)[1]
+        pairs = [(d, each) for each in self._groups for d in each.diagnoses if d.found_us < stop_us]
+        for diagnosis, results in sorted(pairs, key=lambda pair: pair[0].found_us):
+            sensors = [s for s in results.group.sensors if s.name == diagnosis.doubted]
+            if diagnosis.until_us == LATEST and not all(
+                s.is_in_service(self._now_us) for s in sensors
+            ):
+                continue
+            name = diagnosis.doubted
+            known = cases[(DIAGNOSIS, name) if name else (MOVEMENT, results.group.name)]
+            if known and diagnosis.found_us <= known[-1].until_us:
+                known[-1].diagnoses += [diagnosis] if known[-1].results is results else []
+            else:
+                known.append(_Case(results, [diagnosis]))
+        return cases
+
+    def _described(self, alarm: Alarm, case: _Case) -> Alarm:
+        last = [each for each in case.diagnoses if each.until_us == case.until_us]
+        detail, effect_mm = detail_of(self._site, case.results, last)
+        peaks = [each for each in (alarm.peak, effect_mm) if each is not None]
+        return replace(
+            alarm,
+            raised_us=case.found_us,
+            detail=detail,
+            value=effect_mm if alarm.value is None else alarm.value,
+            peak=max(peaks, default=None),
+            basis=case.results.group.digest,
+        )
+
+    def _is_news(self, case: _Case) -> bool:
+        last = case.results.last_block(BehaviourBlock, until_now(self._now_us))
+        seen_us = min(case.until_us, int(last.time_us[-1]) if last else case.found_us)
+        return seen_us >= self._now_us - self._news_for_us
+
+    def _new(self, key: tuple[str, str], case: _Case) -> Update:
+        quantity, subject = key
+        kind, level = (STRUCTURAL, MOVEMENT) if quantity == MOVEMENT else (MAINTENANCE, MAINTENANCE)
+        alarm = replace(
+            self._described(Alarm(kind, quantity, quantity, subject, level, 0, (level,)), case),
+            recorded_us=self._now_us,
+            retrospective=self._now_us - case.found_us > self._news_for_us,
+        )
+        steps, occasion = [Event(case.found_us, "raised", level, alarm.value)], "raised"
+        if case.until_us < LATEST:
+            alarm, occasion = replace(alarm, cleared_us=case.until_us, ending="cleared"), "passed"
+            steps.append(Event(case.until_us, "cleared", level))
+        return Update(alarm, None, steps, [], [News(occasion)] if self._is_news(case) else [])
+
+    def _follow(self, before: Alarm, case: _Case | None) -> Iterator[Update]:
+        if case is None or case.until_us < LATEST:
+            yield self._ended(before, case)
+            return
+        alarm, now_us = self._described(before, case), self._now_us
+        update = Update(alarm, before)
+        if alarm.raised_us != before.raised_us:
+            update.steps = [Event(alarm.raised_us, "raised", alarm.level, alarm.value)]
+        told, peak = before.value or 0.0, alarm.peak or 0.0
+        if before.announced_us is None:
+            update.news += [News("raised")] if self._is_news(case) else []
+        elif alarm.detail.parts[0][0] != before.detail.parts[0][0]:
+            update.events.append(Event.caused(now_us, "revised", before, before.detail))
+            update.news.append(News("revised"))
+        elif peak > 2 * told + _GROWTH_MM:
+            update.alarm = replace(alarm, acknowledged_us=None, acknowledged_by="", note="")
+            update.events.append(Event(now_us, "escalated", alarm.level, peak))
+            update.news.append(News("escalated"))
+        if update.news:
+            update.alarm = replace(update.alarm, value=alarm.peak)
+        if update.alarm != before or update.news:
+            yield update
+
+    def _ended(self, alarm: Alarm, case: _Case | None) -> Update:
+        """Only the readings clear an alarm. Whatever else removes its finding withdraws it."""
+        if case and case.diagnoses[-1].was_movement:
+            return withdrawal(alarm, Code.WAS_MOVEMENT(), self._now_us)
+        if case is None or alarm.basis != case.results.group.digest:
+            return withdrawal(alarm, Code.FINDING_GONE(), self._now_us)
+        cleared = replace(alarm, cleared_us=max(case.until_us, alarm.raised_us), ending="cleared")
+        news = [] if alarm.announced_us is None else [News("cleared")]
+        return Update(cleared, alarm, None, [Event(case.until_us, "cleared", alarm.level)], news)

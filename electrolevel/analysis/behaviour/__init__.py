@@ -1,0 +1,1 @@
+"""Expected behaviour: what a reading should be, given the level, the season and the creep."""

@@ -1,0 +1,145 @@
+"""Finds steps and drifts of single sensors, and local movement on which neighbours agree."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
+from electrolevel.analysis.behaviour.comparison import Comparison, Smoothing
+from electrolevel.analysis.behaviour.findings import Finding, Kind
+from electrolevel.analysis.behaviour.loads import YEAR_DAYS
+from electrolevel.analysis.behaviour.series import is_only_noise
+from electrolevel.analysis.behaviour.stretch import Stretch
+
+# Changes are taken over so many days, and tested every so many. Zero stands for three rows.
+_MODELLED_WINDOWS = ((0, 1), (12, 2), (35, 2), (80, 4), (170, 7), (365, 7))
+_RAW_WINDOWS = ((0, 1), (30, 7), (120, 14), (365, 28))
+_SCORE, _SCORE_OF_NEIGHBOUR = 5.25, 3.75
+# A neighbour is at most this many sensors away, and has moved by at least this share.
+_REACH, _SHARE_OF_NEIGHBOUR = 3, 0.2
+# What looked like a step may prove to be the start of a movement within this time.
+_STEP_GROWS_FOR_DAYS = 45
+
+
+def first_changes(stretch: Stretch, start: int, known: Sequence[Finding]) -> Iterator[Finding]:
+    """For each window, the first change from a row on that the open findings do not cover."""
+    free = stretch.free_of(known)
+    has_model = np.isfinite(stretch.residuals[start:]).any()
+    for modelled in (True, False)[not has_model :]:
+        for days, every in _MODELLED_WINDOWS if modelled else _RAW_WINDOWS:
+            later = stretch.every(every, start) if days else np.arange(start, len(stretch))
+            earlier = np.searchsorted(stretch.days, stretch.days[later] - days, side="right") - 1
+            earlier = np.minimum(earlier, later - 3)
+            earlier, later = earlier[earlier >= 2], later[earlier >= 2]
+            wanted = np.broadcast_to(free, (len(later), len(free)))
+            # A drift as old as the model is part of it, so a year's readings are always compared.
+            if not modelled and days < YEAR_DAYS - 1:
+                steady = stretch.steady_residuals
+                wanted = wanted & np.isnan(steady[later] - steady[earlier])
+            if wanted.any():
+                smoothing = Smoothing.WEEK if days > 30 else Smoothing.MEDIAN
+                comparison = Comparison(stretch, earlier, later, modelled, smoothing)
+                yield from _first(stretch, comparison, wanted, known)
+
+
+def _first(
+    stretch: Stretch, comparison: Comparison, wanted: BoolArray, known: Sequence[Finding]
+) -> Iterator[Finding]:
+    free = stretch.free_of(known)
+    pairs = np.flatnonzero((wanted & (abs(comparison.changes) > stretch.smallest / 2)).any(axis=1))
+    if not len(pairs):
+        return
+    apart = comparison.apart(free, pairs)
+    needed = np.maximum(_SCORE * apart.sd, stretch.smallest)
+    scores = np.nan_to_num(abs(apart.change) * free)
+    for each in known:
+        if (growing := _may_grow(each, stretch.days[comparison.later[pairs], None])).any():
+            at = each.columns[0]
+            agree = _agree(apart.change, apart.change[:, at, None]) & growing
+            agree &= apart.scores[:, at, None] > _SCORE
+            agree &= abs(np.arange(len(free)) - at) <= _REACH
+            needed[agree] = np.maximum(_SCORE_OF_NEIGHBOUR * apart.sd, stretch.smallest / 2)[agree]
+    # A sensor that is far out makes its neighbours seem so, so only the furthest of a row counts.
+    needed = np.nan_to_num(needed, nan=np.inf)
+    worst, rows = np.argmax(scores / needed, axis=1), np.arange(len(pairs))
+    hits = (scores >= needed)[rows, worst] & wanted[pairs, worst]
+    if not hits.any():
+        return
+    row = int(np.argmax(hits))
+    pair, at = pairs[row : row + 1], int(worst[row])
+    grown = [f.columns[0] for f in known if _may_grow(f, stretch.days[comparison.later[pair]])]
+    group = _with_neighbours(comparison, pair, at, free, grown)
+    trusted = free & ~np.isin(np.arange(len(free)), group)
+    earlier, later = int(comparison.earlier[pair[0]]), int(comparison.later[pair[0]])
+    found = _describe(stretch, earlier, later, comparison.modelled, at, trusted)
+    moving = [c for each in known if each.kind is Kind.MOVEMENT for c in each.columns]
+    if len(group) > 1 or any(abs(c - at) <= _REACH for c in moving):
+        starts = [each.start_day for each in known if set(each.doubted) & set(group)]
+        size = float(apart.change[row, at])
+        start_day = min([found.start_day, *starts])
+        found = Finding(Kind.MOVEMENT, tuple(sorted(group)), start_day, found.found_day, size)
+    yield found
+
+
+def _may_grow(finding: Finding, days: FloatArray) -> BoolArray:
+    """On which of some days a doubt about one sensor may yet turn out to be movement."""
+    for_days = {Kind.DRIFT: np.inf, Kind.STEP: _STEP_GROWS_FOR_DAYS}.get(finding.kind, -np.inf)
+    return days - finding.start_day < for_days
+
+
+def _agree(changes: FloatArray, other: FloatArray) -> BoolArray:
+    smaller, larger = (pick(abs(changes), abs(other)) for pick in (np.minimum, np.maximum))
+    return np.asarray(smaller > _SHARE_OF_NEIGHBOUR * larger)
+
+
+def _with_neighbours(
+    comparison: Comparison, pair: IntArray, at: int, free: BoolArray, grown: Sequence[int]
+) -> list[int]:
+    """A sensor, and the neighbours that are still far out when it is not listened to."""
+    group, columns = [at], np.arange(len(free))
+    eligible = free | np.isin(columns, grown)
+    while True:
+        outside_group = ~np.isin(columns, group)
+        apart = comparison.apart(free & outside_group, pair)
+        near = abs(columns[:, None] - group).min(axis=1) <= _REACH
+        agree = _agree(apart.change[0], apart.change[0, at])
+        scores = apart.scores[0] * (eligible & outside_group & near & agree)
+        if scores.max() < _SCORE_OF_NEIGHBOUR:
+            return group
+        group.append(int(np.argmax(scores)))
+
+
+def _describe(
+    stretch: Stretch, earlier: int, later: int, modelled: bool, at: int, trusted: BoolArray
+) -> Finding:
+    """Fit a step and a ramp to what one sensor did alone, and give the one that fits better."""
+    steady = stretch.steady_residuals if modelled else stretch.steady_readings
+    usable = np.isfinite(steady[:earlier, at]) & (
+        stretch.days[:earlier] >= stretch.accepted_days[at]
+    )
+    before = np.flatnonzero(usable)[-(later - earlier if later - earlier > 3 else 2) :]
+    origin = int(before[0]) if len(before) else earlier
+    rows = np.arange(origin, later + 1)
+    comparison = Comparison(stretch, np.full(len(rows), origin), rows, modelled, Smoothing.NONE)
+    alone = comparison.apart(trusted).change[:, at]
+    rows, alone = rows[np.isfinite(alone)], alone[np.isfinite(alone)]
+    days = stretch.days[rows]
+    if len(rows) < 2:
+        return Finding(Kind.STEP, (at,), stretch.days[earlier + 1], stretch.days[later], 0.0)
+    fits = []
+    for kind, drawn in (
+        (Kind.STEP, 1.0 * (days >= days[1:, None])),
+        (Kind.DRIFT, np.maximum(days - days[:-1, None], 0) / YEAR_DAYS),
+    ):
+        shapes = drawn - drawn.mean(axis=1, keepdims=True)
+        sizes = shapes @ alone / np.sum(shapes**2, axis=1)
+        best = int(np.argmax(sizes * (shapes @ alone)))
+        fits.append((sizes[best] * (shapes[best] @ alone), kind, days[best + 1], sizes[best]))
+    _, kind, start_day, size = max(fits)
+    since, noise = slice(stretch.row_at(start_day), later + 1), stretch.noise[later, at]
+    foreseen = stretch.expected.expected[since, at]
+    if is_only_noise(stretch.readings[since, at], noise) and np.ptp(foreseen) > max(
+        0.7 * abs(alone[-1]), 2 * stretch.smallest
+    ):
+        kind, size = Kind.FROZEN, noise
+    return Finding(kind, (at,), float(start_day), float(stretch.days[later]), float(size))

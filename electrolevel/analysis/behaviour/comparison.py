@@ -1,0 +1,104 @@
+"""Compares each sensor's change between two times with the changes of the others."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
+from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
+from electrolevel.analysis.behaviour.neighbours import Apart
+from electrolevel.analysis.behaviour.series import median, neighbours_of
+from electrolevel.analysis.behaviour.stretch import Stretch
+
+# What a sound sensor may do alone, as standard deviations. Trials on simulated dams set them.
+_WANDER_RAD_A_YEAR = 1e-5
+_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _SHARE_OF_UNSURE = 0.15, 0.05, 1.0
+# Without a model, the water line bends the slab where it passes, and the seasons are not known.
+_RAW_SHARE_OF_FACE, _RAW_RAD_PER_M, _RAW_SEASON_RAD = 0.2, 1.5e-5, 2.5e-5
+# Without a level either, only the next sensors show that the water line is passing.
+_SHARE_OF_NEAR = 0.5
+# Beside the plinth a slab bends too sharply for the next sensors to tell.
+_AT_PLINTH = (4.0, 2.0)
+_FEWEST_SENSORS = 3
+
+
+class Smoothing(Enum):
+    """What stands for a row: itself, the median of three, or a week's mean of those medians."""
+
+    NONE = auto()
+    MEDIAN = auto()
+    WEEK = auto()
+
+
+class Comparison:
+    """The changes between pairs of rows, of the residuals or else of the readings themselves.
+
+    Attributes:
+        changes: Shape (pairs, sensors); NaN where there is none, or a person has accepted it.
+    """
+
+    def __init__(
+        self,
+        stretch: Stretch,
+        earlier: IntArray,
+        later: IntArray,
+        modelled: bool,
+        smoothing: Smoothing = Smoothing.MEDIAN,
+    ) -> None:
+        self._stretch, self.modelled = stretch, modelled
+        self.earlier, self.later = earlier, later
+        after = before = stretch.steady_residuals if modelled else stretch.steady_readings
+        self._noise_share = np.ones((len(later), 1))
+        if smoothing is Smoothing.NONE:
+            after = stretch.residuals if modelled else stretch.readings
+        elif smoothing is Smoothing.WEEK and modelled:
+            before, shares = stretch.weekly_residuals
+            after, self._noise_share = before, np.sqrt(shares[earlier] + shares[later])
+        self.changes = after[later] - before[earlier]
+        self.changes[stretch.days[earlier, None] < stretch.accepted_days[:-1]] = np.nan
+
+    def apart(self, trusted: BoolArray, pairs: slice | IntArray = slice(None)) -> Apart:
+        """Each sensor's change less what the trusted others predict, for some of the pairs."""
+        stretch, changes = self._stretch, self.changes[pairs]
+        earlier, later = self.earlier[pairs], self.later[pairs]
+        sizes = np.where(trusted, abs(changes), np.nan)
+        usual = median(sizes, fewest=_FEWEST_SENSORS - (not trusted.all()))[:, None]
+        years = (stretch.days[later] - stretch.days[earlier])[:, None] / YEAR_DAYS
+        if self.modelled:
+            shapes, alone = stretch.model_shapes, self._modelled_sd(earlier, later, usual)
+        else:
+            shapes, alone = stretch.raw_shapes, self._raw_sd(earlier, later, sizes, years)
+        noise = np.nan_to_num(stretch.noise[later], nan=np.inf) * self._noise_share[pairs]
+        own = np.sqrt(noise**2 + _WANDER_RAD_A_YEAR**2 * abs(years) + np.nan_to_num(alone) ** 2)
+        shared = 3 * np.nan_to_num(usual[:, 0]) + stretch.stated_noise.min()
+        return shapes.apart(np.where(np.isnan(usual), np.nan, changes), own, shared, trusted)
+
+    def _modelled_sd(self, earlier: IntArray, later: IntArray, usual: FloatArray) -> FloatArray:
+        """A model misses some share of the level's effect, and more while it is young."""
+        by_level = self._stretch.parts[Cause.LEVEL]
+        moved = np.nan_to_num(abs(by_level[later] - by_level[earlier]))
+        nearby = np.fmax(moved, np.fmax.reduce(neighbours_of(moved, 1), axis=-1))
+        youth = max(1, 2 * YEAR_DAYS / self._stretch.age)
+        unsure = self._stretch.expected.load_sd[:, : by_level.shape[1]]
+        missed = youth * np.hypot(_SHARE_OF_FACE * 1.5 * usual, _SHARE_OF_LEVEL_PART * nearby)
+        return np.asarray(np.hypot(missed, _SHARE_OF_UNSURE * (unsure[later] - unsure[earlier])))
+
+    def _raw_sd(
+        self, earlier: IntArray, later: IntArray, sizes: FloatArray, years: FloatArray
+    ) -> FloatArray:
+        stretch = self._stretch
+        # Two sensors of a long line may go wrong together without hiding each other.
+        face = np.sort(np.nan_to_num(sizes))[:, -3 if sizes.shape[1] > 7 else -2, None]
+        rise_m = abs(stretch.levels_m[later] - stretch.levels_m[earlier])[:, None]
+        # A median of three may be that of any of its rows.
+        rise_m += abs(stretch.levels_m[later] - stretch.levels_m[np.maximum(later - 2, 0)])[:, None]
+        steady = stretch.steady_readings
+        lately = np.nan_to_num(steady[earlier] - steady[np.maximum(earlier - 3, 0)])
+        sd = np.hypot(_RAW_SHARE_OF_FACE * face, _RAW_RAD_PER_M * np.nan_to_num(rise_m))
+        if np.isnan(rise_m).any():
+            near = np.fmax.reduce(neighbours_of(sizes, 2), axis=-1)
+            sd = np.hypot(sd, np.isnan(rise_m) * _SHARE_OF_NEAR * np.nan_to_num(near))
+        sd = sd * np.ones(sizes.shape[1])
+        sd[:, : len(_AT_PLINTH)] *= _AT_PLINTH
+        season = _RAW_SEASON_RAD * abs(np.sin(np.pi * years))
+        return np.asarray(np.sqrt(sd**2 + season**2 + lately**2))

@@ -1,0 +1,62 @@
+"""Estimates how wrong the readings under a finding are, day by day."""
+
+import numpy as np
+
+from electrolevel.analysis.arrays import BoolArray, FloatArray
+from electrolevel.analysis.behaviour.findings import Finding, Kind
+from electrolevel.analysis.behaviour.neighbours import Apart, SharedShapes
+from electrolevel.analysis.behaviour.observations import Observations
+from electrolevel.analysis.behaviour.series import median
+
+_ROWS_BEFORE = 5
+# The share of the face's movement that one sensor may have alone, with a model and without.
+_ROUGHNESS, _RAW_ROUGHNESS = 0.2, 0.4
+
+
+def errors_of(
+    observed: Observations,
+    finding: Finding,
+    rows: slice,
+    trusted: BoolArray,
+    residuals: FloatArray | None,
+    shapes: SharedShapes | None,
+) -> Apart:
+    """What a finding's sensors have done alone since it began, shape (rows, all instruments).
+
+    Args:
+        observed: All the observations.
+        finding: The finding.
+        rows: The rows that are wanted.
+        trusted: The sensors that no finding is about.
+        residuals: For every row up to the last of `rows`, by a model from before the finding.
+        shapes: What the face shares; None for instruments without neighbours.
+    """
+    readings, loads = observed.readings, observed.loads
+    columns, start = list(finding.columns), int(np.searchsorted(loads.days, finding.start_day))
+    errors = np.zeros(readings[rows].shape)
+    exact = Apart(errors, np.zeros(errors.shape))
+    if finding.kind in (Kind.REVERSED, Kind.SWAPPED):
+        true = readings[rows, columns[-1]] * (-1 if finding.kind is Kind.REVERSED else 1)
+        errors[:, columns[0]] = readings[rows, columns[0]] - true
+        return exact
+    if finding.kind is Kind.TEMPERATURE and loads.air_c is not None:
+        at_baseline_c = loads.air_c[np.argmax(np.isfinite(loads.air_c))]
+        errors[:, columns[0]] = finding.size * (loads.air_c[rows] - at_baseline_c)
+        return exact
+    modelled = residuals is not None and np.isfinite(residuals[:start, columns]).any(axis=0).all()
+    if shapes is None:
+        return Apart(residuals[rows], errors) if residuals is not None and modelled else exact
+    values = residuals if residuals is not None and modelled else readings
+    before = np.flatnonzero(np.isfinite(values[:start, columns]).all(axis=1))[-_ROWS_BEFORE:]
+    before = before if modelled else before[-1:]
+    changes = values[rows] - (median(values[before], axis=0) if len(before) else 0)
+    usual = np.nan_to_num(median(np.where(trusted, abs(changes), np.nan)))
+    own = np.hypot(
+        1.2 * observed.noise, (_ROUGHNESS if modelled else _RAW_ROUGHNESS) * usual[:, None]
+    )
+    apart = shapes.apart(changes, own, 3 * usual + observed.noise.min(), trusted)
+    if finding.kind is not Kind.STEP:
+        return apart
+    # A step was measured well when it came, so its size holds until the readings plainly differ.
+    differs = abs(apart.change - finding.size) > 3 * apart.sd
+    return Apart(np.where(differs, apart.change, finding.size + 0 * changes), apart.sd)

@@ -1,0 +1,169 @@
+"""Follows instruments through time: what is expected of each, and what is wrong.
+
+Each day is predicted by a model that was fitted some months before, so that a slow fault is found
+before it can be learnt. Nothing that a finding is about is learnt. Every finding rests on earlier
+readings alone, so it is the same whether the readings came one by one or all at once.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from operator import itemgetter
+
+import numpy as np
+
+from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
+from electrolevel.analysis.behaviour.bands import first_out_of_band
+from electrolevel.analysis.behaviour.changes import first_changes
+from electrolevel.analysis.behaviour.findings import Finding, Kind
+from electrolevel.analysis.behaviour.lessons import Lesson, Lessons
+from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
+from electrolevel.analysis.behaviour.model import Expectation
+from electrolevel.analysis.behaviour.observations import Observations
+from electrolevel.analysis.behaviour.register import Register
+from electrolevel.analysis.behaviour.series import median_of_three, yearly_slopes
+from electrolevel.analysis.behaviour.stretch import Stretch
+from electrolevel.analysis.behaviour.symptoms import Symptoms
+from electrolevel.analysis.behaviour.wiring import first_miswiring
+
+REFIT_DAYS = 182
+"""A new model is fitted at each whole multiple of this many days."""
+_WAIT_DAYS, _CONTEXT_DAYS, _CONTEXT_ROWS = 120, 380, 45
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What monitoring gives. A line's largest deflection, in metres, is one more series at the end.
+
+    Attributes:
+        first_row: The arrays are to be used from this row on. They have a row for every time.
+        expectation: What was expected of each series; NaN where nothing was.
+        fitted: The rows that the model which gave their expectation had learnt from.
+        unexpected: Each series less what was expected.
+        creep_per_year: Of the last series, in the year up to each row.
+        errors: For every row, what each instrument under a finding did alone; zero for the others.
+        findings: In the order in which they were found.
+    """
+
+    first_row: int
+    expectation: Expectation
+    fitted: BoolArray
+    unexpected: FloatArray
+    creep_per_year: FloatArray
+    errors: FloatArray
+    findings: list[Finding]
+
+
+def monitor(
+    observed: Observations,
+    changed_day: float = -np.inf,
+    findings: Sequence[Finding] = (),
+    errors: FloatArray | None = None,
+) -> Outcome:
+    """Go through the observations in order of time.
+
+    Args:
+        observed: The observations.
+        changed_day: To carry on from an earlier outcome, the day from which they differ.
+        findings: That outcome's findings.
+        errors: Its errors, with a row for each of today's times.
+    """
+    from_day = max(changed_day, -1e9) // REFIT_DAYS * REFIT_DAYS
+    return _Monitor(observed, from_day, Register(observed, from_day, findings, errors)).run()
+
+
+class _Monitor:
+    def __init__(self, observed: Observations, from_day: float, register: Register) -> None:
+        self._observed, self._days, self._from_day = observed, observed.loads.days, from_day
+        self._register, self._lessons = register, Lessons(observed)
+        self._read = np.flatnonzero(np.isfinite(observed.readings).any(axis=1))
+        self._first_row = int(np.searchsorted(self._days, from_day))
+        shape = len(self._days), observed.readings.shape[1] + (observed.line is not None)
+        self._expected = Expectation.of_nothing(shape)
+        self._unexpected, self._fitted = np.full(shape, np.nan), np.zeros(shape[0], bool)
+        self._creep = np.full(shape[0], np.nan)
+
+    def run(self) -> Outcome:
+        days, accepted = self._days[self._read], self._observed.accepted_days
+        for start_day in np.unique(days[days >= self._from_day] // REFIT_DAYS) * REFIT_DAYS:
+            stop_day = start_day + REFIT_DAYS
+            first_day, ready_day = self._lessons.first_year(start_day)
+            # A model is also fitted when there first can be one, and when something is accepted.
+            marks = [ready_day, *([] if accepted is None else accepted.tolist())]
+            edges = {start_day, stop_day, *(day for day in marks if start_day < day < stop_day)}
+            for begin, end in pairwise(sorted(edges)):
+                train_to = max([start_day - _WAIT_DAYS, *(day for day in marks if day <= begin)])
+                train_to = train_to if ready_day <= begin else -np.inf
+                first, stop = np.searchsorted(days, (begin, end)).tolist()
+                if begin == ready_day:
+                    self._record_first_year(self._read[:first][days[:first] >= first_day], train_to)
+                if first < stop:
+                    self._examine(first, stop, train_to, max(train_to - first_day, YEAR_DAYS))
+        arrays = self._expected, self._fitted, self._unexpected, self._creep
+        return Outcome(self._first_row, *arrays, self._register.errors, self._register.findings)
+
+    def _examine(self, first: int, stop: int, train_to: float, age: float) -> None:
+        """Find what begins and ends in some of the rows with readings, and what is expected."""
+        register, days = self._register, self._days[self._read]
+        context = min(
+            int(np.searchsorted(days, days[first] - _CONTEXT_DAYS)), first - _CONTEXT_ROWS
+        )
+        rows = self._read[max(context, 0) : stop]
+        for each in register.open:
+            if (accepted_day := self._observed.accepted_on(each)) <= days[first]:
+                register.end(each, accepted_day)
+        lesson = self._lessons.at(train_to, register.findings)
+        stretch = Stretch(self._observed, rows, len(rows) - stop + first, lesson.expect(rows), age)
+        symptoms, row = Symptoms(stretch), stretch.first
+        self._record(lesson, rows[row:], stretch.expected.map(itemgetter(slice(row, None))))
+        while row < len(stretch):
+            self._record_creep(lesson, stretch, row)
+            endings = {}
+            for each in register.open:
+                residuals = self._lessons.before(each, train_to, register.findings).residuals
+                endings[each] = register.follow(each, stretch, row, residuals, symptoms.gone(each))
+            found = list(_candidates(stretch, symptoms, row, register.open))
+            days_of_news = [*(each.found_day for each in found), *endings.values()]
+            if (day := min((d for d in days_of_news if d is not None), default=None)) is None:
+                return
+            found = [each for each in found if each.found_day == day]
+            for each in found[: 2 if found and found[0].kind is Kind.SWAPPED else 1]:
+                register.add(each)
+            for each in [] if found else [each for each in endings if endings[each] == day]:
+                register.end(each, day)
+            # Another finding may come with the same reading, but none may end and begin with it.
+            row = stretch.row_at(day) + (not found)
+
+    def _record(self, lesson: Lesson, rows: IntArray, found: Expectation) -> None:
+        if np.isfinite(found.expected).any():
+            found, self._unexpected[rows] = lesson.with_deflection(rows, found)
+            for kept, values in zip(self._expected.arrays, found.arrays, strict=True):
+                kept[rows] = values
+
+    def _record_first_year(self, rows: IntArray, train_to: float) -> None:
+        """Give the readings that the first model learnt from its fitted values."""
+        if len(rows):
+            lesson = self._lessons.at(train_to, self._register.findings)
+            self._record(lesson, rows, lesson.expect(rows))
+            self._fitted[rows], self._first_row = True, min(self._first_row, int(rows[0]))
+
+    def _record_creep(self, lesson: Lesson, stretch: Stretch, row: int) -> None:
+        """Creep is all that level and season do not explain, by the sensors not in doubt."""
+        crept = median_of_three(stretch.residuals + stretch.parts[Cause.CREEP])
+        if np.isnan(crept).all():
+            return
+        if stretch.line:
+            sound = stretch.free_of([each for each in self._register.open if each.doubted])
+            crept = stretch.line.summed_m(np.where(sound, crept, np.nan))[:, [lesson.station]]
+        self._creep[stretch.rows[row:]] = yearly_slopes(stretch.days, crept[:, -1])[row:]
+
+
+def _candidates(
+    stretch: Stretch, symptoms: Symptoms, row: int, known: Sequence[Finding]
+) -> Iterator[Finding]:
+    """The next finding of each test, the more specific kinds first."""
+    yield from symptoms.first(row, known)
+    if stretch.has_neighbours:
+        yield from first_miswiring(stretch, row, known)
+        yield from first_changes(stretch, row, known)
+    yield from first_out_of_band(stretch, row, known)

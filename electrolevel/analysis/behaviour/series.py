@@ -1,0 +1,72 @@
+"""Robust statistics along the rows of arrays that have gaps."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from electrolevel.analysis.arrays import FloatArray
+from electrolevel.analysis.behaviour.loads import YEAR_DAYS
+
+# For white noise, the standard deviation over the median size of a second difference.
+_SD_PER_BEND = 1 / (0.6745 * np.sqrt(6))
+
+
+def median(values: FloatArray, axis: int = -1, fewest: int = 1) -> FloatArray:
+    """The median of those values that are not NaN, if there are enough. It is quick and silent."""
+    ordered = np.sort(np.moveaxis(values, axis, -1))
+    if not ordered.shape[-1]:
+        return np.full(ordered.shape[:-1], np.nan)
+    count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
+    low, high = (
+        np.take_along_axis(ordered, at, -1)[..., 0] for at in ((count - 1) // 2, count // 2)
+    )
+    return np.where(count[..., 0] >= fewest, (low + high) / 2, np.nan)
+
+
+def median_of_three(values: FloatArray) -> FloatArray:
+    """For each row, the median of it and the two before. One wild reading does not move it."""
+    padded = np.concatenate([np.full((2, *values.shape[1:]), np.nan), values])
+    first, second = padded[:-2], padded[1:-1]
+    return np.asarray(np.clip(values, np.minimum(first, second), np.maximum(first, second)))
+
+
+def trailing(values: FloatArray, count: int) -> FloatArray:
+    """For each row, it and the rows before it along a new last axis. It is padded with NaN."""
+    padded = np.concatenate([np.full((count - 1, *values.shape[1:]), np.nan), values])
+    return sliding_window_view(padded, count, axis=0)
+
+
+def bends(values: FloatArray) -> FloatArray:
+    """For each row, a second difference that is scaled so that its median size is the noise."""
+    found = np.full(values.shape, np.nan)
+    found[2:] = _SD_PER_BEND * abs(np.diff(values, 2, axis=0))
+    return found
+
+
+def neighbours_of(values: FloatArray, reach: int) -> FloatArray:
+    """For each column, those within `reach` on either side along a new last axis."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], constant_values=np.nan)
+    return np.delete(sliding_window_view(padded, 2 * reach + 1, axis=-1), reach, axis=-1)
+
+
+def yearly_slopes(days: FloatArray, values: FloatArray) -> FloatArray:
+    """For each row, the slope for a year over the year up to it; NaN with under half of that."""
+    known = np.isfinite(values)
+    years, values = (days - days[0]) / YEAR_DAYS, np.nan_to_num(values)
+    sums = np.cumsum(known * np.array([1 + 0 * years, years, years**2, values, years * values]), 1)
+    before = np.pad(sums, [(0, 0), (1, 0)])[:, np.searchsorted(years, years - 1)]
+    count, time, square, value, product = sums - before
+    spread = count * square - time**2
+    # Times that are spread evenly over half a year have a variance of 1/48.
+    enough = known & (count > 2) & (spread > count**2 / 48)
+    return np.where(enough, (count * product - time * value) / np.where(enough, spread, 1), np.nan)
+
+
+def is_only_noise(values: FloatArray, noise: float) -> bool:
+    """Whether some values show no movement: no more scatter than the noise, and no trend."""
+    values = values[np.isfinite(values)]
+    if len(values) < 10:
+        return False
+    bend = np.polyfit(np.linspace(-1, 1, len(values)), values, 2)[:2]
+    return bool(
+        np.std(values) < 1.5 * noise and abs(bend).max() < 10 * noise / np.sqrt(len(values))
+    )

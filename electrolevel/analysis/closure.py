@@ -1,0 +1,63 @@
+"""Carries the misclosure of a crest survey to later times, and estimates it between surveys."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from electrolevel.analysis.arrays import FloatArray
+
+# The pace of a misclosure is taken from this many intervals, each at least this long.
+_INTERVALS, _SHORTEST_DAYS = 5, 90.0
+_LONGEST_AHEAD_DAYS, _PACE_ERROR = 366.0, 0.3
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """What is to be taken off the crest's deflection. Arrays have a value for each time asked for.
+
+    Attributes:
+        closure_m: The estimated misclosure.
+        sd_m: Its standard deviation.
+        surprise_m: How far the last survey so far was from what the earlier ones had foretold.
+    """
+
+    closure_m: FloatArray
+    sd_m: FloatArray
+    surprise_m: FloatArray
+
+
+def adjustment(
+    survey_days: FloatArray, closures_m: FloatArray, sd_m: float, days: FloatArray
+) -> Adjustment:
+    """Estimate the misclosure at any times.
+
+    Each survey is weighed against what the earlier ones foretold. Between surveys the estimate is
+    a straight line. After the last it goes on for up to a year, at a pace that most of the recent
+    intervals have reached, so that one jump is never taken for a trend.
+
+    Args:
+        survey_days: The times of the surveys, rising. The first is the baseline.
+        closures_m: The sensors' deflection of the crest less the survey's; zero at the baseline.
+        sd_m: The standard deviation of one survey.
+        days: The times that are wanted.
+    """
+    known, surprises, paces, last = [0.0], [0.0], [0.0], 0
+    pace = 0.0
+    for at in range(1, len(survey_days)):
+        foretold = known[-1] + pace * min(
+            survey_days[at] - survey_days[at - 1], _LONGEST_AHEAD_DAYS
+        )
+        surprises.append(closures_m[at] - foretold)
+        wandered = max(surprises[-1] ** 2 - sd_m**2, sd_m**2, 1e-18)
+        known.append(foretold + surprises[-1] * wandered / (wandered + sd_m**2))
+        if (elapsed := survey_days[at] - survey_days[last]) >= _SHORTEST_DAYS:
+            paces, last = [*paces, (known[at] - known[last]) / elapsed][-_INTERVALS:], at
+            middle = np.sort(paces)[[(len(paces) - 1) // 2, len(paces) // 2]]
+            pace = float(np.clip(0, *middle))
+    ahead = np.maximum(days - survey_days[-1], 0)
+    unsure_m = np.hypot(_PACE_ERROR * pace, (paces[-1] - pace) / 2) * ahead
+    return Adjustment(
+        np.interp(days, survey_days, known) + pace * np.minimum(ahead, _LONGEST_AHEAD_DAYS),
+        np.hypot(sd_m, unsure_m) * (days > survey_days[0]),
+        np.array(surprises)[np.maximum(np.searchsorted(survey_days, days, side="right") - 1, 0)],
+    )

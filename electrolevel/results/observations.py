@@ -1,0 +1,70 @@
+"""Translates between a group's stored daily rows and the analysis of its behaviour."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from electrolevel.analysis.arrays import FloatArray
+from electrolevel.analysis.behaviour.loads import Cause, Loads
+from electrolevel.analysis.behaviour.model import Expectation
+from electrolevel.analysis.behaviour.observations import Line, Observations
+from electrolevel.analysis.profile import ProfileAnalysis
+from electrolevel.results.groups import GAUGE, Group
+from electrolevel.results.progress import Progress
+from electrolevel.results.quality_flags import Mark
+from electrolevel.results.records import BehaviourBlock
+from electrolevel.times import DAY_US
+
+# The least deviation of a gauge that is worth a finding, in mm.
+_SMALLEST_MM = 0.1
+
+
+def observations_of(group: Group, progress: Progress, rows: BehaviourBlock) -> Observations:
+    """The inputs of some rows, with what the site file says of their instruments."""
+    count, section = len(group.instruments), group.section
+    loads = Loads(rows.time_us / DAY_US, rows.level_m, rows.air_c if group.air else None)
+    readings, accepted = (
+        np.ascontiguousarray(rows.measured[:, :count]),
+        _accepted_days(group, progress),
+    )
+    if group.kind == GAUGE:
+        noise = np.array([max(group.gauges[group.name].sd, _SMALLEST_MM / 10)])
+        return Observations(loads, readings, noise, None, None, accepted, _SMALLEST_MM)
+    noise, line = np.array([sensor.noise_rad for sensor in group.sensors]), None
+    if section:
+        places_m = tuple(section.sensors[sensor.name] for sensor in group.sensors)
+        hinges = section.sequential.plinth == "hinged", section.sequential.crest == "hinged"
+        line = _line(places_m, section.length_m, *hinges, section.anchors.at_crest)
+    return Observations(loads, readings, noise, line, rows.raw.astype(np.float64), accepted)
+
+
+def put_expectation(rows: BehaviourBlock, found: Expectation, unexpected: FloatArray) -> None:
+    """Fill in what is expected. A deflection is set off from the stored one, anchor and all."""
+    rows.expected, rows.expected_sd = rows.measured - unexpected, found.sd
+    rows.per_m, rows.outside = found.per_m, found.outside.astype(np.uint16)
+    rows.by_level, rows.by_season = found.parts[Cause.LEVEL], found.parts[Cause.SEASON]
+    rows.by_creep = found.parts[Cause.CREEP]
+
+
+def _accepted_days(group: Group, progress: Progress) -> FloatArray:
+    """What a person has accepted. A jump that the site file accounts for counts as that too."""
+    whole = group.accepted_us.get(group.name, -np.inf) if group.section else -np.inf
+    times_us = [max(group.accepted_us.get(name, -np.inf), whole) for name in group.instruments]
+    for at, zeros in enumerate(progress.zeros.sensors if progress.zeros else ()):
+        for stage, zero in zip(group.sensors[at].stages, zeros, strict=False):
+            if stage.movement_rad or zero.marks & Mark.UNKNOWN_MOVEMENT:
+                times_us[at] = max(times_us[at], stage.start_us + 3 * DAY_US)
+    return np.array([*times_us, whole], dtype=np.float64) / DAY_US
+
+
+@lru_cache(maxsize=2)
+def _line(
+    sensors_m: tuple[float, ...], length_m: float, hinged: bool, hinged_crest: bool, at_crest: bool
+) -> Line:
+    origin_m = length_m if at_crest else 0.0
+    return Line(
+        ProfileAnalysis(
+            sensors_m, length_m, hinged=hinged, hinged_crest=hinged_crest, origin_m=origin_m
+        ),
+        at_crest,
+    )

@@ -1,56 +1,213 @@
-"""Expected behaviour on simulated and real dams: python -m benchmarks.behaviour
+"""Expected behaviour and diagnosis on simulated and real dams: python -m benchmarks.behaviour
 
-None of these seeds was used in choosing the model or its constants.
+None of these seeds was used in choosing the methods or their constants. Name parts to run only
+those: `real`, `ahead`, `healthy`, `faults`, `surveys`.
 """
+
+import sys
+from collections import Counter
+from functools import cache
 
 import numpy as np
 
-from electrolevel.analysis.behaviour.loads import Loads
+from electrolevel.analysis.behaviour.findings import Kind
+from electrolevel.analysis.behaviour.lessons import Lesson
 from electrolevel.analysis.behaviour.model import Behaviour
-from tests.continuum import trial_dam
+from electrolevel.analysis.behaviour.monitor import monitor
+from electrolevel.analysis.closure import adjustment
+from electrolevel.simulation import sensor_faults as lies
+from electrolevel.simulation.materials import SoftZone
+from tests.continuum import observed, reference_dam, trial_dam
 from tests.real_dams import icold, shuibuya
 
-
-def predicted(loads, readings, train_to, until=np.inf):
-    """The errors after a day, and whether each is in the 95 % band, from earlier readings alone."""
-    found = Behaviour(loads, np.where(loads.days <= train_to, readings, np.nan)).expect(loads)
-    errors = readings - found.expected
-    later = (loads.days > train_to) & (loads.days <= until) & np.isfinite(errors)
-    return errors[later], abs(errors[later]) < 1.96 * found.sd[later]
+SEEDS = range(9000, 9024)
+DAILY = {"years": 4, "step_days": 1, "later_days": 1, "element_m": 3}
 
 
-def simulated():
-    dams = [trial_dam(seed, years=3, later_days=1) for seed in range(8000, 8024)]
-    for label, step in (("daily", 1), ("monthly", 30)):
-        worst, deflections, rotations = [], [], []
-        for dam in dams:
-            rows, end = slice(dam.full, None, step), dam.days[dam.full] + 730
-            loads, read = Loads(dam.days[rows], dam.levels_m[rows]), dam.rotations_rad[rows]
-            largest_mm = 1000 * np.array([dam.model.deflection_m(each).max() for each in read])
-            errors, held = predicted(loads, largest_mm, end)
-            worst.append(abs(errors).max())
-            deflections.append(held.mean())
-            rotations += [predicted(loads, each, end)[1].mean() for each in read.T]
-        print(
-            f"Simulated, {label}: worst error in a year, median {np.median(worst):.1f} mm, at most "
-            f"{max(worst):.1f}; the band holds {np.mean(deflections):.0%} of deflections and "
-            f"{np.mean(rotations):.0%} of rotations"
-        )
+@cache
+def dams():
+    others = [reference_dam(f"healthy-{number}") for number in (1, 2, 3)]
+    return {"simulated": [trial_dam(seed, **DAILY) for seed in SEEDS], "other program": others}
 
 
 def real():
     cases = [(f"ICOLD {name}", *icold(name), "2008-12-31") for name in ("cb2", "cb3")]
     cases += [("Shuibuya", *shuibuya(), date) for date in ("2009-12-31", "2011-08-31")]
     for name, loads, readings, date in cases:
+        past = loads.days <= np.datetime64(date).astype(float)
         try:
-            errors, held = predicted(loads, readings, np.datetime64(date).astype(float))
+            found = Behaviour(loads, np.where(past, readings, np.nan)).expect()
         except ValueError as error:
             print(f"{name}, fitted to {date}: {error}")
             continue
-        rms = np.sqrt(np.mean(errors**2))
-        print(f"{name}, fitted to {date}: RMS {rms:.2f} mm; the band holds {held.mean():.0%}")
+        later = ~past & np.isfinite(readings - found.expected)
+        errors, half = (readings - found.expected)[later], 1.96 * found.sd[later]
+        print(
+            f"{name}, fitted to {date}: RMS {np.sqrt(np.mean(errors**2)):.2f} mm; the band, of "
+            f"±{np.median(half):.1f} mm, holds {np.mean(abs(errors) < half):.0%}"
+        )
+
+
+def ahead():
+    """A year ahead, from two years after the first filling."""
+    for label, some in dams().items():
+        for step in (1, 30):
+            worst, held = [], []
+            for dam in some:
+                seen, end = observed(dam, rows=slice(None, None, step)), dam.days[dam.full] + 730
+                rows = np.flatnonzero((seen.loads.days > end) & (seen.loads.days <= end + 365))
+                lesson = Lesson(seen, end, [])
+                found, errors = lesson.with_deflection(rows, lesson.expect(rows))
+                inside = abs(errors) < 1.96 * found.sd
+                worst.append(1000 * abs(errors[:, -1]).max())
+                held.append([inside[:, :-1].mean(), inside[:, -1].mean()])
+            print(
+                f"{label}, every {step} d: worst error, median {np.median(worst):.1f} mm, at most "
+                f"{max(worst):.1f}; the band holds {np.mean(held, axis=0).round(2)} of rotations "
+                "and deflections"
+            )
+
+
+def healthy():
+    for label, some in dams().items():
+        years = sum(len(dam.sensors_m) * np.ptp(dam.days) / 365.25 for dam in some)
+        for name, options in {
+            "daily": {},
+            "no air": {"air": False},
+            "no level": {"level": False},
+            "monthly": {"rows": slice(None, None, 30)},
+        }.items():
+            found = [f.kind for dam in some for f in monitor(observed(dam, **options)).findings]
+            print(f"{label}, {name}: {dict(Counter(map(str, found)))} in {years:.0f} sensor-years")
+
+
+def _fault_of(name, dam, chance):
+    """A fault, the day from which its delay counts, and the sensors that must be named."""
+    count, full = len(dam.sensors_m), dam.days[dam.full]
+    at, sign, day = int(chance.integers(count)), chance.choice([-1, 1]), chance.integers(730, 1100)
+    filling, other = (
+        chance.integers(full // 3, 3 * full // 4),
+        (at + chance.integers(4, count - 3)) % count,
+    )
+    return {
+        "step of 0.1 mrad": (lies.Step(at, day, sign * 1e-4), day, {at}),
+        "drift of 0.2 mrad a year": (lies.Drift(at, day, sign * 2e-4), day, {at}),
+        "noise of 0.1 mrad": (lies.Noise(at, day, 1e-4, 30), day, {at}),
+        "0.02 mrad/°C": (lies.Thermal(at, day, air_c=dam.air_c, rad_per_c=2e-5), day, {at}),
+        "frozen in filling": (lies.Frozen(at, filling), filling, {at}),
+        "frozen in filling, with noise": (lies.Frozen(at, filling, 1e-5), filling, {at}),
+        "reversed": (lies.Reversed(at), full, {at}),
+        "swapped": (lies.Swapped(at, other=other), full, {at, other}),
+        "monthly, step of 0.2 mrad": (lies.Step(at, day, sign * 2e-4), day, {at}),
+        "monthly, drift of 0.5 mrad a year": (lies.Drift(at, day, sign * 5e-4), day, {at}),
+    }[name]
+
+
+WITHIN_DAYS = {
+    "step of 0.1 mrad": 3,
+    "drift of 0.2 mrad a year": 180,
+    "noise of 0.1 mrad": 45,
+    "0.02 mrad/°C": 90,
+    "frozen in filling": 30,
+    "frozen in filling, with noise": 30,
+    "reversed": 30,
+    "swapped": 30,
+    "monthly, step of 0.2 mrad": 62,
+    "monthly, drift of 0.5 mrad a year": 180,
+}
+
+
+def faults():
+    for label, some in dams().items():
+        for name, within in WITHIN_DAYS.items():
+            delays, kinds = [], Counter()
+            for number in range(len(some) * (4 if len(some) > 3 else 12)):
+                dam, chance = some[number % len(some)], np.random.default_rng([1, number])
+                fault, day, sensors = _fault_of(name, dam, chance)
+                read, wiring = fault(dam.days, dam.rotations_rad), name in ("reversed", "swapped")
+                true, wrong = dam.line.summed_m(
+                    np.array([dam.rotations_rad[dam.full], read[dam.full]])
+                )
+                if wiring and abs(wrong - true).max() < 0.1 * abs(true).max():
+                    continue
+                rows = slice(None, day.astype(int) + 400, 30 if "monthly" in name else 1)
+                found = monitor(observed(dam, read, rows)).findings
+                found = [
+                    f for f in found if sensors & set(f.doubted) and (wiring or f.until_day > day)
+                ]
+                named = [
+                    min([f.found_day for f in found if at in f.doubted], default=np.inf)
+                    for at in sensors
+                ]
+                early = not wiring and max(named) < day
+                delays.append(np.inf if early else max(named) - day)
+                kinds[str(found[-1].kind) if found else "none"] += 1
+            _say(f"{label}, {name}", delays, within, f"; called {dict(kinds)}")
+    zones()
+
+
+def zones():
+    """A zone of 30 m that softens, scaled so that it moves 5 mm in 180 days."""
+    found_after, called_after = [], []
+    for seed, dam in zip(SEEDS, dams()["simulated"], strict=True):
+        for place in range(2):
+            chance = np.random.default_rng([2, seed, place])
+            day, x_m = (
+                int(chance.integers(730, 1100)),
+                chance.uniform(0.15, 0.8) * dam.section.length_m,
+            )
+            zone = SoftZone(x_m, ratio=0.8, softens_on_days=(day, day + 180))
+            soft = trial_dam(seed, zone, **DAILY)
+            scale = 0.005 / abs(soft.deflections_m - dam.deflections_m)[day + 180].max()
+            read = dam.rotations_rad + scale * (soft.rotations_rad - dam.rotations_rad)
+            found = monitor(observed(dam, read, slice(day + 400))).findings
+            near = [
+                f
+                for f in found
+                if f.found_day > day and all(abs(dam.sensors_m[at] - x_m) < 60 for at in f.columns)
+            ]
+            first = min([f.found_day for f in near], default=np.inf)
+            called = min([f.found_day for f in near if f.kind is Kind.MOVEMENT], default=np.inf)
+            found_after.append(first - day)
+            called_after.append(called - first if first - day <= 45 else np.inf)
+    _say("simulated, zone found", found_after, 45)
+    _say("simulated, and then called movement", called_after, 30)
+
+
+def _say(name, delays, within, more=""):
+    count = sum(each <= within for each in delays)
+    print(
+        f"{name}: {count} of {len(delays)} within {within} days, "
+        f"median {np.quantile(delays, 0.5, method='lower'):.0f}{more}",
+        flush=True,
+    )
+
+
+def surveys():
+    """Every sensor drifts by 0.07 mrad a year; the crest is surveyed to 2 mm twice a year."""
+    errors = {"plain": [], "adjusted afterwards": [], "adjusted as it goes": []}
+    for seed, dam in zip(SEEDS, dams()["simulated"], strict=True):
+        read = dam.rotations_rad + 7e-5 * dam.days[:, None] / 365.25
+        wrong_m = dam.line.summed_m(read)[:, -1] - dam.deflections_m[:, -1]
+        rows = np.arange(0, len(dam.days), 182)
+        closures_m = wrong_m[rows] + np.random.default_rng(seed).normal(0, 0.002, len(rows)) * (
+            rows > 0
+        )
+
+        def left_mm(count, days, dam=dam, rows=rows, closures_m=closures_m, wrong_m=wrong_m):
+            found = adjustment(dam.days[rows[:count]], closures_m[:count], 0.002, dam.days[days])
+            return 1000 * abs(wrong_m[days] - found.closure_m).max()
+
+        errors["plain"].append(1000 * abs(wrong_m).max())
+        errors["adjusted afterwards"].append(left_mm(len(rows), slice(None)))
+        live = [left_mm(n + 1, slice(rows[n], rows[n] + 182)) for n in range(4, len(rows))]
+        errors["adjusted as it goes"].append(max(live))
+    for name, each in errors.items():
+        print(
+            f"Crest, {name}: worst error, median {np.median(each):.1f} mm, at most {max(each):.1f}"
+        )
 
 
 if __name__ == "__main__":
-    real()
-    simulated()
+    for part in sys.argv[1:] or ("real", "ahead", "healthy", "surveys", "faults"):
+        globals()[part]()

@@ -3,10 +3,13 @@
 import csv
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+from electrolevel.analysis.behaviour.loads import Loads
+from electrolevel.analysis.behaviour.observations import Line, Observations
+from electrolevel.analysis.profile import ProfileAnalysis
 from electrolevel.analysis.rockfill.history import History
 from electrolevel.analysis.rockfill.model import RockfillModel
 from electrolevel.analysis.rockfill.outline import Outline
@@ -49,6 +52,10 @@ class TrialDam:
         return RockfillModel(outline, self.stiffness_knm2, self.cracking_knm, self.sensors_m)
 
     @cached_property
+    def line(self):
+        return Line(ProfileAnalysis(self.sensors_m, self.section.length_m))
+
+    @cached_property
     def full(self):
         """The row at which the first filling ends."""
         return self.row_at(1)
@@ -76,10 +83,13 @@ class TrialDam:
         return int(np.argmax(heads >= share * heads.max() - 1e-6))
 
 
-def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, later_days=5, extreme=False):
+def trial_dam(
+    seed, *zones, years=5, element_m=2.0, step_days=2, later_days=5, extreme=False, wander_m=0
+):
     """A dam of random size and rockfill that is filled, perhaps with a pause, and then operated.
 
     It has a sensor every 12 m. An extreme one has a wider range of sizes, and only ten sensors.
+    With `wander_m`, floods and dry spells move the level about its yearly cycle.
     """
     chance = np.random.default_rng([seed, 7])
     height = chance.uniform(*(60, 240) if extreme else (110, 180))
@@ -100,6 +110,9 @@ def trial_dam(seed, *zones, years=5, element_m=2.0, step_days=2, later_days=5, e
     age = np.maximum(days - filled, 0) / 365
     depths = height * chance.uniform(0.04, 0.15, years + 1)
     heads -= depths[age.astype(int)] * np.sin(np.pi * age) ** 2
+    waves = np.random.default_rng([seed, 8]).uniform([[0.5], [0]], [[20], [7]], (2, 40))
+    weather = np.sin(2 * np.pi * age[:, None] * waves[0] + waves[1]) @ (1 / waves[0])
+    heads -= wander_m * np.minimum(8 * age, 1) * abs(weather / weather.std() + 0.5)
     shapes = [rockfill.advance(*step) for step in zip(days, heads, strict=True)]
     sensors = np.linspace(4, section.length_m - 3, 10 if extreme else round(section.length_m / 12))
     true = np.array([shape.at(sensors).rotation_rad for shape in shapes])
@@ -140,3 +153,24 @@ def reference_dam(name):
     sensors_m = np.linspace(4, 237.9, 20).round(1)
     truths = deflections[:count], moments[:count]
     return TrialDam(CrossSection(140), sensors_m, *columns, x_m, *truths, table[:count, 2])
+
+
+def observed(dam, rotations_rad=None, rows=slice(None), *, air=True, level=True):
+    """A dam's readings as the monitor takes them."""
+    levels_m = dam.levels_m * (1 if level else np.nan)
+    loads = Loads(dam.days[rows], levels_m[rows], dam.air_c[rows] if air else None)
+    read = dam.rotations_rad if rotations_rad is None else rotations_rad
+    return Observations(loads, read[rows], np.full(len(dam.sensors_m), 1e-5), dam.line)
+
+
+@cache
+def daily_dam():
+    """A coarse dam that is read every day of its filling, and for three years after."""
+    return trial_dam(501, years=3, element_m=4, step_days=1, later_days=1)
+
+
+def zone_rad(dam, x_m, from_day, depth_m, width_m=40):
+    """The rotations of a cosine-squared hollow that deepens for 180 days."""
+    place = (dam.sensors_m - x_m) / width_m
+    slopes = -depth_m * np.pi / width_m * np.sin(2 * np.pi * place) * (abs(place) < 0.5)
+    return np.outer(np.clip((dam.days - from_day) / 180, 0, 1), slopes)

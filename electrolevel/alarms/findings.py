@@ -86,9 +86,8 @@ class FindingAlarms:
         pairs = [(d, each) for each in self._groups for d in each.diagnoses if d.found_us < stop_us]
         for diagnosis, results in sorted(pairs, key=lambda pair: pair[0].found_us):
             sensors = [s for s in results.group.sensors if s.name == diagnosis.doubted]
-            if diagnosis.until_us == LATEST and not all(
-                s.is_in_service(self._now_us) for s in sensors
-            ):
+            in_service = all(each.is_in_service(self._now_us) for each in sensors)
+            if diagnosis.until_us == LATEST and (diagnosis.was_movement or not in_service):
                 continue
             name = diagnosis.doubted
             known = cases[(DIAGNOSIS, name) if name else (MOVEMENT, results.group.name)]

@@ -107,10 +107,13 @@ class BehaviourUpdate:
             each.found_day == finding.end_day and set(finding.doubted) & set(each.columns)
             for each in moved
         )
+        start_us = self._start_us(finding, rows, names)
+        if finding.kind is Kind.STEP:
+            stages = self._group.sensors[finding.columns[0]].stages
+            stated = [each.start_us for each in stages if each.movement_rad]
+            was_movement |= any(0 <= start_us - each < 2 * DAY_US for each in stated)
         effect_mm = self._effect_mm(finding, findings, rows, observed)
-        return Diagnosis(
-            finding, names, self._start_us(finding, rows, names), effect_mm, was_movement
-        )
+        return Diagnosis(finding, names, start_us, effect_mm, was_movement)
 
     def _effect_mm(
         self,

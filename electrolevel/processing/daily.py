@@ -73,7 +73,7 @@ class DailyRows:
         return rows
 
     def _best(self, block: _Block, values: FloatArray, levels_m: FloatArray) -> BehaviourBlock:
-        values[has_doubtful_time(block.marks)] = np.nan
+        values = np.where(has_doubtful_time(block.marks)[:, None], np.nan, values)
         chosen = _first_of_the_fullest(block.time_us, values)
         rows = BehaviourBlock.blank(len(chosen), self.facts)
         rows.time_us, rows.measured = block.time_us[chosen], values[chosen]

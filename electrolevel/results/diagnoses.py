@@ -23,7 +23,7 @@ class Diagnosis:
     Attributes:
         start_us: When it began, as near as the scans tell.
         effect_mm: The most that it has lately added to any deflection, if that can be told.
-        was_movement: Whether it is a doubt that the neighbours then showed to be real movement.
+        was_movement: Whether it is a doubt that neighbours, or the site file, show to be movement.
     """
 
     finding: Finding

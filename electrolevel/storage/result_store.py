@@ -134,7 +134,7 @@ class ResultStore:
         self, series_id: int, product: str, span: Span = ALWAYS, *, newest_first: bool = False
     ) -> Iterator[StoredBlock]:
         """The records in a span, a block at a time."""
-        start, stop = span
+        start, stop = map(int, span)
         # One block is often all that the caller wants.
         limit = 1
         while start < stop:

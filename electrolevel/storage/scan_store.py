@@ -220,7 +220,9 @@ class ScanStore:
 
 def _parameters(layouts: list[Layout], span: Span) -> dict[str, object]:
     ids = [layout.id for layout in layouts]
-    return {"device": layouts[0].device_id, "layouts": ids, "start": span[0], "stop": span[1]}
+    # SQLite would take a numpy integer for a blob, which sorts after every number.
+    start, stop = map(int, span)
+    return {"device": layouts[0].device_id, "layouts": ids, "start": start, "stop": stop}
 
 
 def _runs_of_new_scans(

@@ -4,7 +4,7 @@ from pytest import approx
 
 from electrolevel.analysis.behaviour.loads import Cause, Loads
 from electrolevel.analysis.behaviour.model import Behaviour
-from tests.continuum import trial_dam
+from electrolevel.analysis.closure import adjustment
 from tests.real_dams import icold
 
 DAYS = np.arange(0, 4 * 365, 7.0)
@@ -24,15 +24,14 @@ def learnt(readings=READINGS, loads=LOADS):
 
 
 def test_each_cause_gets_its_own_part():
-    behaviour = learnt()
-    found = behaviour.expect(LOADS)
+    found = learnt().expect()
     for cause, true in PARTS.items():
         assert np.std(found.parts[cause] - true) < 0.05 * np.std(true)
-    assert behaviour.creep_per_year(1000) == approx(12 * np.log(1150 / 785), rel=0.1)
+    assert np.median(found.per_m / (0.04 * (LEVELS - 580))) == approx(1, abs=0.1)
 
 
 def test_later_movement_leaves_the_band():
-    found = learnt().expect(LOADS)
+    found = learnt().expect()
     assert np.mean(abs(READINGS - found.expected)[~PAST] < 1.96 * found.sd[~PAST]) > 0.9
     assert (READINGS + 4 - found.expected > 1.96 * found.sd)[~PAST].all()
     assert found.sd[-1] > 1.5 * found.sd[PAST][-1]
@@ -42,8 +41,16 @@ def test_mistyped_reading_is_left_out():
     readings = READINGS.copy()
     readings[100] *= 10
     behaviour = learnt(readings)
-    assert np.flatnonzero(PAST & ~behaviour.fitted).tolist() == [100]
-    assert behaviour.expect(LOADS).expected == approx(learnt().expect(LOADS).expected, abs=0.2)
+    assert np.flatnonzero(behaviour.outliers).tolist() == [100]
+    assert behaviour.expect().expected == approx(learnt().expect().expected, abs=0.2)
+
+
+def test_series_with_other_gaps_are_fitted_as_if_alone():
+    table = np.column_stack([READINGS, np.where(DAYS > 200, -READINGS, np.nan), DAYS * np.nan])
+    found = Behaviour(LOADS, np.where(PAST[:, None], table, np.nan)).expect().expected
+    assert found[:, 1] == approx(learnt(table[:, 1]).expect().expected, nan_ok=True)
+    assert found[:, 0] == approx(learnt().expect().expected)
+    assert np.isnan(found[:, 2]).all()
 
 
 def test_level_beyond_the_fitted_range_is_warned_of_and_widens_the_band():
@@ -61,24 +68,31 @@ def test_too_little_history_is_refused(known):
 
 
 def test_reading_that_never_changes_is_expected_to_stay():
-    assert learnt(np.full(len(DAYS), 7.0)).expect(LOADS).expected == approx(7)
+    assert learnt(np.full(len(DAYS), 7.0)).expect().expected == approx(7)
 
 
-def test_continuum_dam_is_predicted_a_year_ahead_from_after_its_filling():
-    dam = trial_dam(500, years=3, element_m=4, step_days=4)
-    loads, past = Loads(dam.days, dam.levels_m), dam.days <= dam.days[dam.full] + 730
-    true_mm = 1000 * dam.deflections_m.max(axis=1)
-    found = Behaviour(loads, np.where(past, true_mm, np.nan)).expect(loads)
-    assert found.expected[~past] == approx(true_mm[~past], abs=5)
-    assert np.isnan(found.expected[: dam.row_at(0.95)]).all()
+def test_first_filling_is_left_out_but_a_dam_that_starts_low_in_its_cycle_loses_nothing():
+    filling = np.minimum(500 + DAYS / 2, 600 + 3 * np.cos((DAYS - 206) / 58))
+    assert Loads(DAYS, filling).filled_on(DAYS[-1]) == approx(200 + 30, abs=15)
+    assert Loads(DAYS, 600 - 10 * np.cos(DAYS / 58) + DAYS / 300).filled_on(DAYS[-1]) == 0
 
 
 @pytest.mark.parametrize(("pendulum", "most_mm"), [("cb2", 2.0), ("cb3", 0.55)])
 def test_real_arch_dam_is_predicted_four_years_ahead(pendulum, most_mm):
     loads, readings = icold(pendulum)
     past = loads.days <= np.datetime64("2008-12-31").astype(float)
-    found = Behaviour(loads, np.where(past, readings, np.nan)).expect(loads)
+    found = Behaviour(loads, np.where(past, readings, np.nan)).expect()
     later = ~past & np.isfinite(readings)
     errors = (readings - found.expected)[later]
     assert np.sqrt(np.mean(errors**2)) < most_mm
     assert np.mean(abs(errors) < 1.96 * found.sd[later]) > 0.88
+
+
+def test_steady_misclosure_is_carried_on_and_one_jump_is_not():
+    surveys, later = np.arange(5) * 182.0, np.array([91, 728 + 182, 728 + 3000])
+    steady = adjustment(surveys, surveys * 1e-4, 0, later)
+    assert steady.closure_m == approx(np.array([91, 910, 728 + 366]) * 1e-4)
+    jumped = adjustment(surveys, np.array([0, 0, 0, 0, 0.065]), 0, later)
+    assert jumped.closure_m == approx([0, 0.065, 0.065], abs=1e-9)
+    assert jumped.surprise_m[1] == approx(0.065)
+    assert jumped.sd_m[1] > 0.02

@@ -104,7 +104,7 @@ def follow_the_demos_story(browser, demo):
         page.get_by_label("Reference").fill(days[1])
         page.locator("#dates button").click()
         page.wait_for_url(f"**compare={days[0]}&reference={days[1]}")
-        assert drawn(page) == 13
+        assert drawn(page) == 16
         expect(page.locator("#plot-deflection h3")).to_contain_text(f"since {days[1]}")
         expect(page.locator("#plot-deflection .legend")).to_contain_text(days[0])
         for kind in ("csv", "png"):
@@ -121,7 +121,7 @@ def follow_the_demos_story(browser, demo):
         expect(page.locator("table")).to_contain_text("duty: Survey ordered")
 
         page.goto("sensor?name=C08")
-        assert drawn(page) == 2
+        assert drawn(page) == 5
         expect(page.locator("#plot-raw .shape-label-text")).to_have_text("replaced")
         box = page.locator("#plot-rotation .nsewdrag").bounding_box()
         page.mouse.move(box["x"] + 300, box["y"] + 100)

@@ -14,7 +14,8 @@ from electrolevel.analysis.behaviour.stretch import Stretch
 # Changes are taken over so many days, and tested every so many. Zero stands for three rows.
 _MODELLED_WINDOWS = ((0, 1), (12, 2), (35, 2), (80, 4), (170, 7), (365, 7))
 _RAW_WINDOWS = ((0, 1), (30, 7), (120, 14), (365, 28))
-_SCORE, _SCORE_OF_NEIGHBOUR = 5.25, 3.75
+# A slow change is tested less often than a quick one, so chance has fewer tries at it.
+_SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.6, 4.0
 # A neighbour is at most this many sensors away, and has moved by at least this share.
 _REACH, _SHARE_OF_NEIGHBOUR = 3, 0.2
 # What looked like a step may prove to be the start of a movement within this time.
@@ -39,18 +40,23 @@ def first_changes(stretch: Stretch, start: int, known: Sequence[Finding]) -> Ite
             if wanted.any():
                 smoothing = Smoothing.WEEK if days > 30 else Smoothing.MEDIAN
                 comparison = Comparison(stretch, earlier, later, modelled, smoothing)
-                yield from _first(stretch, comparison, wanted, known)
+                score = _SCORE_OF_SLOW if modelled and days > 60 else _SCORE
+                yield from _first(stretch, comparison, wanted, score, known)
 
 
 def _first(
-    stretch: Stretch, comparison: Comparison, wanted: BoolArray, known: Sequence[Finding]
+    stretch: Stretch,
+    comparison: Comparison,
+    wanted: BoolArray,
+    score: float,
+    known: Sequence[Finding],
 ) -> Iterator[Finding]:
     free = stretch.free_of(known)
     pairs = np.flatnonzero((wanted & (abs(comparison.changes) > stretch.smallest / 2)).any(axis=1))
     if not len(pairs):
         return
     apart = comparison.apart(free, pairs)
-    needed = np.maximum(_SCORE * apart.sd, stretch.smallest)
+    needed = np.maximum(score * apart.sd, stretch.smallest)
     scores = np.nan_to_num(abs(apart.change) * free)
     for each in known:
         if (growing := _may_grow(each, stretch.days[comparison.later[pairs], None])).any():
@@ -114,9 +120,7 @@ def _describe(
 ) -> Finding:
     """Fit a step and a ramp to what one sensor did alone, and give the one that fits better."""
     steady = stretch.steady_residuals if modelled else stretch.steady_readings
-    usable = np.isfinite(steady[:earlier, at]) & (
-        stretch.days[:earlier] >= stretch.accepted_days[at]
-    )
+    usable = np.isfinite(steady[:earlier, at]) & (stretch.days[:earlier] >= stretch.sound_from[at])
     before = np.flatnonzero(usable)[-(later - earlier if later - earlier > 3 else 2) :]
     origin = int(before[0]) if len(before) else earlier
     rows = np.arange(origin, later + 1)

@@ -12,7 +12,10 @@ from electrolevel.analysis.behaviour.stretch import Stretch
 
 # What a sound sensor may do alone, as standard deviations. Trials on simulated dams set them.
 _WANDER_RAD_A_YEAR = 1e-5
-_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _SHARE_OF_UNSURE = 0.15, 0.05, 1.0
+_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART = 0.22, 0.05
+_SHARE_OF_BEND, _SLOW_DAYS = 0.35, 30.0
+# The crest moves in its own way, and the last sensors have neighbours on one side only.
+_AT_CREST = (1.25, 1.5)
 # Without a model, the water line bends the slab where it passes, and the seasons are not known.
 _RAW_SHARE_OF_FACE, _RAW_RAD_PER_M, _RAW_SEASON_RAD = 0.2, 1.5e-5, 2.5e-5
 # Without a level either, only the next sensors show that the water line is passing.
@@ -55,7 +58,7 @@ class Comparison:
             before, shares = stretch.weekly_residuals
             after, self._noise_share = before, np.sqrt(shares[earlier] + shares[later])
         self.changes = after[later] - before[earlier]
-        self.changes[stretch.days[earlier, None] < stretch.accepted_days[:-1]] = np.nan
+        self.changes[stretch.days[earlier, None] < stretch.sound_from] = np.nan
 
     def apart(self, trusted: BoolArray, pairs: slice | IntArray = slice(None)) -> Apart:
         """Each sensor's change less what the trusted others predict, for some of the pairs."""
@@ -75,13 +78,19 @@ class Comparison:
 
     def _modelled_sd(self, earlier: IntArray, later: IntArray, usual: FloatArray) -> FloatArray:
         """A model misses some share of the level's effect, and more while it is young."""
-        by_level = self._stretch.parts[Cause.LEVEL]
+        stretch = self._stretch
+        by_level = stretch.parts[Cause.LEVEL]
         moved = np.nan_to_num(abs(by_level[later] - by_level[earlier]))
         nearby = np.fmax(moved, np.fmax.reduce(neighbours_of(moved, 1), axis=-1))
-        youth = max(1, 2 * YEAR_DAYS / self._stretch.age)
-        unsure = self._stretch.expected.load_sd[:, : by_level.shape[1]]
-        missed = youth * np.hypot(_SHARE_OF_FACE * 1.5 * usual, _SHARE_OF_LEVEL_PART * nearby)
-        return np.asarray(np.hypot(missed, _SHARE_OF_UNSURE * (unsure[later] - unsure[earlier])))
+        youth = max(1, 2 * YEAR_DAYS / stretch.age)
+        unsure = stretch.expected.load_sd[:, : by_level.shape[1]]
+        # Where the water line comes and goes, the slab's response depends on the level's past.
+        months = np.minimum((stretch.days[later] - stretch.days[earlier]) / _SLOW_DAYS, 1)
+        at_water_line = _SHARE_OF_BEND * np.outer(months, stretch.level_bends)
+        parts = _SHARE_OF_FACE * usual, _SHARE_OF_LEVEL_PART * nearby, at_water_line
+        variance = sum(each**2 for each in parts) + (unsure[later] - unsure[earlier]) ** 2
+        variance[:, -len(_AT_CREST) :] *= np.square(_AT_CREST)
+        return np.asarray(youth * np.sqrt(variance))
 
     def _raw_sd(
         self, earlier: IntArray, later: IntArray, sizes: FloatArray, years: FloatArray

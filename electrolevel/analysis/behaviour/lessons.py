@@ -36,6 +36,8 @@ class Lesson:
         values = np.where((days <= train_to)[:, None], observed.readings, np.nan)
         for columns, start_day, stop_day in _unsound(observed, train_to, findings):
             values[slice(*np.searchsorted(days, (start_day, stop_day))), list(columns)] = np.nan
+        for step in _accepted_steps(observed, train_to, findings):
+            values[days < step.start_day, step.columns[0]] += step.size
         self.station = 0
         """The number of the station with the largest deflection."""
         if observed.line:
@@ -126,7 +128,11 @@ class Lessons:
 
     def at(self, train_to: float, findings: Sequence[Finding]) -> Lesson:
         """The lesson of the readings up to a day."""
-        key = train_to, *_unsound(self._observed, train_to, findings)
+        key = (
+            train_to,
+            *_unsound(self._observed, train_to, findings),
+            *_accepted_steps(self._observed, train_to, findings),
+        )
         lesson = self._kept.pop(key, None) or Lesson(self._observed, train_to, findings)
         self._kept = dict([*self._kept.items()][1 - _KEPT :]) | {key: lesson}
         return lesson
@@ -134,6 +140,14 @@ class Lessons:
     def before(self, finding: Finding, train_to: float, findings: Sequence[Finding]) -> Lesson:
         """The last lesson from before a finding began."""
         return self.at(min(train_to, _unsound_from(finding) - 1e-3), findings)
+
+
+def _accepted_steps(
+    observed: Observations, train_to: float, findings: Sequence[Finding]
+) -> list[Finding]:
+    """The steps that are there to stay, to which earlier readings are brought."""
+    steps = (each for each in findings if each.kind is Kind.STEP)
+    return [each for each in steps if each.until_day == observed.accepted_on(each) <= train_to]
 
 
 def _unsound_from(finding: Finding) -> float:

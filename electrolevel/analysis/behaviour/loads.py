@@ -130,6 +130,10 @@ class Terms:
             beyond |= _beyond(loads.air_averages_c[rows, 2], low_c, high_c, 4 * (high_c - low_c))
         return beyond
 
+    def excess_m(self, loads: Loads, rows: Rows) -> FloatArray:
+        """How far each level is beyond the range that was fitted."""
+        return abs(loads.levels_m[rows] - np.clip(loads.levels_m[rows], *self._level_range_m))
+
     def _share(self, levels_m: FloatArray) -> FloatArray:
         """One at the highest fitted level, and zero at the lowest."""
         return np.asarray(1 + (levels_m - self._level_range_m[1]) / self._scale_m)

@@ -16,7 +16,8 @@ SHORTEST_DAYS, FEWEST_READINGS = 360.0, 18
 _MOST_READINGS, _MOST_OF_ONE_SERIES = 140, 280
 # Creep changes its pace, so what is still to come is known only to this share of the last year's.
 _CREEP_ERROR = 0.25
-_SMALL_RISE_M = 0.1
+# The same for the effect of a level beyond those that were fitted.
+_BEYOND_ERROR, _SMALL_RISE_M = 0.3, 0.1
 
 
 @dataclass(frozen=True)
@@ -149,11 +150,16 @@ class Behaviour:
             found.expected[:, fit.series] = fit.regression.offsets + design @ weights
             ahead = np.maximum(days - fit.last_day, 0)[:, None] / YEAR_DAYS * fit.creep_sd_per_year
             spreads = fit.regression.scatter_sd(days), fit.regression.fit_sd(design), ahead
-            found.sd[:, fit.series] = np.sqrt(sum(each**2 for each in spreads))
             timeless = np.where(fit.terms.causes == Cause.CREEP, fit.last_terms, design)
             found.load_sd[:, fit.series] = fit.regression.fit_sd(timeless)
             risen = fit.terms.at(loads, rows, _SMALL_RISE_M)
             found.per_m[:, fit.series] = (risen - design) @ weights / _SMALL_RISE_M
+            beyond = (
+                _BEYOND_ERROR
+                * fit.terms.excess_m(loads, rows)[:, None]
+                * found.per_m[:, fit.series]
+            )
+            found.sd[:, fit.series] = np.sqrt(sum(each**2 for each in (*spreads, beyond)))
             found.outside[:, fit.series] = fit.terms.outside(loads, rows)[:, None]
         return found.map(lambda each: each.reshape(len(days), *self._shape))
 

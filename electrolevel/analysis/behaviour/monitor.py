@@ -21,14 +21,14 @@ from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
 from electrolevel.analysis.behaviour.model import Expectation
 from electrolevel.analysis.behaviour.observations import Observations
 from electrolevel.analysis.behaviour.register import Register
-from electrolevel.analysis.behaviour.series import median_of_three, yearly_slopes
+from electrolevel.analysis.behaviour.series import median_of_three, yearly_changes
 from electrolevel.analysis.behaviour.stretch import Stretch
 from electrolevel.analysis.behaviour.symptoms import Symptoms
 from electrolevel.analysis.behaviour.wiring import first_miswiring
 
 REFIT_DAYS = 182
 """A new model is fitted at each whole multiple of this many days."""
-_WAIT_DAYS, _CONTEXT_DAYS, _CONTEXT_ROWS = 120, 380, 45
+_WAIT_DAYS, _CONTEXT_DAYS, _CONTEXT_ROWS = 120, 400, 45
 
 
 @dataclass(frozen=True)
@@ -117,6 +117,7 @@ class _Monitor:
         symptoms, row = Symptoms(stretch), stretch.first
         self._record(lesson, rows[row:], stretch.expected.map(itemgetter(slice(row, None))))
         while row < len(stretch):
+            stretch.forget(register.findings)
             self._record_creep(lesson, stretch, row)
             endings = {}
             for each in register.open:
@@ -155,7 +156,7 @@ class _Monitor:
         if stretch.line:
             sound = stretch.free_of([each for each in self._register.open if each.doubted])
             crept = stretch.line.summed_m(np.where(sound, crept, np.nan))[:, [lesson.station]]
-        self._creep[stretch.rows[row:]] = yearly_slopes(stretch.days, crept[:, -1])[row:]
+        self._creep[stretch.rows[row:]] = yearly_changes(stretch.days, crept[:, -1])[row:]
 
 
 def _candidates(

@@ -8,6 +8,7 @@ from electrolevel.analysis.behaviour.loads import YEAR_DAYS
 
 # For white noise, the standard deviation over the median size of a second difference.
 _SD_PER_BEND = 1 / (0.6745 * np.sqrt(6))
+_MONTH_DAYS = 25
 
 
 def median(values: FloatArray, axis: int = -1, fewest: int = 1) -> FloatArray:
@@ -48,17 +49,15 @@ def neighbours_of(values: FloatArray, reach: int) -> FloatArray:
     return np.delete(sliding_window_view(padded, 2 * reach + 1, axis=-1), reach, axis=-1)
 
 
-def yearly_slopes(days: FloatArray, values: FloatArray) -> FloatArray:
-    """For each row, the slope for a year over the year up to it; NaN with under half of that."""
-    known = np.isfinite(values)
-    years, values = (days - days[0]) / YEAR_DAYS, np.nan_to_num(values)
-    sums = np.cumsum(known * np.array([1 + 0 * years, years, years**2, values, years * values]), 1)
-    before = np.pad(sums, [(0, 0), (1, 0)])[:, np.searchsorted(years, years - 1)]
-    count, time, square, value, product = sums - before
-    spread = count * square - time**2
-    # Times that are spread evenly over half a year have a variance of 1/48.
-    enough = known & (count > 2) & (spread > count**2 / 48)
-    return np.where(enough, (count * product - time * value) / np.where(enough, spread, 1), np.nan)
+def yearly_changes(days: FloatArray, values: FloatArray) -> FloatArray:
+    """For each row, the last month's mean less that of a year before, so that seasons cancel."""
+    found, known = np.full(len(days), np.nan), np.isfinite(values)
+    days, sums = days[known], np.cumsum(np.append(0, values[known]))
+    if len(days):
+        first, rows = np.searchsorted(days, days - _MONTH_DAYS), np.arange(1, len(days) + 1)
+        means = (sums[rows] - sums[first]) / (rows - first)
+        found[known] = means - np.interp(days - YEAR_DAYS, days, means, left=np.nan)
+    return found
 
 
 def is_only_noise(values: FloatArray, noise: float) -> bool:

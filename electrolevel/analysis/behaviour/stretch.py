@@ -26,6 +26,7 @@ class Stretch:
         rows: The number of each row in the observations.
         first: The first row that is to be examined. The earlier ones are for comparison.
         residuals: Readings less what is expected; NaN where nothing is.
+        sound_from: For each instrument, the first day that later ones may be compared with.
     """
 
     def __init__(
@@ -50,6 +51,14 @@ class Stretch:
         accepted = observed.accepted_days
         self.accepted_days = np.full(count + 1, -np.inf) if accepted is None else accepted.copy()
         self.accepted_days[self.accepted_days > self.days[first]] = -np.inf
+        self.sound_from = self.accepted_days[:-1].copy()
+
+    def forget(self, findings: Sequence[Finding]) -> None:
+        """Compare no later reading with those under findings that have ended."""
+        still = {at for each in findings if each.end_day is None for at in each.subjects}
+        for each in (each for each in findings if each.end_day is not None):
+            columns = list(set(each.subjects) - still)
+            self.sound_from[columns] = np.maximum(self.sound_from[columns], each.until_day)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -116,6 +125,25 @@ class Stretch:
         return np.maximum(shown, self.stated_noise)[np.pad(index, (self.first, 0))]
 
     @cached_property
+    def level_bends(self) -> FloatArray:
+        """How far from a straight line each sensor's response to the level was in the last year."""
+        year, parts = self._last_year, np.nan_to_num(self.parts[Cause.LEVEL])
+        if len(year) < 4:
+            return np.zeros(parts.shape[1])
+        design = np.column_stack(
+            [np.ones(len(year)), self.levels_m[year] - self.levels_m[year[-1]]]
+        )
+        return np.asarray(
+            np.std(parts[year] - design @ np.linalg.lstsq(design, parts[year])[0], axis=0)
+        )
+
+    @cached_property
+    def _last_year(self) -> IntArray:
+        """The rows of the year before the first, of which something is expected."""
+        year = np.arange(self.row_at(self.days[self.first] - YEAR_DAYS), self.first + 1)
+        return np.asarray(year[np.isfinite(self.parts[Cause.CREEP][year]).any(axis=1)])
+
+    @cached_property
     def raw_shapes(self) -> SharedShapes:
         """The shapes that the face shares when nothing is expected of it."""
         assert self.line is not None
@@ -125,9 +153,7 @@ class Stretch:
     def model_shapes(self) -> SharedShapes:
         """The shapes in which the face may depart from the model: those of its load and creep."""
         assert self.line is not None
-        year = np.arange(self.row_at(self.days[self.first] - YEAR_DAYS), self.first + 1)
-        year = year[np.isfinite(self.parts[Cause.CREEP][year]).any(axis=1)]
-        if not len(year):
+        if not len(year := self._last_year):
             return self.raw_shapes
         shown = [
             self.expected.expected[year[-1], : self.readings.shape[1]],

@@ -1,0 +1,205 @@
+"""Expected behaviour and its alarms, from the site file to the export and the pages."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+import yaml
+from pytest import approx
+
+from electrolevel.alarms.watch import evaluate
+from electrolevel.simulation.sensor_faults import Drift, Reversed, Step, Swapped, Thermal
+from electrolevel.times import DAY_US
+from tests.alarms.rig import NOWHERE, listed, never_stale, of_quantity, verdict
+from tests.continuum import daily_dam, zone_rad
+from tests.real_dams import icold
+from tests.reports.reading import text_of
+from tests.sites import START, TrialSite, at, numbers
+from tests.web.serving import served
+
+DAY = 950
+BEGAN = -3000
+"""The day on which the dam's readings begin, so that all of them are in the past."""
+
+
+def on(day):
+    return at(24 * (BEGAN + day))
+
+
+def profile_on(site, day):
+    return site.profile(24 * (BEGAN + day))
+
+
+def site_of(folder, read=None, rows=slice(None), **rules):
+    dam = daily_dam()
+    slab = {"thickness_m": list(dam.section.thickness_m), "fck_mpa": 25}
+    site = TrialSite(folder, dam.sensors_m, dam.section.length_m, slab=slab, baseline=on(0))
+    site.gauge("level", unit="m")
+    site.gauge("air", unit="degC")
+    site.settings |= {"reservoir": "level", "behaviour": {"temperature": "air"}}
+    site.settings["alarms"] = {"rules": rules, "notify": {"all": {"url": NOWHERE}}}
+    add_days(never_stale(site), read, rows)
+    return site
+
+
+def add_days(site, read, rows):
+    dam, hours = daily_dam(), (24 * (BEGAN + daily_dam().days[rows])).tolist()
+    site.add(hours, (dam.rotations_rad if read is None else read)[rows])
+    site.add(hours, dam.levels_m[rows], "level")
+    site.add(hours, dam.air_c[rows], "air")
+
+
+def with_fault(fault):
+    return fault(daily_dam().days, daily_dam().rotations_rad)
+
+
+def told(site, day):
+    """Process and evaluate on a day, and give the titles of the messages."""
+    site.process()
+    with site.open() as store:
+        evaluate(store, site.load().site, START + round((BEGAN + day) * DAY_US))
+        for message in (queued := store.alarms.queued()):
+            store.alarms.unqueue(message)
+    return [message.title for message in queued]
+
+
+def mend(site, alarm):
+    """Put the alarm's own lines in the site file."""
+    lines = yaml.safe_load(re.search("`(sensors: .*?)`", alarm["detail"])[1])
+    for name, keys in lines["sensors"].items():
+        site.sensors[name] |= keys
+
+
+def test_knock_is_told_once_widens_the_band_and_its_own_lines_mend_it(tmp_path):
+    dam, read = daily_dam(), with_fault(Step(7, DAY, 1e-3))
+    site = site_of(tmp_path, read, slice(DAY + 1))
+    assert told(site, DAY) == []
+    add_days(site, read, slice(DAY + 1, DAY + 3))
+    assert told(site, DAY + 2) == ["[maintenance, raised] Dam: The readings of S7 are in doubt"]
+    add_days(site, read, slice(DAY + 3, DAY + 30))
+    with site.open() as store:
+        store.alarms.acknowledge(1, "", "seen", START)
+    assert told(site, DAY + 30) == []
+    [alarm] = listed(site)
+    assert (alarm["subject"], alarm["raised"]) == ("S7", on(DAY + 1))
+    assert alarm["peak"] == approx(np.diff(dam.sensors_m)[0], rel=0.1)
+    assert "this sensor, or very local movement: inspect" in alarm["detail"]
+    assert verdict(site) == "unknown"
+    before, after = profile_on(site, DAY - 1), profile_on(site, DAY)
+    assert (before[-1]["quality"], after[-1]["reason"]) == ("good", "suspect S7")
+    assert float(after[-1]["deflection_sd_mm"]) > 10 > 3 > float(before[-1]["deflection_sd_mm"])
+    mend(site, alarm)
+    told(site, DAY + 30)
+    assert of_quantity(site, "diagnosis", "history")[0]["ending"] == "withdrawn"
+    crest = profile_on(site, DAY + 29)[-1]
+    assert crest["quality"] == "good"
+    assert float(crest["deflection_mm"]) == approx(1000 * dam.deflections_m[DAY + 29, -1], abs=4)
+
+
+@pytest.mark.parametrize("fault", [Reversed(2), Swapped(3, other=13), Drift(8, 300, 2e-3), None])
+def test_lines_in_the_alarm_remove_its_finding(tmp_path, fault):
+    fault = fault or Thermal(6, 0, air_c=daily_dam().air_c, rad_per_c=4e-5)
+    site = site_of(tmp_path, with_fault(fault), slice(500))
+    told(site, 500)
+    [alarm] = [each for each in listed(site) if each["subject"] == f"S{fault.sensor}"]
+    mend(site, alarm)
+    told(site, 500)
+    assert of_quantity(site, "diagnosis") == []
+
+
+def test_step_is_placed_at_its_scan(tmp_path):
+    site = TrialSite(tmp_path, np.arange(8) * 10.0)
+    hours = np.arange(0, 24 * 30, 3)
+    read = np.random.default_rng(0).normal(0, 1e-5, (len(hours), 8))
+    site.add(hours.tolist(), Step(4, 489, 5e-4)(hours, read))
+    told(site, 30 - BEGAN)
+    assert f'{{at: "{at(489)}", kind: rezeroed}}' in listed(site)[0]["detail"]
+    site.settings["behaviour"] = {"diagnosis": False}
+    told(site, 30 - BEGAN)
+    assert (of_quantity(site, "diagnosis"), site.profile(600)[-1]["reason"]) == ([], "")
+
+
+def test_structural_alarm_is_not_silenced_and_gives_the_value_without_the_sensor(tmp_path):
+    true_mm = 1000 * daily_dam().deflections_m[: DAY + 5].max(axis=1)
+    limits = {"deflection_mm": {"alert": float(true_mm.max() + 15)}}
+    site = site_of(tmp_path, with_fault(Step(1, DAY, 8e-3)), slice(DAY + 5), face=limits)
+    told(site, DAY + 5)
+    [alarm] = of_quantity(site, "deflection_mm")
+    value = re.search(r"S1 in doubt; without, the value is ([\d.]+) mm", alarm["detail"])[1]
+    assert float(value) == approx(true_mm[DAY], abs=8)
+
+
+def test_zone_raises_a_structural_alarm_until_it_is_accepted(tmp_path):
+    dam = daily_dam()
+    read = dam.rotations_rad + zone_rad(dam, 100, DAY - 150, 0.02)
+    site = site_of(tmp_path, read, slice(DAY + 150), odd={"unexpected_mm": {"alert": 12}})
+    titles = told(site, DAY + 150)
+    assert "[movement, raised] Dam: Unexpected movement of section A" in titles
+    assert of_quantity(site, "diagnosis", "history") == []
+    [moved], [far] = of_quantity(site, "movement"), of_quantity(site, "unexpected_mm")
+    assert (moved["kind"], moved["retrospective"]) == ("structural", True)
+    assert (moved["peak"], far["peak"]) == approx((20, 20), rel=0.3)
+    site.settings["behaviour"]["accepted"] = {"A": on(DAY + 100)}
+    told(site, DAY + 150)
+    assert of_quantity(site, "movement") == []
+    assert of_quantity(site, "movement", "history")[0]["ending"] == "withdrawn"
+
+
+def test_export_is_the_same_in_any_order_and_train_to_uses_no_later_reading(tmp_path):
+    dam, read = daily_dam(), with_fault(Drift(8, DAY, 1e-3))
+    whole, pieces = site_of(tmp_path / "a", read), site_of(tmp_path / "b", read, slice(0, 500))
+    whole.process()
+    for rows in (slice(1100, None), slice(500, 800), slice(800, 1100)):
+        pieces.process()
+        add_days(pieces, read, rows)
+    pieces.process()
+    first, second = (each.run("export", "expected").rows for each in (whole, pieces))
+    assert (
+        ", ".join(first[0])
+        == "time, subject, unit, measured, expected, expected_sd, quality, reason"
+    )
+    assert [row["reason"] for row in first] == [row["reason"] for row in second]
+    assert np.allclose(numbers(first, "expected"), numbers(second, "expected"), 0, 1e-3, True)
+    assert "needs a year" in first[0]["reason"]
+    assert [row["reason"] for row in first if row["subject"] == "S8"][-1].endswith("suspect S8")
+    rows = whole.run("export", "expected", "--train-to", on(DAY), "--from", on(DAY + 1)).rows
+    section = [row for row in rows if row["subject"] == "A"][:365]
+    true_mm = 1000 * dam.deflections_m[DAY + 1 :][:365].max(axis=1)
+    assert numbers(section, "expected") == approx(true_mm, abs=5)
+    assert "--train-to" in whole.run("export", "profiles", "--train-to", at(0), status=2).err
+
+
+def test_pages_and_report_show_the_shares_and_the_creep(tmp_path):
+    site, dam = site_of(tmp_path), daily_dam()
+    site.process()
+    with served(site) as client:
+        section, sensor = client.get("section?name=A").text, client.get("sensor?name=S3").text
+    rate = float(re.search(r"Creep is slowing: ([\d.]+) mm a year", section)[1])
+    assert rate == approx(1000 * np.ptp(dam.deflections_m[[-366, -1]].max(axis=1)), rel=0.25)
+    assert all(
+        'id="data-causes"' in page and "the level makes" in page for page in (section, sensor)
+    )
+    site.run("report", "-o", tmp_path / "r.pdf", "--from", on(1200))
+    assert "Creep is slowing" in " ".join(text_of(tmp_path / "r.pdf").split())
+
+
+def test_real_pendulum_is_predicted_through_the_command_and_a_jump_is_found(tmp_path):
+    loads, readings = icold("cb3")
+    site = TrialSite(tmp_path, [0, 1])
+    site.settings |= {"sensors": {}, "sections": {}, "reservoir": "level"}
+    site.settings["behaviour"] = {"temperature": "air"}
+    hours = 24 * loads.days - START / DAY_US * 24
+    jump = 8 * (loads.days > np.datetime64("2012-06-01").astype(float))
+    columns = {"level": loads.levels_m, "air": loads.air_c, "cb3": readings + jump}
+    for name, unit in zip(columns, ("m", "degC", "mm"), strict=True):
+        site.gauge(name, unit=unit)
+    for name, values in columns.items():
+        site.add(hours[np.isfinite(values)].tolist(), values[np.isfinite(values)], name)
+    told(site, -BEGAN)
+    period = "--from", "2009-01-01", "--to", "2012-05-31"
+    rows = site.run("export", "expected", "--train-to", "2008-12-31", *period).rows
+    assert np.sqrt(np.mean((numbers(rows, "measured") - numbers(rows, "expected")) ** 2)) < 0.55
+    [alarm] = of_quantity(site, "diagnosis", "history")
+    assert (alarm["subject"], alarm["raised"][:7] in ("2012-06", "2012-07")) == ("cb3", True)
+    assert json.loads(site.run("status", "--json").out)["alarms"]

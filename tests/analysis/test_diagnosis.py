@@ -1,0 +1,140 @@
+"""Known faults on a simulated continuum dam, whose equations the diagnosis does not share."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from electrolevel.analysis.behaviour.monitor import monitor
+from electrolevel.simulation.sensor_faults import (
+    Drift,
+    Frozen,
+    Noise,
+    Reversed,
+    Step,
+    Swapped,
+    Thermal,
+)
+from tests.continuum import daily_dam, observed, reference_dam, zone_rad
+
+DAY = 950
+
+
+def outcome_of(*faults, **options):
+    dam = daily_dam()
+    read = dam.rotations_rad
+    for fault in faults:
+        read = fault(dam.days, read)
+    return monitor(observed(dam, read, **options))
+
+
+def still_open(outcome):
+    return [(str(f.kind), f.columns) for f in outcome.findings if f.end_day is None]
+
+
+@pytest.mark.parametrize("options", [{}, {"level": False}, {"rows": slice(None, None, 30)}])
+def test_healthy_dam_has_no_finding(options):
+    assert outcome_of(**options).findings == []
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind", "within", "size"),
+    [
+        (Step(7, DAY, -1e-4), "step", 3, -1e-4),
+        (Step(0, DAY, 1e-3), "step", 3, 1e-3),
+        (Step(9, 100, 1e-3), "step", 3, 1e-3),
+        (Drift(11, DAY, 2e-4), "drift", 180, 2e-4),
+        (Noise(4, DAY, 1e-4, 20), "noise", 45, None),
+        (Frozen(5, 90), "frozen", 30, None),
+        (Frozen(2, 90, 1e-5), "frozen", 60, None),
+        (Frozen(14, DAY), "frozen", 30, None),
+    ],
+)
+def test_fault_is_named_with_its_size_and_start(fault, kind, within, size):
+    outcome = outcome_of(fault)
+    assert still_open(outcome) == [(kind, (fault.sensor,))]
+    found = outcome.findings[-1]
+    assert 0 <= found.found_day - fault.from_day <= within
+    assert found.start_day == approx(fault.from_day, abs=within / 3 - 1)
+    assert size is None or found.size == approx(size, rel=0.35)
+
+
+def test_sensitivity_to_temperature_is_measured():
+    outcome = outcome_of(Thermal(6, 0, air_c=daily_dam().air_c, rad_per_c=3e-5))
+    assert still_open(outcome) == [("temperature", (6,))]
+    assert outcome.findings[-1].size == approx(3e-5, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected"),
+    [
+        (Reversed(2), [("reversed", (2,))]),
+        (Swapped(3, other=13), [("swapped", (3, 13)), ("swapped", (13, 3))]),
+    ],
+)
+def test_wrong_wiring_is_named_by_a_month_after_the_filling(fault, expected):
+    outcome = outcome_of(fault, rows=slice(daily_dam().full + 30))
+    assert sorted(still_open(outcome)) == expected
+
+
+def test_zone_is_called_movement_and_is_never_learnt():
+    dam = daily_dam()
+    outcome = outcome_of(lambda days, read: read + zone_rad(dam, 100, DAY - 200, 0.005))
+    assert {kind for kind, _ in still_open(outcome)} == {"movement"}
+    assert outcome.findings[0].found_day - (DAY - 200) <= 45
+    assert min(f.found_day for f in outcome.findings if f.kind == "movement") - (DAY - 200) <= 75
+    apart_m = dam.line.summed_m(outcome.unexpected[-20:, :-1]).mean(axis=0)
+    places_m = dam.line.stations_m
+    bulge_m = np.interp([100, 70, 130], places_m, apart_m) @ [1, -0.5, -0.5]
+    assert bulge_m == approx(0.005, rel=0.35)
+
+
+def test_drift_is_never_learnt_and_its_error_is_followed():
+    outcome, dam = outcome_of(Drift(8, 750, 5e-4)), daily_dam()
+    true_rad = 5e-4 * (dam.days[-1] - 750) / 365.25
+    assert outcome.unexpected[-10:, 8].mean() == approx(true_rad, rel=0.2)
+    assert outcome.errors[-10:, 8].mean() == approx(true_rad, rel=0.2)
+
+
+def test_movement_of_the_whole_face_is_found():
+    def tilting(days, read):
+        return read + 3e-4 * np.maximum(days - DAY, 0)[:, None] / 365
+
+    assert ("movement", ()) in still_open(outcome_of(tilting))
+
+
+def test_spike_and_dead_sensor_are_no_finding_and_a_knock_that_is_undone_ends():
+    def mishaps(days, read):
+        read = read.copy()
+        read[800, 3], read[900:, 0] = 0.05, np.nan
+        return read
+
+    [found] = outcome_of(mishaps, Step(9, DAY, 5e-4), Step(9, DAY + 40, -5e-4)).findings
+    assert (found.columns, 40 < found.end_day - DAY < 80) == ((9,), True)
+
+
+def test_accepted_step_ends_and_a_later_one_is_still_found():
+    dam = daily_dam()
+    read = Step(7, 1200, 3e-4)(dam.days, Step(7, 800, 2e-4)(dam.days, dam.rotations_rad))
+    accepted = np.where(np.arange(len(dam.sensors_m) + 1) == 7, 850.0, -np.inf)
+    found = monitor(replace(observed(dam, read), accepted_days=accepted)).findings
+    assert [(f.start_day, f.end_day) for f in found] == [(800, 850), (1200, None)]
+
+
+def test_findings_are_the_same_whether_days_come_at_once_or_in_pieces():
+    dam = daily_dam()
+    read = Drift(8, 700, 5e-4)(dam.days, Step(3, 905, 2e-4)(dam.days, dam.rotations_rad))
+    whole, findings, errors, last = monitor(observed(dam, read)), [], np.zeros(read.shape), 0
+    for stop in (300, 760, 906, 907, 911, len(read)):
+        piece = monitor(observed(dam, read, slice(stop)), last, findings, errors[:stop])
+        findings, errors[:stop], last = piece.findings, piece.errors, stop
+        assert [f.found_day for f in findings] == [
+            f.found_day for f in whole.findings if f.found_day < stop
+        ]
+    assert errors == approx(whole.errors, abs=1e-9)
+    assert piece.unexpected[-100:] == approx(whole.unexpected[-100:], abs=1e-9, nan_ok=True)
+
+
+def test_dam_from_another_program_with_uneven_creep_has_no_finding():
+    assert monitor(observed(reference_dam("healthy-3"))).findings == []

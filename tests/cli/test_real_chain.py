@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from electrolevel.simulation.instruments import Instruments
+from tests.alarms.rig import of_quantity
 from tests.postgres import free_port
 from tests.programs import reference_file
 from tests.sites import TrialSite, numbers
@@ -65,3 +66,13 @@ def test_same_rows_polled_over_modbus_give_the_same_result(chain, steady_buses):
             served.update(zip(chain.names, values, strict=True))
             chain.run("poll")
     assert displacements(chain)[1] == approx(imported, abs=1000 * DEFLECTION_M)
+
+
+def test_diagnosis_names_the_frozen_sensor_and_the_spike_check_the_jumping_one(chain):
+    chain.settings["checks"] = {"spike_mrad": 0.3}
+    chain.run("import", reference_file("ipi_chain_cr300.toa5.dat"))
+    chain.run("process")
+    [alarm] = of_quantity(chain, "diagnosis")
+    assert (alarm["subject"], "frozen" in alarm["detail"]) == ("S10", True)
+    rows = chain.run("export", "rotations").rows
+    assert {row["sensor"] for row in rows if "spike" in row["reason"]} == {"S11"}

@@ -8,7 +8,7 @@ from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.comparison import Comparison, Smoothing
 from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS
-from electrolevel.analysis.behaviour.series import is_only_noise
+from electrolevel.analysis.behaviour.series import is_only_noise, median_of_three
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 # Changes are taken over so many days, and tested every so many. Zero stands for three rows.
@@ -39,6 +39,8 @@ def first_changes(stretch: Stretch, start: int, known: Sequence[Finding]) -> Ite
                 wanted = wanted & np.isnan(steady[later] - steady[earlier])
             if wanted.any():
                 smoothing = Smoothing.WEEK if days > 30 else Smoothing.MEDIAN
+                if not days and stretch.days[stretch.first] - stretch.days[max(stretch.first - 20, 0)] < 50:
+                    smoothing = Smoothing.BRIEF
                 comparison = Comparison(stretch, earlier, later, modelled, smoothing)
                 score = _SCORE_OF_SLOW if modelled and days > 60 else _SCORE
                 yield from _first(stretch, comparison, wanted, score, known)
@@ -119,7 +121,7 @@ def _describe(
     stretch: Stretch, earlier: int, later: int, modelled: bool, at: int, trusted: BoolArray
 ) -> Finding:
     """Fit a step and a ramp to what one sensor did alone, and give the one that fits better."""
-    steady = stretch.steady_residuals if modelled else stretch.steady_readings
+    steady = median_of_three(stretch.residuals) if modelled else stretch.steady_readings
     usable = np.isfinite(steady[:earlier, at]) & (stretch.days[:earlier] >= stretch.sound_from[at])
     before = np.flatnonzero(usable)[-(later - earlier if later - earlier > 3 else 2) :]
     origin = int(before[0]) if len(before) else earlier

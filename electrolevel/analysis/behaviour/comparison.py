@@ -7,12 +7,12 @@ import numpy as np
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
 from electrolevel.analysis.behaviour.neighbours import Apart
-from electrolevel.analysis.behaviour.series import median, neighbours_of
+from electrolevel.analysis.behaviour.series import median, median_of_three, neighbours_of
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 # What a sound sensor may do alone, as standard deviations. Trials on simulated dams set them.
 _WANDER_RAD_A_YEAR = 1e-5
-_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART = 0.22, 0.05
+_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _SHARE_OUTSIDE = 0.22, 0.05, 0.6
 _SHARE_OF_BEND, _SLOW_DAYS = 0.35, 30.0
 # The crest moves in its own way, and the last sensors have neighbours on one side only.
 _AT_CREST = (1.25, 1.5)
@@ -26,8 +26,13 @@ _FEWEST_SENSORS = 3
 
 
 class Smoothing(Enum):
-    """What stands for a row: itself, the median of three, or a week's mean of those medians."""
+    """What stands for a row: itself, the median of three, or a week's mean of those medians.
 
+    Over a few days, a model is better than none even under loads that it does not know. `BRIEF`
+    is the median of three that keeps such rows.
+    """
+
+    BRIEF = auto()
     NONE = auto()
     MEDIAN = auto()
     WEEK = auto()
@@ -52,6 +57,8 @@ class Comparison:
         self.earlier, self.later = earlier, later
         after = before = stretch.steady_residuals if modelled else stretch.steady_readings
         self._noise_share = np.ones((len(later), 1))
+        if smoothing in (Smoothing.BRIEF, Smoothing.NONE) and modelled:
+            after = before = median_of_three(stretch.residuals)
         if smoothing is Smoothing.NONE:
             after = stretch.residuals if modelled else stretch.readings
         elif smoothing is Smoothing.WEEK and modelled:
@@ -87,7 +94,8 @@ class Comparison:
         # Where the water line comes and goes, the slab's response depends on the level's past.
         months = np.minimum((stretch.days[later] - stretch.days[earlier]) / _SLOW_DAYS, 1)
         at_water_line = _SHARE_OF_BEND * np.outer(months, stretch.level_bends)
-        parts = _SHARE_OF_FACE * usual, _SHARE_OF_LEVEL_PART * nearby, at_water_line
+        share = np.where(stretch.outside[later] | stretch.outside[earlier], _SHARE_OUTSIDE, _SHARE_OF_LEVEL_PART)
+        parts = _SHARE_OF_FACE * usual, share * nearby, at_water_line
         variance = sum(each**2 for each in parts) + (unsure[later] - unsure[earlier]) ** 2
         variance[:, -len(_AT_CREST) :] *= np.square(_AT_CREST)
         return np.asarray(youth * np.sqrt(variance))

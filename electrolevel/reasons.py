@@ -163,11 +163,20 @@ class Code(Enum):
     # Of an expected value.
     NO_RESERVOIR = N_('nothing is expected without the level: name its gauge in "reservoir"')
     NO_LEVEL_THAT_DAY = N_("no reservoir level on that day")
-    NO_AIR_THAT_DAY = N_("no air temperature on that day")
+    WILD_LEVEL = N_("the reservoir level has jumped impossibly far: check its gauge")
+    MOVEMENT_UNWATCHED = N_(
+        'unexpected movement is not watched without the level: check its gauge, or its "max_gap"'
+    )
+    NO_LEVEL_FOR_TABLE = N_(
+        'a table of limits has no level at this time: check its gauge, or raise its "max_gap"'
+    )
+    LEVEL_FAR_FROM_TABLE = N_("the level is far outside a table of limits: give it in elevations")
     TOO_LITTLE_HISTORY = N_(
         "too little sound history: it needs a year, and 18 readings, after the first filling"
     )
-    OUTSIDE_LOADS = N_("the level or the temperature is outside the range that was fitted")
+    OUTSIDE_LOADS = N_(
+        "the level or the temperature is outside the range that was fitted, or guessed"
+    )
     FITTED = N_("fitted, not predicted")
     CREEP = N_("Creep in the last year: {rate:.1f} mm a year.")
     CREEP_SLOWING = N_(
@@ -184,6 +193,7 @@ class Code(Enum):
     FOUND_DRIFT = N_("a drift of {size:.2f} mrad a year since about {since}")
     FOUND_NOISE = N_("noise of {size:.3f} mrad since about {since}")
     FOUND_FROZEN = N_("a frozen value since {since}")
+    FOUND_STILL = N_("no movement but noise since {since}, as if it were frozen")
     FOUND_TEMPERATURE = N_(
         "a sensitivity to temperature of {size:.3f} mrad/°C, seen since about {since}"
     )
@@ -204,7 +214,7 @@ class Code(Enum):
     )
     FACE_MOVED = N_(
         "the face as a whole is {size:g} mm from where it is expected, since about {since}: "
-        "movement, or a drift common to all sensors, which only a survey can tell apart"
+        "movement, a wrong reservoir level, or a drift common to all sensors, which a survey shows"
     )
     WAS_MOVEMENT = N_("its neighbours now agree with it, so it is taken as movement")
     FINDING_GONE = N_("the finding is gone after an edit of the site file, or after later scans")

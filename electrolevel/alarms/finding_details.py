@@ -47,7 +47,7 @@ def detail_of(
         Kind.STEP: Code.FOUND_STEP(size=1000 * size, since=since),
         Kind.DRIFT: Code.FOUND_DRIFT(size=1000 * size, since=since),
         Kind.NOISE: Code.FOUND_NOISE(size=1000 * size, since=since),
-        Kind.FROZEN: Code.FOUND_FROZEN(since=since),
+        Kind.FROZEN: (Code.FOUND_STILL if size else Code.FOUND_FROZEN)(since=since),
         Kind.TEMPERATURE: Code.FOUND_TEMPERATURE(size=1000 * size, since=since),
         Kind.REVERSED: Code.FOUND_REVERSED(size=1000 * size, since=since),
         Kind.SWAPPED: Code.FOUND_SWAPPED(other=first.names[-1], size=1000 * size, since=since),

@@ -135,7 +135,7 @@ def _subjects(rule: Rule, group: Group) -> list[str]:
 
 
 def gauges_behind(rule: Rule, group: Group) -> dict[str, str]:
-    """The anchor that a rule's values are measured from, and the level that its limits follow.
+    """The anchor and the survey that a rule's values rest on, and the level of its limits.
 
     Each counts as one more sensor, without which an alarm cannot clear.
     """
@@ -143,6 +143,8 @@ def gauges_behind(rule: Rule, group: Group) -> dict[str, str]:
     is_length = QUANTITIES[rule.quantity].unit.startswith("mm") and rule.quantity != UNEXPECTED.name
     if section and is_length and section.anchors.plinth != "fixed" and section.anchors.gauges:
         found["anchor"] = next(iter(section.anchors.gauges.values()))
+    if section and is_length and section.anchors.adjust and section.anchors.crest:
+        found["survey"] = section.anchors.crest
     if rule.has_table and group.reservoir:
         found["level"] = group.reservoir
     return found
@@ -157,8 +159,9 @@ def signals(rule: Rule, results: GroupResults, span: Span) -> Iterator[Signal]:
         sizes, marks = _sizes(rule, results, block)
         for role in gauges_behind(rule, results.group):
             unread = np.isnan(block.level_m)
-            if role == "anchor" and not isinstance(block, GaugeBlock):
-                unread = block.remarks & Remark.NO_ANCHOR != 0
+            if role != "level" and not isinstance(block, GaugeBlock):
+                remark = Remark.NO_ANCHOR if role == "anchor" else Remark.OPEN_CLOSURE
+                unread = block.remarks & remark != 0
             marks = np.column_stack([marks, unread * np.uint16(Mark.MISSING)])
         limits = rule.limits_at(block.level_m)
         for subject, values in sizes.items():

@@ -18,7 +18,7 @@ class Adjustment:
     Attributes:
         closure_m: The estimated misclosure.
         sd_m: Its standard deviation.
-        surprise_m: How far the last survey so far was from what the earlier ones had foretold.
+        surprise_m: How far the surveys on either side were, at most, from what had been foretold.
     """
 
     closure_m: FloatArray
@@ -56,8 +56,9 @@ def adjustment(
             pace = float(np.clip(0, *middle))
     ahead = np.maximum(days - survey_days[-1], 0)
     unsure_m = np.hypot(_PACE_ERROR * pace, (paces[-1] - pace) / 2) * ahead
+    around = [np.searchsorted(survey_days, days, "right") - 1, np.searchsorted(survey_days, days)]
     return Adjustment(
         np.interp(days, survey_days, known) + pace * np.minimum(ahead, _LONGEST_AHEAD_DAYS),
         np.hypot(sd_m, unsure_m) * (days > survey_days[0]),
-        np.array(surprises)[np.maximum(np.searchsorted(survey_days, days, side="right") - 1, 0)],
+        np.abs(surprises)[np.clip(around, 0, len(surprises) - 1)].max(axis=0),
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from electrolevel.config.fields import Place
 from electrolevel.config.site import Site
-from electrolevel.times import now_us, to_us
+from electrolevel.times import DAY_US, now_us, to_us
 
 _Advice = Iterator[tuple[Place, str]]
 _LONGEST_OVERHANG = 0.2
@@ -17,6 +17,9 @@ def advice_on(site: Site) -> _Advice:
     for name, device in site.devices.items():
         if device.driver == "loopback":
             yield ("devices", name, "driver"), "loopback readings are made up, not measured."
+    for name, time in site.behaviour.accepted.items():
+        if to_us(time) > now_us() + DAY_US:
+            yield ("behaviour", "accepted", name), "is in the future, and does nothing until then."
     yield from _on_sensors(site)
     for name, section in site.sections.items():
         if section.baseline is None:

@@ -28,7 +28,7 @@ from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.times import DAY_US, LATEST
 
-_INPUTS = ("time_us", "level_m", "air_c", "measured", "raw")
+_INPUTS = ("time_us", "level_m", "air_c", "measured", "profile_sd_m", "remarks", "raw")
 
 
 class BehaviourUpdate:
@@ -89,6 +89,7 @@ class BehaviourUpdate:
             outcome.fitted[later],
             outcome.creep_per_year[later],
         )
+        rows.outside[np.isfinite(rows.level_m) & np.isnan(observed.loads.levels_m)] = 1
         rows.errors = outcome.errors[:, :count]
         return [
             self._diagnosis(each, outcome.findings, rows, observed) for each in outcome.findings
@@ -137,10 +138,12 @@ class BehaviourUpdate:
         effects_mm = abs(errors).max(axis=1) * (np.nan if self._group.sensors else 1)
         if observed.line:
             effects_mm = 1000 * abs(observed.line.summed_m(errors)).max(axis=1)
-        if not len(effects_mm := effects_mm[np.isfinite(effects_mm)]):
+        estimated = np.isfinite(during.errors[:, list(finding.columns)]).all(axis=1)
+        if not len(effects_mm := effects_mm[np.isfinite(effects_mm) & estimated]):
             return None
         # A seasonal or noisy error comes and goes, so the largest of about a year is given.
         swings = finding.kind in (Kind.NOISE, Kind.TEMPERATURE, Kind.FROZEN)
+        swings |= finding.end_day is not None
         return float(effects_mm[-365:].max() if swings else np.median(effects_mm[-3:]))
 
     def _start_us(self, finding: Finding, rows: BehaviourBlock, names: Sequence[str]) -> int:

@@ -78,6 +78,9 @@ class DailyRows:
         rows = BehaviourBlock.blank(len(chosen), self.facts)
         rows.time_us, rows.measured = block.time_us[chosen], values[chosen]
         rows.level_m = levels_m[chosen]
+        if isinstance(block, ProfileBlock):
+            rows.profile_sd_m = block.sequential_sd_m[chosen].max(axis=1)
+            rows.remarks = block.remarks[chosen].astype(np.uint16)
         return rows
 
     def _add_raw(self, rows: BehaviourBlock, span: Span) -> None:

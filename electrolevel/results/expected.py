@@ -7,12 +7,13 @@ import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.lessons import Lesson
-from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
+from electrolevel.analysis.behaviour.loads import WILD_LEVEL_M, YEAR_DAYS, Cause
 from electrolevel.analysis.behaviour.observations import summed_m
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import doubts_during
 from electrolevel.results.groups import GAUGE
 from electrolevel.results.observations import observations_of, put_expectation
+from electrolevel.results.quality_flags import Remark
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import BehaviourBlock, GaugeBlock, ProfileBlock
 from electrolevel.scans import Quality
@@ -91,6 +92,8 @@ def _expected(results: GroupResults, rows: BehaviourBlock, at: int) -> Expected:
         reasons[row] = Code.OUTSIDE_LOADS()
     for row in np.flatnonzero(np.isnan(rows.expected[:, at])).tolist():
         reasons[row] = why_not_expected(results, rows[row : row + 1])
+    for row in np.flatnonzero(rows.remarks & Remark.OPEN_CLOSURE).tolist() if not is_sensor else ():
+        reasons[row] += Code.OPEN_CLOSURE()
     doubted = np.zeros((len(rows), len(group.instruments)), bool)
     for each in doubts_during(results.diagnoses, *ALWAYS):
         if each.doubted in group.instruments and (
@@ -119,8 +122,9 @@ def why_not_expected(results: GroupResults, row: BehaviourBlock) -> Reason:
         return Code.NO_RESERVOIR()
     if len(row) and np.isnan(row.level_m[-1]):
         return Code.NO_LEVEL_THAT_DAY()
-    no_air = len(row) and results.group.air and np.isnan(row.air_c[-1])
-    return Code.TOO_LITTLE_HISTORY() + Code.NO_AIR_THAT_DAY().when(no_air)
+    if len(row) and row.outside[-1].all():
+        return Code.WILD_LEVEL()
+    return Code.TOO_LITTLE_HISTORY()
 
 
 def _creep(results: GroupResults, until_us: int) -> Reason:
@@ -160,7 +164,9 @@ def distances_mm(
     rows = rows[np.maximum(np.searchsorted(rows.time_us, block.time_us, side="right") - 1, 0)]
     count, rise_m = len(rows.facts.sensors), np.nan_to_num(block.level_m - rows.level_m)
     expected = (rows.expected + rows.per_m * rise_m[:, None])[:, :count]
-    expected[abs(block.time_us - rows.time_us) > _ROW_HOLDS_US] = np.nan
+    expected[(abs(block.time_us - rows.time_us) > _ROW_HOLDS_US) | (abs(rise_m) > WILD_LEVEL_M)] = (
+        np.nan
+    )
     outside = np.asarray(rows.outside.any(axis=1))
     if isinstance(block, GaugeBlock):
         return abs(block.value - expected[:, 0]), outside

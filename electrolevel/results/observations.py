@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.analysis.behaviour.loads import Cause, Loads
+from electrolevel.analysis.behaviour.loads import Cause, Loads, believable
 from electrolevel.analysis.behaviour.model import Expectation
 from electrolevel.analysis.behaviour.observations import Line, Observations
 from electrolevel.analysis.profile import ProfileAnalysis
@@ -22,7 +22,9 @@ _SMALLEST_MM = 0.1
 def observations_of(group: Group, progress: Progress, rows: BehaviourBlock) -> Observations:
     """The inputs of some rows, with what the site file says of their instruments."""
     count, section = len(group.instruments), group.section
-    loads = Loads(rows.time_us / DAY_US, rows.level_m, rows.air_c if group.air else None)
+    loads = Loads(
+        rows.time_us / DAY_US, believable(rows.level_m), rows.air_c if group.air else None
+    )
     readings, accepted = (
         np.ascontiguousarray(rows.measured[:, :count]),
         _accepted_days(group, progress),
@@ -35,7 +37,8 @@ def observations_of(group: Group, progress: Progress, rows: BehaviourBlock) -> O
         places_m = tuple(section.sensors[sensor.name] for sensor in group.sensors)
         hinges = section.sequential.plinth == "hinged", section.sequential.crest == "hinged"
         line = _line(places_m, section.length_m, *hinges, section.anchors.at_crest)
-    return Observations(loads, readings, noise, line, rows.raw.astype(np.float64), accepted)
+    raw, sd_m = rows.raw.astype(np.float64), rows.profile_sd_m.astype(np.float64)
+    return Observations(loads, readings, noise, line, raw, accepted, profile_sd_m=sd_m)
 
 
 def put_expectation(rows: BehaviourBlock, found: Expectation, unexpected: FloatArray) -> None:

@@ -124,6 +124,9 @@ class BehaviourBlock(Block):
     level_m: FloatArray = column("<f8")
     air_c: FloatArray = column("<f8")
     measured: FloatArray = column("<f8", "subjects")
+    profile_sd_m: FloatArray = column("<f4")
+    """The largest along the day's profile."""
+    remarks: Flags = column("<u2")
     raw: FloatArray = column("<f4", "sensors")
     """What changes whenever a sensor's own reading does."""
     expected: FloatArray = column("<f8", "subjects")

@@ -18,13 +18,14 @@ from electrolevel.results.quantities import DEFLECTION
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import AnyBlock
 from electrolevel.scans import Quality
-from electrolevel.storage.alarm_store import INCIDENTS
+from electrolevel.storage.alarm_store import INCIDENTS, Alarm
 from electrolevel.storage.notes import LAST_RESULTS
 from electrolevel.times import SECOND_US
 from electrolevel.web.page_context import PageContext
 
 # Alarms are evaluated just after processing, and at least once a minute.
 _EVALUATION_OVERDUE_US = 180 * SECOND_US
+_HARMLESS_MM = 1.0
 _ALARMS_THAT_LEAVE_DOUBT = (*INCIDENTS, "watcher", "clock", "diagnosis", "closure")
 
 
@@ -132,7 +133,7 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
             doubts.append(say("Gauge {name}: {why}.", name=results.group.name, why=say.reason(why)))
     if unchecked := _unevaluated(context):
         doubts.append(say("Alarms are not up to date: {names}.", names=among(unchecked)))
-    in_doubt = [alarm for alarm in context.alarms if alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT]
+    in_doubt = [alarm for alarm in context.alarms if _leaves_doubt(alarm)]
     doubts += dict.fromkeys(f"{headline(alarm, say)}." for alarm in in_doubt)
     if count := sum(alarm.kind != MAINTENANCE for alarm in context.alarms):
         opened = say.plural("{n} structural alarm is open", "{n} structural alarms are open", count)
@@ -146,6 +147,11 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
         remark = say("Nothing is checked until the site file has alarm rules.")
         return Verdict("unwatched", say("No limits are set"), [remark])
     return Verdict("within", say("Every watched value is within its limits"), [])
+
+
+def _leaves_doubt(alarm: Alarm) -> bool:
+    harmless = alarm.quantity == "diagnosis" and (alarm.peak or math.inf) < _HARMLESS_MM
+    return alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT and not harmless
 
 
 def _unevaluated(context: PageContext) -> list[str]:

@@ -203,3 +203,29 @@ def test_real_pendulum_is_predicted_through_the_command_and_a_jump_is_found(tmp_
     [alarm] = of_quantity(site, "diagnosis", "history")
     assert (alarm["subject"], alarm["raised"][:7] in ("2012-06", "2012-07")) == ("cb3", True)
     assert json.loads(site.run("status", "--json").out)["alarms"]
+
+
+def test_wild_level_is_not_learnt_and_a_dead_gauge_leaves_movement_unproven(tmp_path):
+    dam = daily_dam()
+    site = site_of(tmp_path, rows=slice(DAY), odd={"unexpected_mm": {"alert": 25}})
+    site.settings["alarms"]["maintenance_after"] = "0s"
+    hours, levels_m = 24 * (BEGAN + dam.days[DAY:]), dam.levels_m[DAY:-5].copy()
+    levels_m[[10, 11]] = 9999, 0
+    site.add(hours.tolist(), dam.rotations_rad[DAY:])
+    site.add(hours[:-5].tolist(), levels_m, "level")
+    told(site, dam.days[-1])
+    [alarm] = listed(site, "history")
+    assert (alarm["quantity"], "movement is not watched" in alarm["detail"]) == ("unproven", True)
+    rows = site.run("export", "expected", "--from", on(DAY + 10), "--to", on(DAY + 11)).rows
+    assert all("jumped impossibly far" in row["reason"] for row in rows)
+
+
+def test_adjusting_for_a_knock_is_not_taken_for_movement(tmp_path):
+    dam = daily_dam()
+    site = site_of(tmp_path, with_fault(Step(4, DAY, 2e-3)))
+    site.gauge("survey", unit="mm", sd=2, baseline_value=0)
+    site.section["anchors"] = {"plinth": "fixed", "crest": "survey", "adjust": True}
+    days = np.arange(91, len(dam.days), 182)
+    site.add((24 * (BEGAN + days)).tolist(), 1000 * dam.deflections_m[days, -1], "survey")
+    told(site, dam.days[-1])
+    assert (of_quantity(site, "movement", "history"), listed(site)[0]["subject"]) == ([], "S4")

@@ -28,7 +28,7 @@ def test_limit_follows_its_table_and_cannot_clear_without_the_level(tmp_path):
     assert listed(site)[0]["limit"] == 200
     assert "attention, cleared" not in move_at(site, 30, np.nan, 50)
     assert of_quantity(site, "deflection_mm")[0]["lost_sensors"] == ["level"]
-    assert "attention, cleared" in move_at(site, 40, 700, 260)
+    assert "attention, cleared" in move_at(site, 40, 645, 260)
     assert verdict(site) == "within"
     move_at(site, 50, np.nan, 260)
     assert verdict(site) == "unknown"
@@ -129,3 +129,19 @@ def test_adjustment_removes_a_common_drift_in_whatever_order_the_surveys_come(tm
     assert numbers(site.profiles(), "deflection_mm") == approx(found.ravel(), abs=1e-4)
     del site.section["anchors"]["plinth"]
     assert "needs both ends" in site.run("check", status=2).err
+
+
+def test_mistyped_survey_that_is_spread_cannot_clear_an_alarm(tmp_path):
+    site = surveyed(tmp_path, adjust=True)
+    site.settings["alarms"]["rules"]["face"] = {"deflection_mm": {"alert": 200}}
+    site.add([24], [235], "survey")
+    assert move(site, (24, 235), (48, 235), (72, 235)) == ["alert, raised"]
+    site.add([96], [23.5], "survey")
+    assert "alert, cleared" not in move(site, (96, 235), (120, 235))
+    assert of_quantity(site, "deflection_mm")[0]["lost_sensors"] == ["survey"]
+
+
+def test_table_in_depths_of_water_proves_nothing(tmp_path):
+    site = levelled(tmp_path, deflection_mm={"alert": {100: 150, 140: 400}})
+    move_at(site, 1, 610, 300)
+    assert "give it in elevations" in of_quantity(site, "unproven")[0]["detail"]

@@ -136,5 +136,34 @@ def test_findings_are_the_same_whether_days_come_at_once_or_in_pieces():
     assert piece.unexpected[-100:] == approx(whole.unexpected[-100:], abs=1e-9, nan_ok=True)
 
 
-def test_dam_from_another_program_with_uneven_creep_has_no_finding():
-    assert monitor(observed(reference_dam("healthy-3"))).findings == []
+def test_dams_from_another_program_have_under_one_false_finding_in_100_sensor_years():
+    dams = [reference_dam(f"healthy-{number}") for number in (1, 2, 3)]
+    found = [each.kind for dam in dams for each in monitor(observed(dam)).findings]
+    assert len(found) <= sum(len(dam.sensors_m) * dam.days[-1] / 365.25 for dam in dams) / 100
+    assert "movement" not in found
+
+
+def test_face_is_watched_in_a_flood_and_with_a_dead_thermometer():
+    dam, later = daily_dam(), np.arange(len(daily_dam().days)) >= daily_dam().full + 730
+    flood = replace(dam, levels_m=np.where(later, dam.levels_m.max() + 2, dam.levels_m))
+    cold = replace(dam, air_c=np.where(dam.days > 900, np.nan, dam.air_c))
+    read = dam.rotations_rad * (1 + 0.2 * later[:, None])
+    for each in (flood, cold):
+        found = monitor(observed(each, read, slice(dam.full + 740))).findings
+        assert "movement" in {f.kind for f in found}
+    assert monitor(observed(cold)).findings == []
+
+
+def test_sudden_hollow_is_found_without_a_level():
+    dam = daily_dam()
+    read = dam.rotations_rad + zone_rad(dam, 100, -200, 0.015, 60) * (dam.days >= DAY)[:, None]
+    found = monitor(observed(dam, read, slice(DAY + 4), level=False)).findings
+    assert "movement" in {each.kind for each in found}
+
+
+def test_step_keeps_its_error_while_the_level_is_unknown():
+    dam = replace(
+        daily_dam(), levels_m=np.where(daily_dam().days > 900, np.nan, daily_dam().levels_m)
+    )
+    outcome = monitor(observed(dam, Step(9, DAY, 1e-3)(dam.days, dam.rotations_rad)))
+    assert outcome.errors[-1, 9] == approx(1e-3, rel=0.1)

@@ -15,9 +15,11 @@ from electrolevel.analysis.behaviour.stretch import Stretch
 _MODELLED_WINDOWS = ((0, 1), (12, 2), (35, 2), (80, 4), (170, 7), (365, 7))
 _RAW_WINDOWS = ((0, 1), (30, 7), (120, 14), (365, 28))
 # A slow change is tested less often than a quick one, so chance has fewer tries at it.
-_SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.6, 4.0
+_SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.5, 4.0
 # A neighbour is at most this many sensors away, and has moved by at least this share.
 _REACH, _SHARE_OF_NEIGHBOUR = 3, 0.2
+# Less than this is not worth a structural alarm, however well neighbours agree.
+_SMALLEST_MOVEMENT_M = 8e-4
 # What looked like a step may prove to be the start of a movement within this time.
 _STEP_GROWS_FOR_DAYS = 45
 
@@ -39,7 +41,10 @@ def first_changes(stretch: Stretch, start: int, known: Sequence[Finding]) -> Ite
                 wanted = wanted & np.isnan(steady[later] - steady[earlier])
             if wanted.any():
                 smoothing = Smoothing.WEEK if days > 30 else Smoothing.MEDIAN
-                if not days and stretch.days[stretch.first] - stretch.days[max(stretch.first - 20, 0)] < 50:
+                if (
+                    not days
+                    and stretch.days[stretch.first] - stretch.days[max(stretch.first - 20, 0)] < 50
+                ):
                     smoothing = Smoothing.BRIEF
                 comparison = Comparison(stretch, earlier, later, modelled, smoothing)
                 score = _SCORE_OF_SLOW if modelled and days > 60 else _SCORE
@@ -63,30 +68,41 @@ def _first(
     for each in known:
         if (growing := _may_grow(each, stretch.days[comparison.later[pairs], None])).any():
             at = each.columns[0]
-            agree = _agree(apart.change, apart.change[:, at, None]) & growing
+            distances = abs(np.arange(len(free)) - at)
+            agree = _agree(apart.change, apart.change[:, at, None], distances) & growing
             agree &= apart.scores[:, at, None] > _SCORE
-            agree &= abs(np.arange(len(free)) - at) <= _REACH
             needed[agree] = np.maximum(_SCORE_OF_NEIGHBOUR * apart.sd, stretch.smallest / 2)[agree]
     # A sensor that is far out makes its neighbours seem so, so only the furthest of a row counts.
     needed = np.nan_to_num(needed, nan=np.inf)
     worst, rows = np.argmax(scores / needed, axis=1), np.arange(len(pairs))
     hits = (scores >= needed)[rows, worst] & wanted[pairs, worst]
-    if not hits.any():
-        return
-    row = int(np.argmax(hits))
-    pair, at = pairs[row : row + 1], int(worst[row])
-    grown = [f.columns[0] for f in known if _may_grow(f, stretch.days[comparison.later[pair]])]
+    for row in np.flatnonzero(hits).tolist():
+        if found := _finding(stretch, comparison, pairs[row : row + 1], int(worst[row]), known):
+            yield found
+            return
+
+
+def _finding(
+    stretch: Stretch, comparison: Comparison, pair: IntArray, at: int, known: Sequence[Finding]
+) -> Finding | None:
+    """What one sensor's change amounts to; nothing while it is a movement that is still tiny."""
+    assert stretch.line is not None
+    free, earlier, later = stretch.free_of(known), comparison.earlier[pair], comparison.later[pair]
+    grown = [each.columns[0] for each in known if _may_grow(each, stretch.days[later])]
     group = _with_neighbours(comparison, pair, at, free, grown)
-    trusted = free & ~np.isin(np.arange(len(free)), group)
-    earlier, later = int(comparison.earlier[pair[0]]), int(comparison.later[pair[0]])
-    found = _describe(stretch, earlier, later, comparison.modelled, at, trusted)
+    in_group = np.isin(np.arange(len(free)), group)
+    changes = np.where(in_group, comparison.apart(free & ~in_group, pair).change, 0)
+    if len(group) > 1 and abs(stretch.line.summed_m(changes)).max() < _SMALLEST_MOVEMENT_M:
+        return None
+    found = _describe(
+        stretch, int(earlier[0]), int(later[0]), comparison.modelled, at, free & ~in_group
+    )
     moving = [c for each in known if each.kind is Kind.MOVEMENT for c in each.columns]
-    if len(group) > 1 or any(abs(c - at) <= _REACH for c in moving):
-        starts = [each.start_day for each in known if set(each.doubted) & set(group)]
-        size = float(apart.change[row, at])
-        start_day = min([found.start_day, *starts])
-        found = Finding(Kind.MOVEMENT, tuple(sorted(group)), start_day, found.found_day, size)
-    yield found
+    if len(group) == 1 and all(abs(c - at) > _REACH for c in moving):
+        return found
+    starts = [each.start_day for each in known if set(each.doubted) & set(group)]
+    start_day, size = min([found.start_day, *starts]), float(changes[0, at])
+    return Finding(Kind.MOVEMENT, tuple(sorted(group)), start_day, found.found_day, size)
 
 
 def _may_grow(finding: Finding, days: FloatArray) -> BoolArray:
@@ -95,9 +111,11 @@ def _may_grow(finding: Finding, days: FloatArray) -> BoolArray:
     return days - finding.start_day < for_days
 
 
-def _agree(changes: FloatArray, other: FloatArray) -> BoolArray:
+def _agree(changes: FloatArray, other: FloatArray, distances: IntArray) -> BoolArray:
+    """Whether changes so many places apart can be one movement. Far apart, they are its flanks."""
     smaller, larger = (pick(abs(changes), abs(other)) for pick in (np.minimum, np.maximum))
-    return np.asarray(smaller > _SHARE_OF_NEIGHBOUR * larger)
+    flanks = (distances == _REACH) & (changes * other < 0) & (smaller > larger / 2)
+    return np.asarray(flanks | ((distances < _REACH) & (smaller > _SHARE_OF_NEIGHBOUR * larger)))
 
 
 def _with_neighbours(
@@ -109,9 +127,9 @@ def _with_neighbours(
     while True:
         outside_group = ~np.isin(columns, group)
         apart = comparison.apart(free & outside_group, pair)
-        near = abs(columns[:, None] - group).min(axis=1) <= _REACH
-        agree = _agree(apart.change[0], apart.change[0, at])
-        scores = apart.scores[0] * (eligible & outside_group & near & agree)
+        distances = abs(columns[:, None] - group).min(axis=1)
+        agree = _agree(apart.change[0], apart.change[0, at], distances)
+        scores = apart.scores[0] * (eligible & outside_group & agree)
         if scores.max() < _SCORE_OF_NEIGHBOUR:
             return group
         group.append(int(np.argmax(scores)))
@@ -141,7 +159,7 @@ def _describe(
         sizes = shapes @ alone / np.sum(shapes**2, axis=1)
         best = int(np.argmax(sizes * (shapes @ alone)))
         fits.append((sizes[best] * (shapes[best] @ alone), kind, days[best + 1], sizes[best]))
-    _, kind, start_day, size = max(fits)
+    _, kind, start_day, size = max(fits) if abs(fits[0][-1]) > 0.8 * stretch.smallest else fits[1]
     since, noise = slice(stretch.row_at(start_day), later + 1), stretch.noise[later, at]
     foreseen = stretch.expected.expected[since, at]
     if is_only_noise(stretch.readings[since, at], noise) and np.ptp(foreseen) > max(

@@ -12,14 +12,17 @@ from electrolevel.analysis.behaviour.stretch import Stretch
 
 # What a sound sensor may do alone, as standard deviations. Trials on simulated dams set them.
 _WANDER_RAD_A_YEAR = 1e-5
-_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _SHARE_OUTSIDE = 0.22, 0.05, 0.6
-_SHARE_OF_BEND, _SLOW_DAYS = 0.35, 30.0
+_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _SHARE_OUTSIDE = 0.22, 0.035, 0.6
+_SHARE_OF_BEND, _SLOW_DAYS = 0.18, 30.0
+# Much of the model's own uncertainty is shared by the face, and so is taken off anyway.
+_SHARE_OF_UNSURE = 0.5
+_POWER_OF_YOUTH = 0.7
 # The crest moves in its own way, and the last sensors have neighbours on one side only.
 _AT_CREST = (1.25, 1.5)
 # Without a model, the water line bends the slab where it passes, and the seasons are not known.
 _RAW_SHARE_OF_FACE, _RAW_RAD_PER_M, _RAW_SEASON_RAD = 0.2, 1.5e-5, 2.5e-5
 # Without a level either, only the next sensors show that the water line is passing.
-_SHARE_OF_NEAR = 0.5
+_SHARE_OF_NEAR, _REST_RAD = 0.5, 1e-4
 # Beside the plinth a slab bends too sharply for the next sensors to tell.
 _AT_PLINTH = (4.0, 2.0)
 _FEWEST_SENSORS = 3
@@ -89,14 +92,17 @@ class Comparison:
         by_level = stretch.parts[Cause.LEVEL]
         moved = np.nan_to_num(abs(by_level[later] - by_level[earlier]))
         nearby = np.fmax(moved, np.fmax.reduce(neighbours_of(moved, 1), axis=-1))
-        youth = max(1, 2 * YEAR_DAYS / stretch.age)
+        youth = max(1, 2 * YEAR_DAYS / stretch.age) ** _POWER_OF_YOUTH
         unsure = stretch.expected.load_sd[:, : by_level.shape[1]]
         # Where the water line comes and goes, the slab's response depends on the level's past.
         months = np.minimum((stretch.days[later] - stretch.days[earlier]) / _SLOW_DAYS, 1)
         at_water_line = _SHARE_OF_BEND * np.outer(months, stretch.level_bends)
-        share = np.where(stretch.outside[later] | stretch.outside[earlier], _SHARE_OUTSIDE, _SHARE_OF_LEVEL_PART)
+        share = np.where(
+            stretch.outside[later] | stretch.outside[earlier], _SHARE_OUTSIDE, _SHARE_OF_LEVEL_PART
+        )
         parts = _SHARE_OF_FACE * usual, share * nearby, at_water_line
-        variance = sum(each**2 for each in parts) + (unsure[later] - unsure[earlier]) ** 2
+        unknown = _SHARE_OF_UNSURE * (unsure[later] - unsure[earlier])
+        variance = np.sum(np.square(np.broadcast_arrays(*parts, unknown)), axis=0)
         variance[:, -len(_AT_CREST) :] *= np.square(_AT_CREST)
         return np.asarray(youth * np.sqrt(variance))
 
@@ -111,10 +117,18 @@ class Comparison:
         rise_m += abs(stretch.levels_m[later] - stretch.levels_m[np.maximum(later - 2, 0)])[:, None]
         steady = stretch.steady_readings
         lately = np.nan_to_num(steady[earlier] - steady[np.maximum(earlier - 3, 0)])
-        sd = np.hypot(_RAW_SHARE_OF_FACE * face, _RAW_RAD_PER_M * np.nan_to_num(rise_m))
+        # On a bent face that was at rest, a few sensors that jump are not the water's doing.
+        at_rest = (abs(lately).max(axis=1) < _REST_RAD) & (later - earlier == 3)
+        at_rest &= median(abs(steady[earlier])) > 3 * _REST_RAD
+        most = np.where(at_rest, 3 * np.quantile(np.nan_to_num(sizes), 0.6, axis=1), np.inf)[
+            :, None
+        ]
+        sd = np.hypot(
+            _RAW_SHARE_OF_FACE * np.minimum(face, most), _RAW_RAD_PER_M * np.nan_to_num(rise_m)
+        )
         if np.isnan(rise_m).any():
-            near = np.fmax.reduce(neighbours_of(sizes, 2), axis=-1)
-            sd = np.hypot(sd, np.isnan(rise_m) * _SHARE_OF_NEAR * np.nan_to_num(near))
+            near = np.fmin(np.fmax.reduce(neighbours_of(sizes, 2), axis=-1), most)
+            sd = np.hypot(sd, np.isnan(rise_m) * _SHARE_OF_NEAR * np.nan_to_num(near, posinf=0))
         sd = sd * np.ones(sizes.shape[1])
         sd[:, : len(_AT_PLINTH)] *= _AT_PLINTH
         season = _RAW_SEASON_RAD * abs(np.sin(np.pi * years))

@@ -46,7 +46,27 @@ def errors_of(
     modelled = residuals is not None and np.isfinite(residuals[:start, columns]).any(axis=0).all()
     if shapes is None:
         return Apart(residuals[rows], errors) if residuals is not None and modelled else exact
-    values = residuals if residuals is not None and modelled else readings
+    if residuals is not None and modelled:
+        found = _alone(observed, finding, rows, trusted, shapes, residuals)
+        # On a day without a level there is only the reading itself.
+        if (lacking := np.isnan(found.change) & np.isfinite(readings[rows]))[:, columns].any():
+            raw = _alone(observed, finding, rows, trusted, shapes, readings)
+            found.change[lacking], found.sd[lacking] = raw.change[lacking], raw.sd[lacking]
+        return found
+    return _alone(observed, finding, rows, trusted, shapes, readings)
+
+
+def _alone(
+    observed: Observations,
+    finding: Finding,
+    rows: slice,
+    trusted: BoolArray,
+    shapes: SharedShapes,
+    values: FloatArray,
+) -> Apart:
+    """The change of residuals, or of readings, since a finding began, less what is shared."""
+    modelled, columns = values is not observed.readings, list(finding.columns)
+    start = int(np.searchsorted(observed.loads.days, finding.start_day))
     before = np.flatnonzero(np.isfinite(values[:start, columns]).all(axis=1))[-_ROWS_BEFORE:]
     before = before if modelled else before[-1:]
     changes = values[rows] - (median(values[before], axis=0) if len(before) else 0)

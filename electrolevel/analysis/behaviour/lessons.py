@@ -50,7 +50,9 @@ class Lesson:
         """What is expected of each series at some rows."""
         if self._behaviour is None:
             return Expectation.of_nothing((len(rows), self._width))
-        return self._behaviour.expect(rows=rows)
+        found = self._behaviour.expect(rows=rows)
+        found.sd[:, : self._count] = np.maximum(found.sd[:, : self._count], self._observed.noise)
+        return found
 
     @cached_property
     def residuals(self) -> FloatArray | None:

@@ -11,13 +11,18 @@ from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 Rows = slice | IntArray
 
 YEAR_DAYS = 365.25
+WILD_LEVEL_M = 80.0
+"""No reservoir's level changes by this much between two readings."""
+_MOST_WILD_LEVELS = 30
+# Where the level follows the seasons, this gives it the first claim on the movement.
+_SEASON_SIZE = 0.12
 _LEVEL_KNOTS = 7
 # Concrete and rock follow the air slowly, so it is averaged over these times, in days.
 _AIR_MEMORY_DAYS = (2.0, 7.0, 30.0, 90.0)
-_LONGEST_AIR_GAP_DAYS = 10.0
+_LONGEST_AIR_GAP_DAYS, _AIR_SCALE_C = 10.0, 10.0
 # Rock and rockfill take up a change of level partly at once, and partly over these times.
 _LEVEL_MEMORY_DAYS = (15.0, 60.0)
-_CREEP_DAYS, _CREEP_SIZES = (30.0, 365.0), (1.0, 3.0)
+_CREEP_DAYS, _CREEP_SIZES = (30.0, 365.0), (1.0, 10.0)
 # A load may lie this share of its fitted range beyond that range before it is warned of.
 _RANGE_MARGIN = 0.05
 _SMALLEST_RANGE_M = 1.0
@@ -98,9 +103,11 @@ class Loads:
 class Terms:
     """The regression's terms, scaled to the rows of some loads that are to be fitted.
 
+    The air temperature is used if it was known on most of them. Where it is lacking, that which is
+    usual for the time of year stands in.
+
     Attributes:
         causes: The cause of each term.
-        has_air: Whether the air temperature is used. It must be known in most of the last year.
     """
 
     def __init__(self, loads: Loads, rows: BoolArray) -> None:
@@ -112,8 +119,12 @@ class Terms:
         steps = np.linspace(0, 1, _LEVEL_KNOTS + 2)[1:-1]
         self._knots = (steps + self._share(np.quantile(levels_m, steps))) / 2
         weekly_c = loads.air_averages_c[rows, 2]
-        self.has_air = np.isfinite(weekly_c[days >= days[-1] - YEAR_DAYS]).mean() > 0.8
-        self._air_range_c = (np.nanmin(weekly_c), np.nanmax(weekly_c)) if self.has_air else None
+        known, self._air_range_c = np.isfinite(weekly_c), None
+        if known.mean() > 0.5 and np.ptp(days[known]) > 0.9 * YEAR_DAYS:
+            self._air_range_c = np.nanmin(weekly_c), np.nanmax(weekly_c)
+            waves, averages_c = _yearly_waves(days[known]), loads.air_averages_c[rows][known]
+            self._climate = np.linalg.lstsq(waves, averages_c)[0]
+            self._weather = np.cov((averages_c - waves @ self._climate).T)
         by_cause = self._by_cause(loads, slice(1), 0.0)
         self.causes = np.array([c for c, terms in by_cause.items() for _ in range(terms.shape[1])])
 
@@ -122,17 +133,32 @@ class Terms:
         return np.hstack(list(self._by_cause(loads, rows, rise_m).values()))
 
     def outside(self, loads: Loads, rows: Rows) -> BoolArray:
-        """The rows whose level, or week's air temperature, is beyond what was fitted."""
+        """The rows whose level or week's temperature is beyond what was fitted, or is guessed."""
         beyond = _beyond(loads.levels_m[rows], *self._level_range_m, self._scale_m)
         if self._air_range_c:
             low_c, high_c = self._air_range_c
             # One summer is warmer than another, so the air is given more room.
+            beyond |= np.isnan(loads.air_averages_c[rows, 2])
             beyond |= _beyond(loads.air_averages_c[rows, 2], low_c, high_c, 4 * (high_c - low_c))
         return beyond
 
     def excess_m(self, loads: Loads, rows: Rows) -> FloatArray:
-        """How far each level is beyond the range that was fitted."""
-        return abs(loads.levels_m[rows] - np.clip(loads.levels_m[rows], *self._level_range_m))
+        """How far each level is above, or if negative below, the range that was fitted."""
+        return np.asarray(
+            loads.levels_m[rows] - np.clip(loads.levels_m[rows], *self._level_range_m)
+        )
+
+    def weather_sd(self, loads: Loads, rows: Rows, weights: FloatArray) -> FloatArray:
+        """What each series may lack where the air temperature is guessed, shape (rows, series)."""
+        guessed = np.isnan(loads.air_averages_c[rows, :1])
+        if not self._air_range_c:
+            return np.zeros(guessed.shape)
+        of_air = (
+            weights[self.causes == Cause.SEASON][-len(self._weather) :]
+            * _SEASON_SIZE
+            / _AIR_SCALE_C
+        )
+        return np.asarray(guessed * np.sqrt(abs(np.sum(of_air * (self._weather @ of_air), axis=0))))
 
     def _share(self, levels_m: FloatArray) -> FloatArray:
         """One at the highest fitted level, and zero at the lowest."""
@@ -148,9 +174,35 @@ class Terms:
         turn = 2 * np.pi * days / YEAR_DAYS
         season = [wave(n * turn) / n**2 for n in (1, 2) for wave in (np.sin, np.cos)]
         if self._air_range_c:
-            season.append((loads.air_averages_c[rows] - np.mean(self._air_range_c)) / 10)
+            air_c = loads.air_averages_c[rows]
+            air_c = np.where(np.isnan(air_c), _yearly_waves(days[:, 0]) @ self._climate, air_c)
+            season.append((air_c - np.mean(self._air_range_c)) / _AIR_SCALE_C)
         creep = np.log1p(np.maximum(days - self._start_day, 0) / _CREEP_DAYS) * _CREEP_SIZES
-        return {Cause.LEVEL: np.hstack(level), Cause.SEASON: np.hstack(season), Cause.CREEP: creep}
+        return {
+            Cause.LEVEL: np.hstack(level),
+            Cause.SEASON: _SEASON_SIZE * np.hstack(season),
+            Cause.CREEP: creep,
+        }
+
+
+def believable(levels_m: FloatArray) -> FloatArray:
+    """The levels, with NaN for each that is far from the last good one, unless it stays there."""
+    found, rows = levels_m.copy(), np.flatnonzero(np.isfinite(levels_m))
+    if not len(rows) or np.abs(np.diff(levels_m[rows])).max(initial=0) < WILD_LEVEL_M:
+        return found
+    last_m, refused = levels_m[rows[0]], 0
+    for row in rows.tolist():
+        refused = refused + 1 if abs(levels_m[row] - last_m) > WILD_LEVEL_M else 0
+        if 0 < refused <= _MOST_WILD_LEVELS:
+            found[row] = np.nan
+        else:
+            last_m, refused = levels_m[row], 0
+    return found
+
+
+def _yearly_waves(days: FloatArray) -> FloatArray:
+    turn = 2 * np.pi * days / YEAR_DAYS
+    return np.column_stack([np.ones(len(days)), np.sin(turn), np.cos(turn)])
 
 
 def _beyond(values: FloatArray, low: float, high: float, scale: float) -> BoolArray:

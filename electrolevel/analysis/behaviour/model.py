@@ -16,8 +16,9 @@ SHORTEST_DAYS, FEWEST_READINGS = 360.0, 18
 _MOST_READINGS, _MOST_OF_ONE_SERIES = 140, 280
 # Creep changes its pace, so what is still to come is known only to this share of the last year's.
 _CREEP_ERROR = 0.25
-# The same for the effect of a level beyond those that were fitted.
-_BEYOND_ERROR, _SMALL_RISE_M = 0.3, 0.1
+# The same for the effect of a level beyond those that were fitted. Above them the dam is loaded
+# for the first time, and is several times softer.
+_BELOW_ERROR, _ABOVE_ERROR, _SMALL_RISE_M = 0.3, 1.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ class Behaviour:
             if not _is_enough(loads.days[rows]):
                 continue
             terms = Terms(loads, rows)
-            known = np.flatnonzero(rows & ~(terms.has_air & np.isnan(loads.air_averages_c[:, 0])))
+            known = np.flatnonzero(rows)
             most = _MOST_READINGS if len(series) > 1 else _MOST_OF_ONE_SERIES
             chosen = known[_spread(loads.days[known], loads.levels_m[known], most)]
             days, design = loads.days[chosen], terms.at(loads, chosen)
@@ -149,17 +150,19 @@ class Behaviour:
                 part[:, fit.series] = design @ (weights * (fit.terms.causes == cause)[:, None])
             found.expected[:, fit.series] = fit.regression.offsets + design @ weights
             ahead = np.maximum(days - fit.last_day, 0)[:, None] / YEAR_DAYS * fit.creep_sd_per_year
-            spreads = fit.regression.scatter_sd(days), fit.regression.fit_sd(design), ahead
+            spreads = [fit.regression.scatter_sd(days), fit.regression.fit_sd(design), ahead]
             timeless = np.where(fit.terms.causes == Cause.CREEP, fit.last_terms, design)
             found.load_sd[:, fit.series] = fit.regression.fit_sd(timeless)
             risen = fit.terms.at(loads, rows, _SMALL_RISE_M)
             found.per_m[:, fit.series] = (risen - design) @ weights / _SMALL_RISE_M
+            excess_m = fit.terms.excess_m(loads, rows)[:, None]
             beyond = (
-                _BEYOND_ERROR
-                * fit.terms.excess_m(loads, rows)[:, None]
+                np.where(excess_m > 0, _ABOVE_ERROR, _BELOW_ERROR)
+                * excess_m
                 * found.per_m[:, fit.series]
             )
-            found.sd[:, fit.series] = np.sqrt(sum(each**2 for each in (*spreads, beyond)))
+            spreads += beyond, fit.terms.weather_sd(loads, rows, weights)
+            found.sd[:, fit.series] = np.sqrt(sum(each**2 for each in spreads))
             found.outside[:, fit.series] = fit.terms.outside(loads, rows)[:, None]
         return found.map(lambda each: each.reshape(len(days), *self._shape))
 

@@ -13,7 +13,7 @@ from operator import itemgetter
 import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
-from electrolevel.analysis.behaviour.bands import first_out_of_band
+from electrolevel.analysis.behaviour.bands import first_jump, first_out_of_band
 from electrolevel.analysis.behaviour.changes import first_changes
 from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.lessons import Lesson, Lessons
@@ -167,4 +167,5 @@ def _candidates(
     if stretch.has_neighbours:
         yield from first_miswiring(stretch, row, known)
         yield from first_changes(stretch, row, known)
+    yield from first_jump(stretch, row, known)
     yield from first_out_of_band(stretch, row, known)

@@ -62,6 +62,7 @@ class Observations:
         accepted_days: For each instrument and then for the line as a whole, the day up to which a
             person has accepted what it did as normal.
         smallest: The least deviation that is worth a finding, in the readings' unit.
+        profile_sd_m: For each time, the largest standard deviation of the line's deflection.
     """
 
     loads: Loads
@@ -71,6 +72,7 @@ class Observations:
     raw: FloatArray | None = None
     accepted_days: FloatArray | None = None
     smallest: float = 5e-5
+    profile_sd_m: FloatArray | None = None
 
     def accepted_on(self, finding: Finding) -> float:
         """The day on which a person accepted a finding as normal, or infinity."""

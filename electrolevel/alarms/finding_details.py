@@ -35,7 +35,7 @@ def detail_of(
         return _movement(group, diagnoses, since, effect_mm) + Code.TO_ACCEPT(
             lines=accept
         ), _rounded(effect_mm)
-    kind, size = first.finding.kind, first.finding.size
+    kind, size = first.finding.kind, first.size
     if group.kind == GAUGE:
         what = (
             Code.FOUND_FROZEN(since=since)

@@ -119,9 +119,8 @@ def _subjects(rule: Rule, group: Group) -> list[str]:
     if group.kind == GAUGE:
         if name == group.reservoir:
             return [name] if quantity is LEVEL else []
-        chosen = name in rule.gauges if rule.gauges else not rule.sections
-        return [name] if quantity is UNEXPECTED and chosen else []
-    if (rule.sections or rule.gauges) and (section is None or name not in (rule.sections or ())):
+        return [name] if quantity is UNEXPECTED and rule.covers(name, is_gauge=True) else []
+    if not rule.covers(name if section else "", is_gauge=False):
         return []
     sensors = [each for each in group.instruments if not rule.sensors or each in rule.sensors]
     if quantity.per == "sensor":

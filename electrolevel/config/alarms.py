@@ -108,6 +108,11 @@ class Rule(Settings):
             return min(_LEVEL_HYSTERESIS_M / self.levels[0][1], 0.1)
         return self.hysteresis_percent / 100
 
+    def covers(self, name: str, *, is_gauge: bool) -> bool:
+        """Whether it takes in a section or a gauge. It takes in all, unless it names some."""
+        named = self.gauges if is_gauge else self.sections
+        return name in (named or ()) or not (self.sections or self.gauges)
+
     def limits_at(self, levels_m: ArrayLike) -> NDArray[np.float64]:
         """A row of limits for each reservoir level. Where that is NaN they are the highest."""
         levels_m = np.atleast_1d(np.asarray(levels_m, dtype=np.float64))

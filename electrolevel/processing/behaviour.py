@@ -7,6 +7,7 @@ import numpy as np
 from electrolevel import spans
 from electrolevel.analysis.alignment import in_spans
 from electrolevel.analysis.behaviour.findings import Finding, Kind
+from electrolevel.analysis.behaviour.loads import YEAR_DAYS
 from electrolevel.analysis.behaviour.monitor import REFIT_DAYS, monitor
 from electrolevel.analysis.behaviour.observations import Observations
 from electrolevel.processing.daily import DailyRows
@@ -29,6 +30,7 @@ from electrolevel.storage import Store
 from electrolevel.times import DAY_US, LATEST
 
 _INPUTS = ("time_us", "level_m", "air_c", "measured", "profile_sd_m", "remarks", "raw")
+_DAYS_TO_REMEASURE = 20
 
 
 class BehaviourUpdate:
@@ -114,7 +116,9 @@ class BehaviourUpdate:
             stated = [each.start_us for each in stages if each.movement_rad]
             was_movement |= any(0 <= start_us - each < 2 * DAY_US for each in stated)
         effect_mm = self._effect_mm(finding, findings, rows, observed)
-        return Diagnosis(finding, names, start_us, effect_mm, was_movement)
+        return Diagnosis(
+            finding, names, start_us, _size_now(finding, rows), effect_mm, was_movement
+        )
 
     def _effect_mm(
         self,
@@ -124,6 +128,8 @@ class BehaviourUpdate:
         observed: Observations,
     ) -> float | None:
         """The most that a finding has lately added to any deflection, or to a gauge."""
+        if finding.kind is Kind.OVER_LIMIT:
+            return None
         ends = finding.start_day, finding.until_day
         during = rows[slice(*np.searchsorted(observed.loads.days, ends))]
         beside = [f for f in findings if f.found_day < finding.until_day <= f.until_day]
@@ -173,6 +179,17 @@ class BehaviourUpdate:
         return BehaviourBlock(
             np.concatenate([empty.data, *(e.records for e in stored)]), empty.facts
         )
+
+
+def _size_now(finding: Finding, rows: BehaviourBlock) -> float:
+    """A drift's pace is measured better the longer it has gone on."""
+    if finding.kind is not Kind.DRIFT:
+        return finding.size
+    days, errors = rows.time_us / DAY_US, rows.errors[:, finding.columns[0]]
+    during = (days >= finding.start_day) & (days < finding.until_day) & np.isfinite(errors)
+    if during.sum() < 3 or days[during][-1] < finding.found_day + _DAYS_TO_REMEASURE:
+        return finding.size
+    return float(np.polyfit((days[during] - finding.start_day) / YEAR_DAYS, errors[during], 1)[0])
 
 
 def _same_inputs(first: BehaviourBlock, second: BehaviourBlock) -> bool:

@@ -22,6 +22,7 @@ class Diagnosis:
 
     Attributes:
         start_us: When it began, as near as the scans tell.
+        size: The finding's size, as it is known by now.
         effect_mm: The most that it has lately added to any deflection, if that can be told.
         was_movement: Whether it is a doubt that neighbours, or the site file, show to be movement.
     """
@@ -29,6 +30,7 @@ class Diagnosis:
     finding: Finding
     names: tuple[str, ...]
     start_us: int
+    size: float
     effect_mm: float | None
     was_movement: bool
 

@@ -95,6 +95,8 @@ class Group:
     accepted_us: dict[str, int] = field(default_factory=dict)
     """For some subjects, the time up to which a person takes their behaviour as normal."""
     diagnosis: bool = True
+    unexpected_limit_mm: float | None = None
+    """The lowest limit that a rule puts on its distance from the expected."""
     device: str = ""
     """The device of a gauge."""
 
@@ -151,7 +153,7 @@ class Group:
     @cached_property
     def digest(self) -> str:
         """Changes with any setting that bears on the group."""
-        behaviour = self.air, self.accepted_us, self.diagnosis
+        behaviour = self.air, self.accepted_us, self.diagnosis, self.unexpected_limit_mm
         return digest_of([self.sensors, self.section, self.gauges, self.reservoir, behaviour])
 
 
@@ -205,7 +207,9 @@ def _group(site: Site, kind: str, name: str, sensors: list[str], section: Sectio
     subjects = sensors if kind == SENSORS else [*sensors, name]
     accepted_us = {n: to_us(at) for n, at in site.behaviour.accepted.items() if n in subjects}
     device = site.device_of[gauges[name].channel or name] if kind == GAUGE else ""
-    behaviour = air, accepted_us, site.behaviour.diagnosis
+    rules = [rule for rule in site.alarms.rules.values() if rule.unexpected_mm and kind != SENSORS]
+    limits = [rule.levels[0][1] for rule in rules if rule.covers(name, is_gauge=kind == GAUGE)]
+    behaviour = air, accepted_us, site.behaviour.diagnosis, min(limits, default=None)
     return Group(kind, name, histories, section, gauges, reservoir, *behaviour, device)
 
 

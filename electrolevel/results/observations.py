@@ -29,16 +29,21 @@ def observations_of(group: Group, progress: Progress, rows: BehaviourBlock) -> O
         np.ascontiguousarray(rows.measured[:, :count]),
         _accepted_days(group, progress),
     )
+    limit_mm = group.unexpected_limit_mm or np.inf
     if group.kind == GAUGE:
         noise = np.array([max(group.gauges[group.name].sd, _SMALLEST_MM / 10)])
-        return Observations(loads, readings, noise, None, None, accepted, _SMALLEST_MM)
+        return Observations(
+            loads, readings, noise, None, None, accepted[[0, 0]], _SMALLEST_MM, limit=limit_mm
+        )
     noise, line = np.array([sensor.noise_rad for sensor in group.sensors]), None
     if section:
         places_m = tuple(section.sensors[sensor.name] for sensor in group.sensors)
         hinges = section.sequential.plinth == "hinged", section.sequential.crest == "hinged"
         line = _line(places_m, section.length_m, *hinges, section.anchors.at_crest)
     raw, sd_m = rows.raw.astype(np.float64), rows.profile_sd_m.astype(np.float64)
-    return Observations(loads, readings, noise, line, raw, accepted, profile_sd_m=sd_m)
+    return Observations(
+        loads, readings, noise, line, raw, accepted, profile_sd_m=sd_m, limit=limit_mm / 1000
+    )
 
 
 def put_expectation(rows: BehaviourBlock, found: Expectation, unexpected: FloatArray) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from electrolevel import spans
 from electrolevel.analysis.alignment import in_spans
 from electrolevel.analysis.arrays import BoolArray, IntArray
+from electrolevel.analysis.behaviour.findings import Kind
 from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.reasons import Code, Reason
@@ -151,7 +152,8 @@ class GroupResults:
     @property
     def diagnoses(self) -> list[Diagnosis]:
         """What has been found wrong or unexpected, unless the site file turns the diagnosis off."""
-        return self.progress.diagnoses if self.group.diagnosis else []
+        found = self.progress.diagnoses if self.group.diagnosis else []
+        return [each for each in found if each.finding.kind is not Kind.OVER_LIMIT]
 
     @property
     def is_behaviour_settled(self) -> bool:

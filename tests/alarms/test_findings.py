@@ -139,7 +139,9 @@ def test_zone_raises_a_structural_alarm_until_it_is_accepted(tmp_path):
     assert of_quantity(site, "diagnosis", "history") == []
     [moved], [far] = of_quantity(site, "movement"), of_quantity(site, "unexpected_mm")
     assert (moved["kind"], moved["retrospective"]) == ("structural", True)
-    assert (moved["peak"], far["peak"]) == approx((20, 20), rel=0.3)
+    slopes = (read - dam.rotations_rad)[-1]
+    seen_mm = 1000 * np.cumsum((slopes[1:] + slopes[:-1]) / 2 * np.diff(dam.sensors_m)).max()
+    assert (moved["peak"], far["peak"]) == approx((seen_mm, seen_mm), rel=0.25)
     site.settings["behaviour"]["accepted"] = {"A": on(DAY + 100)}
     told(site, DAY + 150)
     assert of_quantity(site, "movement") == []
@@ -229,3 +231,11 @@ def test_adjusting_for_a_knock_is_not_taken_for_movement(tmp_path):
     site.add((24 * (BEGAN + days)).tolist(), 1000 * dam.deflections_m[days, -1], "survey")
     told(site, dam.days[-1])
     assert (of_quantity(site, "movement", "history"), listed(site)[0]["subject"]) == ([], "S4")
+
+
+def test_distance_beyond_its_limit_is_not_cleared_by_a_later_model(tmp_path):
+    dam = daily_dam()
+    read = dam.rotations_rad + 6e-5 * np.clip((dam.days[:, None] - 900) / 60, 0, 1)
+    site = site_of(tmp_path, read, odd={"unexpected_mm": {"alert": 6}, "hysteresis_percent": 50})
+    told(site, dam.days[-1])
+    assert of_quantity(site, "unexpected_mm")[0]["raised"] < on(970)

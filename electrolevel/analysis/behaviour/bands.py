@@ -18,7 +18,7 @@ def first_out_of_band(stretch: Stretch, start: int, known: Sequence[Finding]) ->
     if stretch.line is None:
         apart, sd = stretch.residuals * stretch.free_of(known), stretch.expected.sd
         least, since = stretch.smallest, stretch.accepted_days[:-1]
-    elif any(not each.columns for each in known):
+    elif _has_moved(known):
         return
     else:
         apart = furthest_m(stretch, stretch.residuals, known)[:, None]
@@ -44,11 +44,7 @@ def first_out_of_band(stretch: Stretch, start: int, known: Sequence[Finding]) ->
 
 def first_jump(stretch: Stretch, start: int, known: Sequence[Finding]) -> Iterator[Finding]:
     """The first sudden movement of a whole line. It may be inside a band that allows for creep."""
-    if (
-        stretch.line is None
-        or any(not each.columns for each in known)
-        or not stretch.has_neighbours
-    ):
+    if stretch.line is None or _has_moved(known) or not stretch.has_neighbours:
         return
     later = np.arange(max(start, _JUMP_ROWS), len(stretch))
     earlier, steady = later - _JUMP_ROWS, median_of_three(stretch.residuals)
@@ -59,7 +55,7 @@ def first_jump(stretch: Stretch, start: int, known: Sequence[Finding]) -> Iterat
     changes[np.arange(len(later)), np.argmax(np.nan_to_num(abs(changes)), axis=1)] = np.nan
     jumps_m, found = furthest_m(stretch, changes, known), stretch.expected
     spacing_m = stretch.line.length_m / len(stretch.line.sensors_m)
-    variances = np.square([found.sd[:, -2:].max(axis=1), 1.5 * stretch.profile_sd_m]).sum(axis=0)
+    variances = np.mean(found.sd[:, -2:] ** 2, axis=1) + (1.5 * stretch.profile_sd_m) ** 2
     foreseen_m = np.ptp(trailing(found.expected[:, -2:], _JUMP_ROWS + 3)[later], axis=2).max(axis=1)
     variance = np.ptp(trailing(variances, _JUMP_ROWS + 3)[later], axis=1)
     variance += (_SHARE_OF_FORESEEN * foreseen_m) ** 2
@@ -70,9 +66,26 @@ def first_jump(stretch: Stretch, start: int, known: Sequence[Finding]) -> Iterat
         yield Finding(Kind.MOVEMENT, (), days[0], days[1], float(jumps_m[at]))
 
 
+def first_over_limit(stretch: Stretch, start: int, known: Sequence[Finding]) -> Iterator[Finding]:
+    """The first distance beyond a person's limit. Were it learnt, its alarm would clear."""
+    if np.isinf(stretch.limit) or any(each.kind is Kind.OVER_LIMIT for each in known):
+        return
+    apart = median_of_three(furthest_m(stretch, stretch.residuals, known))
+    beyond = (abs(apart) >= stretch.limit) & (stretch.days >= stretch.accepted_days.max())
+    for row in start + np.flatnonzero(beyond[start:])[:1]:
+        near = np.flatnonzero(~(abs(apart[:row]) > stretch.limit / 3)).max(initial=0)
+        days = stretch.days[[near, row]].tolist()
+        yield Finding(Kind.OVER_LIMIT, (), days[0], days[1], float(apart[row]))
+
+
+def _has_moved(known: Sequence[Finding]) -> bool:
+    return any(each.kind is Kind.MOVEMENT and not each.columns for each in known)
+
+
 def furthest_m(stretch: Stretch, residuals: FloatArray, known: Sequence[Finding]) -> FloatArray:
-    """How far any point of a line is from where it is expected, by the sensors not in doubt."""
-    assert stretch.line is not None
+    """How far a gauge is from the expected; or any point of a line, by its sound sensors."""
+    if stretch.line is None:
+        return residuals[:, 0]
     residuals = np.where(stretch.free_of([f for f in known if f.doubted]), residuals, np.nan)
     residuals[np.isfinite(residuals).mean(axis=1) < 0.5] = np.nan
     summed = stretch.line.summed_m(residuals)

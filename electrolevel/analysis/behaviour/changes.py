@@ -15,7 +15,7 @@ from electrolevel.analysis.behaviour.stretch import Stretch
 _MODELLED_WINDOWS = ((0, 1), (12, 2), (35, 2), (80, 4), (170, 7), (365, 7))
 _RAW_WINDOWS = ((0, 1), (30, 7), (120, 14), (365, 28))
 # A slow change is tested less often than a quick one, so chance has fewer tries at it.
-_SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.5, 4.0
+_SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.6, 4.0
 # A neighbour is at most this many sensors away, and has moved by at least this share.
 _REACH, _SHARE_OF_NEIGHBOUR = 3, 0.2
 # Less than this is not worth a structural alarm, however well neighbours agree.

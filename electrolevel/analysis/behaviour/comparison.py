@@ -12,11 +12,10 @@ from electrolevel.analysis.behaviour.stretch import Stretch
 
 # What a sound sensor may do alone, as standard deviations. Trials on simulated dams set them.
 _WANDER_RAD_A_YEAR = 1e-5
-_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _SHARE_OUTSIDE = 0.22, 0.035, 0.6
-_SHARE_OF_BEND, _SLOW_DAYS = 0.18, 30.0
+_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _SHARE_OUTSIDE = 0.22, 0.05, 0.6
+_SHARE_OF_BEND, _SLOW_DAYS = 0.3, 30.0
 # Much of the model's own uncertainty is shared by the face, and so is taken off anyway.
 _SHARE_OF_UNSURE = 0.5
-_POWER_OF_YOUTH = 0.7
 # The crest moves in its own way, and the last sensors have neighbours on one side only.
 _AT_CREST = (1.25, 1.5)
 # Without a model, the water line bends the slab where it passes, and the seasons are not known.
@@ -92,7 +91,7 @@ class Comparison:
         by_level = stretch.parts[Cause.LEVEL]
         moved = np.nan_to_num(abs(by_level[later] - by_level[earlier]))
         nearby = np.fmax(moved, np.fmax.reduce(neighbours_of(moved, 1), axis=-1))
-        youth = max(1, 2 * YEAR_DAYS / stretch.age) ** _POWER_OF_YOUTH
+        youth = max(1, 2 * YEAR_DAYS / stretch.age)
         unsure = stretch.expected.load_sd[:, : by_level.shape[1]]
         # Where the water line comes and goes, the slab's response depends on the level's past.
         months = np.minimum((stretch.days[later] - stretch.days[earlier]) / _SLOW_DAYS, 1)

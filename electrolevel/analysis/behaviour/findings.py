@@ -19,6 +19,8 @@ class Kind(StrEnum):
     """An instrument without neighbours has left its band. It may be at fault, or have moved."""
     MOVEMENT = "movement"
     """Neighbours agree, or the deflection as a whole has left its band."""
+    OVER_LIMIT = "over limit"
+    """The distance from the expected is beyond a person's limit. It only stops the learning."""
 
 
 @dataclass(frozen=True)

@@ -116,17 +116,8 @@ class Lessons:
     """Keeps the lessons that are in use, since a fit takes most of the time."""
 
     def __init__(self, observed: Observations) -> None:
-        self._observed, loads = observed, observed.loads
-        usable = np.isfinite(observed.readings).any(axis=1) & np.isfinite(loads.levels_m)
-        self._days = loads.days[usable]
+        self._observed = observed
         self._kept: dict[object, Lesson] = {}
-
-    def first_year(self, day: float) -> tuple[float, float]:
-        """As it seems on a day: when there began to be something to learn, and when enough."""
-        days = self._days[self._days >= self._observed.loads.filled_on(day)]
-        enough = days[FEWEST_READINGS - 1 :]
-        enough = enough[enough >= days[0] + SHORTEST_DAYS + 5] if len(enough) else enough
-        return (float(days[0]), float(enough[0])) if len(enough) else (np.inf, np.inf)
 
     def at(self, train_to: float, findings: Sequence[Finding]) -> Lesson:
         """The lesson of the readings up to a day."""
@@ -141,7 +132,17 @@ class Lessons:
 
     def before(self, finding: Finding, train_to: float, findings: Sequence[Finding]) -> Lesson:
         """The last lesson from before a finding began."""
-        return self.at(min(train_to, _unsound_from(finding) - 1e-3), findings)
+        return self.at(min(train_to, _unsound_from(self._observed, finding) - 1e-3), findings)
+
+
+def first_year(observed: Observations, day: float) -> tuple[float, float]:
+    """As it seems on a day: when there began to be something to learn, and when enough."""
+    loads = observed.loads
+    usable = np.isfinite(observed.readings).any(axis=1) & np.isfinite(loads.levels_m)
+    days = loads.days[usable & (loads.days >= loads.filled_on(day))]
+    enough = days[FEWEST_READINGS - 1 :]
+    enough = enough[enough >= days[0] + SHORTEST_DAYS + 5] if len(enough) else enough
+    return (float(days[0]), float(enough[0])) if len(enough) else (np.inf, np.inf)
 
 
 def _accepted_steps(
@@ -152,8 +153,10 @@ def _accepted_steps(
     return [each for each in steps if each.until_day == observed.accepted_on(each) <= train_to]
 
 
-def _unsound_from(finding: Finding) -> float:
-    return finding.start_day - _MARGIN_DAYS * (finding.kind in (Kind.DRIFT, Kind.MOVEMENT))
+def _unsound_from(observed: Observations, finding: Finding) -> float:
+    """What concerns the whole leaves the first year, or nothing could be expected ever again."""
+    day = finding.start_day - _MARGIN_DAYS * (finding.kind in (Kind.DRIFT, Kind.MOVEMENT))
+    return day if finding.columns else max(day, first_year(observed, finding.found_day)[1] + 0.5)
 
 
 def _unsound(
@@ -163,7 +166,7 @@ def _unsound(
     everything, found = tuple(range(observed.readings.shape[1])), []
     for each in findings:
         is_accepted = observed.accepted_on(each) <= train_to
-        if _unsound_from(each) <= train_to and not is_accepted:
+        if _unsound_from(observed, each) <= train_to and not is_accepted:
             stop_day = each.until_day if each.until_day <= train_to else np.inf
-            found.append((each.subjects or everything, _unsound_from(each), stop_day))
+            found.append((each.subjects or everything, _unsound_from(observed, each), stop_day))
     return found

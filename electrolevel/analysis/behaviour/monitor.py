@@ -13,10 +13,10 @@ from operator import itemgetter
 import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
-from electrolevel.analysis.behaviour.bands import first_jump, first_out_of_band
+from electrolevel.analysis.behaviour.bands import first_jump, first_out_of_band, first_over_limit
 from electrolevel.analysis.behaviour.changes import first_changes
 from electrolevel.analysis.behaviour.findings import Finding, Kind
-from electrolevel.analysis.behaviour.lessons import Lesson, Lessons
+from electrolevel.analysis.behaviour.lessons import Lesson, Lessons, first_year
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
 from electrolevel.analysis.behaviour.model import Expectation
 from electrolevel.analysis.behaviour.observations import Observations
@@ -87,7 +87,7 @@ class _Monitor:
         days, accepted = self._days[self._read], self._observed.accepted_days
         for start_day in np.unique(days[days >= self._from_day] // REFIT_DAYS) * REFIT_DAYS:
             stop_day = start_day + REFIT_DAYS
-            first_day, ready_day = self._lessons.first_year(start_day)
+            first_day, ready_day = first_year(self._observed, start_day)
             # A model is also fitted when there first can be one, and when something is accepted.
             marks = [ready_day, *([] if accepted is None else accepted.tolist())]
             edges = {start_day, stop_day, *(day for day in marks if start_day < day < stop_day)}
@@ -169,3 +169,4 @@ def _candidates(
         yield from first_changes(stretch, row, known)
     yield from first_jump(stretch, row, known)
     yield from first_out_of_band(stretch, row, known)
+    yield from first_over_limit(stretch, row, known)

@@ -63,6 +63,7 @@ class Observations:
             person has accepted what it did as normal.
         smallest: The least deviation that is worth a finding, in the readings' unit.
         profile_sd_m: For each time, the largest standard deviation of the line's deflection.
+        limit: A person's limit on the distance from the expected: in metres for a line.
     """
 
     loads: Loads
@@ -73,6 +74,7 @@ class Observations:
     accepted_days: FloatArray | None = None
     smallest: float = 5e-5
     profile_sd_m: FloatArray | None = None
+    limit: float = np.inf
 
     def accepted_on(self, finding: Finding) -> float:
         """The day on which a person accepted a finding as normal, or infinity."""

@@ -44,6 +44,7 @@ class Stretch:
         self.air_c = None if loads.air_c is None else loads.air_c[rows]
         self.readings = observed.readings[rows]
         self.raw = self.readings if observed.raw is None else observed.raw[rows]
+        self.limit = observed.limit
         self.expected, given = expected, observed.profile_sd_m
         self.profile_sd_m = np.zeros(len(rows)) if given is None else np.nan_to_num(given[rows])
         self.parts = {cause: part[:, :count] for cause, part in expected.parts.items()}

@@ -11,6 +11,7 @@ from benchmarks.decade import Decade
 
 BENCHMARKS = {
     "reprocess": processing.reprocess,
+    "behaviour": processing.behaviour,
     "scale": processing.scale,
     "cycle": processing.cycle,
     "growth": processing.growth,

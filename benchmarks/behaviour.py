@@ -1,6 +1,7 @@
 """Expected behaviour and diagnosis on simulated and real dams: python -m benchmarks.behaviour
 
-None of these seeds was used in choosing the methods or their constants. Name parts to run only
+None of these seeds was used in choosing the methods or their constants; the other program's three
+dams were looked at. Name parts to run only
 those: `real`, `ahead`, `healthy`, `faults`, `surveys`.
 """
 
@@ -20,14 +21,19 @@ from electrolevel.simulation.materials import SoftZone
 from tests.continuum import observed, reference_dam, trial_dam
 from tests.real_dams import icold, shuibuya
 
-SEEDS = range(9000, 9024)
+SEEDS = range(10_000, 10_024)
 DAILY = {"years": 4, "step_days": 1, "later_days": 1, "element_m": 3}
+
+
+def dam_of(seed, *zones):
+    """On a third of the dams the level follows the season exactly, which is the hardest case."""
+    return trial_dam(seed, *zones, **DAILY, wander_m=1.5 * (seed % 3))
 
 
 @cache
 def dams():
     others = [reference_dam(f"healthy-{number}") for number in (1, 2, 3)]
-    return {"simulated": [trial_dam(seed, **DAILY) for seed in SEEDS], "other program": others}
+    return {"simulated": [dam_of(seed) for seed in SEEDS], "other program": others}
 
 
 def real():
@@ -157,7 +163,7 @@ def zones():
                 chance.uniform(0.15, 0.8) * dam.section.length_m,
             )
             zone = SoftZone(x_m, ratio=0.8, softens_on_days=(day, day + 180))
-            soft = trial_dam(seed, zone, **DAILY)
+            soft = dam_of(seed, zone)
             scale = 0.005 / abs(soft.deflections_m - dam.deflections_m)[day + 180].max()
             read = dam.rotations_rad + scale * (soft.rotations_rad - dam.rotations_rad)
             found = monitor(observed(dam, read, slice(day + 400))).findings

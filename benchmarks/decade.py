@@ -8,7 +8,7 @@ import orjson
 
 from electrolevel.scans import Scan, screen
 from tests import shapes
-from tests.sites import HOUR, TrialSite
+from tests.sites import HOUR, START, TrialSite
 
 HOURS = 87_660
 SECTIONS = "ABCDE"
@@ -21,11 +21,16 @@ def names_of(section):
     return tuple(f"{section}{number:02}" for number in range(len(X_M)))
 
 
+def load_of(share):
+    """A filling in the first tenth of the history, and then ten cycles."""
+    return np.minimum(10 * share, 1) * (1 - 0.05 * np.sin(20 * np.pi * share))
+
+
 def readings(section, first, count, total):
     """Rows of float32 readings, as the shortest decimals that a driver would give."""
     spells = np.random.default_rng(ord(section))
     share = np.arange(first, first + count) / total
-    load = np.minimum(10 * share, 1) * (1 - 0.05 * np.sin(20 * np.pi * share))
+    load = load_of(share)
     noise = np.random.default_rng([ord(section), first]).normal(0, 1e-5, (count, len(X_M)))
     raw = np.degrees(np.outer(load, shapes.dipped(X_M)[1]) + noise) / FACTOR_DEG
     raw += spells.uniform(-30, 30, len(X_M))
@@ -69,8 +74,16 @@ class Decade:
             }
         return site
 
-    def _stored(self, count=HOURS, step_us=HOUR):
-        site = self.empty(f"history-{count}")
+    def with_level(self):
+        site = self._stored(name="levelled")
+        site.gauge("level", unit="m")
+        site.settings["reservoir"] = "level"
+        hours = (END_US - START) // HOUR - HOURS + np.arange(HOURS)
+        site.add(hours.tolist(), 500 + 140 * load_of(np.arange(HOURS) / HOURS), "level")
+        return site
+
+    def _stored(self, count=HOURS, step_us=HOUR, name="history"):
+        site = self.empty(f"{name}-{count}")
         with site.open() as store:
             for first in range(0, count, 1000):
                 size = min(1000, count - first)

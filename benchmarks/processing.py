@@ -6,6 +6,7 @@ import sys
 import time
 from contextlib import closing
 from functools import cache
+from unittest import mock
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from benchmarks import plain_script
 from benchmarks.decade import END_US, HOURS, SECTIONS, readings, scans_of
 from benchmarks.measuring import cost_of
 from electrolevel.alarms.watch import evaluate
+from electrolevel.processing.behaviour import BehaviourUpdate
 from electrolevel.processing.processor import Processor
 from electrolevel.times import format_time
 from tests.command import COMMAND
@@ -135,3 +137,28 @@ def growth(decade):
         raw <= 16,
     )
     yield "Bytes of results for a reading", f"{results:.1f}", "", "", "", None
+
+
+def behaviour(decade):
+    """The share of a reprocessing, on one thread, that goes to expected values and diagnosis."""
+    site = decade.with_level()
+    spent = []
+
+    def timed(update, version, run=BehaviourUpdate.run):
+        began = time.process_time()
+        run(update, version)
+        spent.append(time.process_time() - began)
+
+    site.process()
+    with mock.patch.object(BehaviourUpdate, "run", timed):
+        began = time.process_time()
+        site.process(everything=True)
+        rest = time.process_time() - began - sum(spent)
+    yield (
+        "Expected behaviour and diagnosis in that reprocessing, with a level",
+        f"{sum(spent):.1f} s",
+        f"{rest:.1f} s for the rest",
+        f"{sum(spent) / rest:.0%} more",
+        "25 %",
+        sum(spent) < 0.25 * rest,
+    )

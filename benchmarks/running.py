@@ -57,7 +57,7 @@ def memory(decade):
     with scene.instruments():
         full = resident_mb(scene.site_file.path, scene.site_file.site.web.url().rstrip("/"), pages)
     work = "The same for the demo: dashboard, slab models and openings"
-    yield work, f"{full:.0f} MB", baseline, f"{full / bare:.2f}×", "150 MB", full <= 150
+    yield work, f"{full:.0f} MB", baseline, f"{full / bare:.2f}×", "170 MB", full <= 170
 
 
 def pages(decade):

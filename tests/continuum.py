@@ -9,7 +9,6 @@ import numpy as np
 
 from electrolevel.analysis.behaviour.loads import Loads
 from electrolevel.analysis.behaviour.observations import Line, Observations
-from electrolevel.analysis.profile import ProfileAnalysis
 from electrolevel.analysis.rockfill.history import History
 from electrolevel.analysis.rockfill.model import RockfillModel
 from electrolevel.analysis.rockfill.outline import Outline
@@ -53,7 +52,7 @@ class TrialDam:
 
     @cached_property
     def line(self):
-        return Line(ProfileAnalysis(self.sensors_m, self.section.length_m))
+        return Line(self.sensors_m, self.section.length_m)
 
     @cached_property
     def full(self):

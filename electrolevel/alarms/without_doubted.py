@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from electrolevel.analysis.behaviour.observations import summed_m
+from electrolevel.analysis.behaviour.observations import Line
 from electrolevel.processing.profiles import ProfileMaker
 from electrolevel.results.diagnoses import doubts_during
 from electrolevel.results.queries import GroupResults
@@ -29,7 +29,7 @@ def without(
     if profile := results.newest((time_us, time_us + 1)):
         rotations = np.array([profile.rotation_rad] * 2)
         rotations[1, np.isin(profile.facts.sensors, names)] = np.nan
-        places_m = np.array(profile.facts.sensors_m), np.array(profile.facts.stations_m)
-        [lost_m] = np.diff(summed_m(*places_m, rotations, 0), axis=0)
+        line = Line(profile.facts.sensors_m, profile.facts.stations_m[-1])
+        [lost_m] = np.diff(line.summed_m(rotations), axis=0)
         changed.departure_m = abs(record.measured_m[0] + lost_m - record.expected_m[0]).max()
     return changed

@@ -71,5 +71,5 @@ def _charts(context: ChartContext, found: Expected) -> list[Chart]:
         for cause, colour in zip(Cause, (WATER, PALETTE[1], PALETTE[2]), strict=True)
     ]
     causes = over_time(context, "causes", say("Level, season and creep"), y_title, parts)
-    causes.note = say("The model is fitted again twice a year, so these can step.")
+    causes.note = say("The model is fitted again once or twice a year, so these can step.")
     return [compared, unexpected, causes]

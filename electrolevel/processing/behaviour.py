@@ -61,7 +61,7 @@ class BehaviourUpdate:
         rows = BehaviourBlock(data[np.argsort(data["time_us"])], self._daily.facts, version)
         from_us = _first_difference(old, rows, _INPUTS)
         # The first year's values are fitted ones, and so depend on readings after them.
-        if afresh or old.fitted[old.time_us > from_us - 2 * REFIT_DAYS * DAY_US].any():
+        if afresh or old.fitted[old.time_us > from_us - (REFIT_DAYS + 60) * DAY_US].any():
             from_us = ALWAYS[0]
         before = progress.diagnoses
         progress.diagnoses = self._examine(rows, from_us) if len(rows) else []

@@ -9,7 +9,9 @@ from electrolevel import spans
 from electrolevel.analysis.alignment import nearest
 from electrolevel.analysis.arrays import FloatArray, IntArray
 from electrolevel.config.sensors import Gauge
+from electrolevel.errors import DamagedResults
 from electrolevel.processing.gauges import good_readings
+from electrolevel.reasons import Code
 from electrolevel.results.columns import Facts
 from electrolevel.results.groups import GAUGE, Group
 from electrolevel.results.quality_flags import UNUSABLE, Remark, has_doubtful_time
@@ -18,7 +20,8 @@ from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.times import DAY_US
 
-_Block = TypeVar("_Block", GaugeBlock, ProfileBlock, RotationBlock)
+_Source = GaugeBlock | ProfileBlock | RotationBlock
+_Block = TypeVar("_Block", bound=_Source)
 
 
 class DailyRows:
@@ -50,37 +53,32 @@ class DailyRows:
         return BehaviourBlock(data, self.facts)
 
     def _own(self, span: Span) -> BehaviourBlock:
-        pieces = [BehaviourBlock.blank(0, self.facts)]
-        if self._group.kind == GAUGE:
-            for gauge in self._read(GaugeBlock, span):
-                pieces.append(self._best(gauge, gauge.value[:, None], gauge.level_m))
-        elif self._group.section:
-            for block in self._read(ProfileBlock, span):
-                usable = np.where((block.remarks & Remark.TOO_FEW)[:, None], np.nan, 1)
-                values = np.column_stack([block.rotation_rad, block.peak_deflection_m])
-                pieces.append(self._best(block, usable * values, block.level_m))
-        else:
-            for turned in self._read(RotationBlock, span):
-                values = np.where(turned.marks & UNUSABLE, np.nan, turned.rotation_rad)
-                pieces.append(self._best(turned, values, np.full(len(turned), np.nan)))
-        rows = BehaviourBlock(np.concatenate([each.data for each in pieces]), self.facts)
+        group = self._group
+        kind: type[_Source] = (
+            GaugeBlock if group.kind == GAUGE else ProfileBlock if group.section else RotationBlock
+        )
+        pieces = [_candidates(each).data for each in self._read(kind, span)]
+        if not pieces:
+            return BehaviourBlock.blank(0, self.facts)
+        if len({each.dtype for each in pieces}) > 1:
+            raise DamagedResults(str(Code.DAMAGED_RESULTS()))
+        # Joining them as bytes spares numpy a comparison of every field of every piece.
+        block = kind(
+            np.frombuffer(b"".join(each.tobytes() for each in pieces), pieces[0].dtype), self.facts
+        )
+        rows = BehaviourBlock.blank(len(block), self.facts)
+        rows.time_us, rows.measured = block.time_us, _values(block)
+        if not isinstance(block, RotationBlock):
+            rows.level_m = block.level_m
+        if isinstance(block, ProfileBlock):
+            rows.profile_sd_m = block.sequential_sd_m.max(axis=1)
+            rows.remarks = block.remarks.astype(np.uint16)
         rows = rows[_first_of_the_fullest(rows.time_us, rows.measured)]
         rows.raw = rows.measured[:, : len(self.facts.sensors)]
         if any(stage.temperature for sensor in self._group.sensors for stage in sensor.stages) or (
             self._group.section and self._group.section.anchors.adjust
         ):
             self._add_raw(rows, span)
-        return rows
-
-    def _best(self, block: _Block, values: FloatArray, levels_m: FloatArray) -> BehaviourBlock:
-        values = np.where(has_doubtful_time(block.marks)[:, None], np.nan, values)
-        chosen = _first_of_the_fullest(block.time_us, values)
-        rows = BehaviourBlock.blank(len(chosen), self.facts)
-        rows.time_us, rows.measured = block.time_us[chosen], values[chosen]
-        rows.level_m = levels_m[chosen]
-        if isinstance(block, ProfileBlock):
-            rows.profile_sd_m = block.sequential_sd_m[chosen].max(axis=1)
-            rows.remarks = block.remarks[chosen].astype(np.uint16)
         return rows
 
     def _add_raw(self, rows: BehaviourBlock, span: Span) -> None:
@@ -119,13 +117,35 @@ class DailyRows:
 
     def _read(self, kind: type[_Block], span: Span) -> Iterator[_Block]:
         for each in self._store.results.read(self._series_id, kind.product, span):
-            if (facts := Facts.of(each.facts)).sensors == self.facts.sensors:
-                yield kind(each.records, facts)
+            if each.facts.get("sensors") == self.facts.sensors:
+                yield kind(each.records, self.facts)
+
+
+def _candidates(block: _Source) -> _Source:
+    """The records that stand for their days. Unless a mark changes, those are simply the first."""
+    marks = np.ascontiguousarray(block.marks)
+    if (marks == marks[0]).all():
+        days = block.time_us // DAY_US
+        return block[np.flatnonzero(np.append(True, days[1:] != days[:-1]))]
+    return block[_first_of_the_fullest(block.time_us, _values(block))]
+
+
+def _values(block: _Source) -> FloatArray:
+    """Each subject's value in each record; NaN where it has none, or the time is doubtful."""
+    unusable = has_doubtful_time(block.marks)
+    if isinstance(block, GaugeBlock):
+        values = block.value[:, None]
+    elif isinstance(block, RotationBlock):
+        values = np.where(block.marks & UNUSABLE, np.nan, block.rotation_rad)
+    else:
+        values = np.column_stack([block.rotation_rad, block.peak_deflection_m])
+        unusable |= block.remarks & Remark.TOO_FEW != 0
+    return np.where(unusable[:, None], np.nan, values)
 
 
 def _first_of_the_fullest(times_us: IntArray, values: FloatArray) -> IntArray:
     """For each day that has values, the first of its rows that has the most of them."""
     counts, days = np.isfinite(values).sum(axis=1), times_us // DAY_US
-    order = np.lexsort((times_us, -counts, days))
-    rows = order[np.unique(days[order], return_index=True)[1]]
+    order = np.lexsort((-counts, days))
+    rows = order[np.flatnonzero(np.diff(days[order], prepend=days[:1] - 1))]
     return np.asarray(rows[counts[rows] > 0])

@@ -8,7 +8,7 @@ import numpy as np
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.lessons import Lesson
 from electrolevel.analysis.behaviour.loads import WILD_LEVEL_M, YEAR_DAYS, Cause
-from electrolevel.analysis.behaviour.observations import summed_m
+from electrolevel.analysis.behaviour.observations import Line
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import doubts_during
 from electrolevel.results.groups import GAUGE
@@ -172,5 +172,5 @@ def distances_mm(
         return abs(block.value - expected[:, 0]), outside
     apart = block.rotation_rad - expected
     apart[np.isfinite(apart).mean(axis=1) < 0.5] = np.nan
-    places_m = np.array(block.facts.sensors_m), np.array(block.facts.stations_m)
-    return 1000 * abs(summed_m(*places_m, apart, results.group.origin)).max(axis=1), outside
+    line = Line(block.facts.sensors_m, block.facts.stations_m[-1], results.group.origin == -1)
+    return 1000 * abs(line.largest_m(apart)), outside

@@ -1,14 +1,11 @@
 """Translates between a group's stored daily rows and the analysis of its behaviour."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.behaviour.loads import Cause, Loads, believable
 from electrolevel.analysis.behaviour.model import Expectation
 from electrolevel.analysis.behaviour.observations import Line, Observations
-from electrolevel.analysis.profile import ProfileAnalysis
 from electrolevel.results.groups import GAUGE, Group
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import Mark
@@ -37,9 +34,8 @@ def observations_of(group: Group, progress: Progress, rows: BehaviourBlock) -> O
         )
     noise, line = np.array([sensor.noise_rad for sensor in group.sensors]), None
     if section:
-        places_m = tuple(section.sensors[sensor.name] for sensor in group.sensors)
-        hinges = section.sequential.plinth == "hinged", section.sequential.crest == "hinged"
-        line = _line(places_m, section.length_m, *hinges, section.anchors.at_crest)
+        places_m = [section.sensors[sensor.name] for sensor in group.sensors]
+        line = Line(places_m, section.length_m, section.anchors.at_crest)
     raw, sd_m = rows.raw.astype(np.float64), rows.profile_sd_m.astype(np.float64)
     return Observations(
         loads, readings, noise, line, raw, accepted, profile_sd_m=sd_m, limit=limit_mm / 1000
@@ -63,16 +59,3 @@ def _accepted_days(group: Group, progress: Progress) -> FloatArray:
             if stage.movement_rad or zero.marks & Mark.UNKNOWN_MOVEMENT:
                 times_us[at] = max(times_us[at], stage.start_us + 3 * DAY_US)
     return np.array([*times_us, whole], dtype=np.float64) / DAY_US
-
-
-@lru_cache(maxsize=2)
-def _line(
-    sensors_m: tuple[float, ...], length_m: float, hinged: bool, hinged_crest: bool, at_crest: bool
-) -> Line:
-    origin_m = length_m if at_crest else 0.0
-    return Line(
-        ProfileAnalysis(
-            sensors_m, length_m, hinged=hinged, hinged_crest=hinged_crest, origin_m=origin_m
-        ),
-        at_crest,
-    )

@@ -51,8 +51,9 @@ def first_jump(stretch: Stretch, start: int, known: Sequence[Finding]) -> Iterat
     changes = (steady[later] - steady[earlier]) * stretch.free_of(known)
     if not np.isfinite(changes).any():
         return
-    # One sensor alone is no movement of the whole.
-    changes[np.arange(len(later)), np.argmax(np.nan_to_num(abs(changes)), axis=1)] = np.nan
+    # One sensor alone is no movement of the whole, so the largest change is cut to the next.
+    most = np.sort(np.nan_to_num(abs(changes)))[:, -2:-1]
+    changes = np.clip(changes, -most, most)
     jumps_m, found = furthest_m(stretch, changes, known), stretch.expected
     spacing_m = stretch.line.length_m / len(stretch.line.sensors_m)
     variances = np.mean(found.sd[:, -2:] ** 2, axis=1) + (1.5 * stretch.profile_sd_m) ** 2
@@ -88,5 +89,4 @@ def furthest_m(stretch: Stretch, residuals: FloatArray, known: Sequence[Finding]
         return residuals[:, 0]
     residuals = np.where(stretch.free_of([f for f in known if f.doubted]), residuals, np.nan)
     residuals[np.isfinite(residuals).mean(axis=1) < 0.5] = np.nan
-    summed = stretch.line.summed_m(residuals)
-    return np.asarray(summed[np.arange(len(summed)), np.argmax(abs(summed), axis=1)])
+    return stretch.line.largest_m(residuals)

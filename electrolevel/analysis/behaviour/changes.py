@@ -59,7 +59,9 @@ def _first(
     known: Sequence[Finding],
 ) -> Iterator[Finding]:
     free = stretch.free_of(known)
-    pairs = np.flatnonzero((wanted & (abs(comparison.changes) > stretch.smallest / 2)).any(axis=1))
+    # Most changes are far too small to matter, and comparing them would be most of the work.
+    least = stretch.smallest * (0.5 if known else 0.8)
+    pairs = np.flatnonzero((wanted & (abs(comparison.changes) > least)).any(axis=1))
     if not len(pairs):
         return
     apart = comparison.apart(free, pairs)

@@ -76,7 +76,7 @@ class Lesson:
         enough = 2 * modelled.sum(axis=1) > np.isfinite(readings).sum(axis=1)
         seen = np.where(enough[:, None], readings, np.nan)
         measured, expected = (
-            line.largest_m(each, observed.noise) for each in (seen, seen - np.nan_to_num(residuals))
+            line.largest_m(each) for each in (seen, seen - np.nan_to_num(residuals))
         )
 
         def summed(values: FloatArray) -> FloatArray:

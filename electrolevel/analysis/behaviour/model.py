@@ -118,7 +118,7 @@ class Behaviour:
                 continue
             terms = Terms(loads, rows)
             known = np.flatnonzero(rows)
-            most = _MOST_READINGS if len(series) > 1 else _MOST_OF_ONE_SERIES
+            most = _MOST_READINGS if values.shape[1] > 1 else _MOST_OF_ONE_SERIES
             chosen = known[_spread(loads.days[known], loads.levels_m[known], most)]
             days, design = loads.days[chosen], terms.at(loads, chosen)
             regression = Regression(days, design, values[np.ix_(chosen, series)])

@@ -26,8 +26,9 @@ from electrolevel.analysis.behaviour.stretch import Stretch
 from electrolevel.analysis.behaviour.symptoms import Symptoms
 from electrolevel.analysis.behaviour.wiring import first_miswiring
 
-REFIT_DAYS = 182
-"""A new model is fitted at each whole multiple of this many days."""
+REFIT_DAYS = 364
+"""A new model is fitted at each whole multiple of this, and while it is young also half way."""
+_YOUNG_DAYS = 3 * 365
 _WAIT_DAYS, _CONTEXT_DAYS, _CONTEXT_ROWS = 120, 400, 45
 
 
@@ -84,23 +85,28 @@ class _Monitor:
         self._creep = np.full(shape[0], np.nan)
 
     def run(self) -> Outcome:
-        days, accepted = self._days[self._read], self._observed.accepted_days
-        for start_day in np.unique(days[days >= self._from_day] // REFIT_DAYS) * REFIT_DAYS:
-            stop_day = start_day + REFIT_DAYS
-            first_day, ready_day = first_year(self._observed, start_day)
-            # A model is also fitted when there first can be one, and when something is accepted.
-            marks = [ready_day, *([] if accepted is None else accepted.tolist())]
-            edges = {start_day, stop_day, *(day for day in marks if start_day < day < stop_day)}
-            for begin, end in pairwise(sorted(edges)):
-                train_to = max([start_day - _WAIT_DAYS, *(day for day in marks if day <= begin)])
-                train_to = train_to if ready_day <= begin else -np.inf
-                first, stop = np.searchsorted(days, (begin, end)).tolist()
-                if begin == ready_day:
-                    self._record_first_year(self._read[:first][days[:first] >= first_day], train_to)
-                if first < stop:
-                    self._examine(first, stop, train_to, max(train_to - first_day, YEAR_DAYS))
+        days = self._days[self._read]
+        for day in np.unique(days[days >= self._from_day] // REFIT_DAYS) * REFIT_DAYS:
+            is_young = day - first_year(self._observed, day)[0] < _YOUNG_DAYS
+            for start_day, stop_day in pairwise(np.linspace(day, day + REFIT_DAYS, 2 + is_young)):
+                self._period(start_day, stop_day)
         arrays = self._expected, self._fitted, self._unexpected, self._creep
         return Outcome(self._first_row, *arrays, self._register.errors, self._register.findings)
+
+    def _period(self, start_day: float, stop_day: float) -> None:
+        days, accepted = self._days[self._read], self._observed.accepted_days
+        first_day, ready_day = first_year(self._observed, start_day)
+        # A model is also fitted when there first can be one, and when something is accepted.
+        marks = [ready_day, *([] if accepted is None else accepted.tolist())]
+        edges = {start_day, stop_day, *(day for day in marks if start_day < day < stop_day)}
+        for begin, end in pairwise(sorted(edges)):
+            train_to = max([start_day - _WAIT_DAYS, *(day for day in marks if day <= begin)])
+            train_to = train_to if ready_day <= begin else -np.inf
+            first, stop = np.searchsorted(days, (begin, end)).tolist()
+            if begin == ready_day:
+                self._record_first_year(self._read[:first][days[:first] >= first_day], train_to)
+            if first < stop:
+                self._examine(first, stop, train_to, max(train_to - first_day, YEAR_DAYS))
 
     def _examine(self, first: int, stop: int, train_to: float, age: float) -> None:
         """Find what begins and ends in some of the rows with readings, and what is expected."""

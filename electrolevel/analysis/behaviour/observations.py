@@ -1,51 +1,60 @@
 """What is monitored: instruments through time, and their places on the slab."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.behaviour.findings import Finding
 from electrolevel.analysis.behaviour.loads import Loads
 from electrolevel.analysis.incremental import incremental_matrix
 from electrolevel.analysis.patterns import rows_by_pattern
-from electrolevel.analysis.peaks import largest
-from electrolevel.analysis.profile import ProfileAnalysis
 
 
 class Line:
     """A line of sensors up a slab.
 
     Args:
-        analysis: The analysis that gives its profiles.
-        from_crest: Whether that counts the deflection from the crest, and not from the plinth.
+        sensors_m: Their distances from the plinth, rising, shape (sensors,).
+        length_m: The length of the slab.
+        from_crest: Whether the deflection is counted from the crest, and not from the plinth.
+
+    Attributes:
+        stations_m: Both ends and every sensor.
     """
 
-    def __init__(self, analysis: ProfileAnalysis, from_crest: bool = False) -> None:
-        self._analysis, self._origin = analysis, -1 if from_crest else 0
-        self.sensors_m, self.stations_m = analysis.sensors_m, analysis.stations_m
-        self.length_m = float(self.stations_m[-1])
-
-    def largest_m(self, rotations_rad: FloatArray, noise_rad: FloatArray) -> FloatArray:
-        """The largest deflection for each row of rotations, by the sequential analysis."""
-        profiles = self._analysis(rotations_rad, noise_rad)
-        return largest(self._analysis.fine_m, profiles.fine_sequential_m)[0]
+    def __init__(self, sensors_m: ArrayLike, length_m: float, from_crest: bool = False) -> None:
+        self.sensors_m, self.length_m = np.asarray(sensors_m, dtype=np.float64), length_m
+        self.stations_m = np.unique([0.0, length_m, *self.sensors_m])
+        self._origin = -1 if from_crest else 0
+        self._summing = lru_cache(maxsize=16)(self._matrix)
 
     def summed_m(self, rotations_rad: FloatArray) -> FloatArray:
-        """What small rotations add up to at each station. It smooths nothing away."""
-        return summed_m(self.sensors_m, self.stations_m, rotations_rad, self._origin)
+        """What rows of small rotations add up to at each station, bridging any that are NaN.
 
+        They are summed, since a fitted curve would take a local movement for noise.
+        """
+        found, known = (
+            np.full((len(rotations_rad), len(self.stations_m)), np.nan),
+            np.isfinite(rotations_rad),
+        )
+        alike = len(known) and (known == known[0]).all()
+        for working, rows in [(known[0], slice(None))] if alike else rows_by_pattern(known):
+            if working.sum() > 1:
+                found[rows] = rotations_rad[rows][:, working] @ self._summing(working.tobytes())
+        return found
 
-def summed_m(
-    sensors_m: FloatArray, stations_m: FloatArray, rotations_rad: FloatArray, origin: int
-) -> FloatArray:
-    """The trapezoid sums of rows of small rotations, from the station whose index is `origin`."""
-    found = np.full((len(rotations_rad), len(stations_m)), np.nan)
-    for working, rows in rows_by_pattern(np.isfinite(rotations_rad)):
-        if working.sum() > 1:
-            matrix = incremental_matrix(sensors_m[working], stations_m, "trapezoid")
-            found[rows] = rotations_rad[rows][:, working] @ (matrix - matrix[origin]).T
-    return found
+    def largest_m(self, rotations_rad: FloatArray) -> FloatArray:
+        """For each row, that sum where it is largest, with its sign."""
+        summed = self.summed_m(rotations_rad)
+        return np.asarray(summed[np.arange(len(summed)), np.argmax(abs(summed), axis=1)])
+
+    def _matrix(self, working: bytes) -> FloatArray:
+        sensors_m = self.sensors_m[np.frombuffer(working, np.bool_)]
+        matrix = incremental_matrix(sensors_m, self.stations_m, "trapezoid")
+        return np.asarray((matrix - matrix[self._origin]).T)
 
 
 @dataclass(frozen=True)

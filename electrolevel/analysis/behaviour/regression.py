@@ -57,24 +57,31 @@ class Regression:
     def fit_sd(self, design: FloatArray) -> FloatArray:
         """The standard deviation of the fit itself, shape (times, series)."""
         terms = np.column_stack([np.ones(len(design)), design])
-        unsure = np.einsum("stk,tk->ts", terms @ self._covariance, terms)
+        # Series that were given the same variances have the same covariance.
+        _, first, alike = np.unique(self._choices, return_index=True, return_inverse=True)
+        unsure = np.einsum("stk,tk->ts", terms @ self._covariance[first], terms)[:, alike]
         return np.asarray(np.sqrt(self._noise * np.maximum(unsure, 0)))
 
     def _fit(self, values: FloatArray) -> None:
         count, terms = self._design.shape
         columns, evidences, grams = np.hstack([self._design, values]), [], []
+        bordered = np.eye(count + columns.shape[1]) * 1e100
+        bordered[count:, :count] = columns.T
         for scatter in self._scatters:
-            grams.append(gram := columns.T @ np.linalg.solve(scatter, columns))
+            # numpy has no triangular solver, but a bordered matrix's factor holds the solution.
+            bordered[:count, :count] = scatter
+            factor = np.linalg.cholesky(bordered)
+            grams.append(gram := factor[count:, :count] @ factor[count:, :count].T)
             centred = gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:]) / gram[0, 0]
             sizes, modes = np.linalg.eigh(centred[: terms - 1, : terms - 1])
             sizes = np.maximum(sizes, 0) + 1 / _WEIGHT_VARIANCES[:, None]
             seen = (modes.T @ centred[: terms - 1, terms - 1 :]) ** 2
             squares = np.maximum(np.diag(centred)[terms - 1 :] - (1 / sizes) @ seen, 1e-30)
             spread = np.log(sizes * _WEIGHT_VARIANCES[:, None]).sum(axis=1) + np.log(gram[0, 0])
-            spread += 2 * np.log(np.diag(np.linalg.cholesky(scatter))).sum()
+            spread += 2 * np.log(np.diag(factor)[:count]).sum()
             evidences.append(-spread[:, None] - (count - 1) * np.log(squares))
-        best = np.argmax(np.concatenate(evidences), axis=0)
-        self._chosen, prior = np.divmod(best, len(_WEIGHT_VARIANCES))
+        self._choices = np.argmax(np.concatenate(evidences), axis=0)
+        self._chosen, prior = np.divmod(self._choices, len(_WEIGHT_VARIANCES))
         stacked, series = np.array(grams), terms + np.arange(values.shape[1])
         penalty = np.diag([0, *[1] * (terms - 1)]) / _WEIGHT_VARIANCES[prior, None, None]
         self._covariance = np.linalg.inv(stacked[self._chosen, :terms, :terms] + penalty)

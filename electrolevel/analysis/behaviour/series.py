@@ -63,9 +63,7 @@ def yearly_changes(days: FloatArray, values: FloatArray) -> FloatArray:
 def is_only_noise(values: FloatArray, noise: float) -> bool:
     """Whether some values show no movement: no more scatter than the noise, and no trend."""
     values = values[np.isfinite(values)]
-    if len(values) < 10:
+    if len(values) < 10 or values.std() >= 1.5 * noise:
         return False
     bend = np.polyfit(np.linspace(-1, 1, len(values)), values, 2)[:2]
-    return bool(
-        np.std(values) < 1.5 * noise and abs(bend).max() < 10 * noise / np.sqrt(len(values))
-    )
+    return bool(abs(bend).max() < 10 * noise / np.sqrt(len(values)))

@@ -77,7 +77,7 @@ class Symptoms:
 
     def _still(self, count: int) -> BoolArray:
         """Where one sensor has stood still, but for noise, between two that turned the same way."""
-        stretch, rows = self._stretch, self._rows
+        stretch, rows = self._stretch, self._stretch.every(count // 7, self._stretch.first)
         steady, earlier = stretch.steady_readings, np.maximum(rows - count, 0)
         travel = (steady[rows] - steady[earlier]) / stretch.noise[rows]
         below, above = np.moveaxis(neighbours_of(travel, 1), -1, 0).copy()
@@ -85,12 +85,18 @@ class Symptoms:
         below[:, 0], above[:, -1] = above[:, 0], 2 * below[:, -1] - below[:, -2]
         still = (below * above > 0) & (np.minimum(abs(below), abs(above)) > _MOVED_SD)
         still &= abs(travel) < _STUCK_WITHIN_SD
+        still &= (
+            abs(steady[rows] - steady[(rows + earlier) // 2])
+            < _STUCK_WITHIN_SD * stretch.noise[rows]
+        )
         for index, at in np.argwhere(still):
             lately = stretch.readings[earlier[index] : rows[index] + 1, at]
             still[index, at] = len(lately) > count and is_only_noise(
                 lately, stretch.noise[rows[index], at]
             )
-        return np.asarray(still & (still.sum(axis=1) == 1)[:, None])
+        found = np.zeros(self._constant.shape, bool)
+        found[rows - stretch.first] = still & (still.sum(axis=1) == 1)[:, None]
+        return found
 
     def _frozen(self) -> BoolArray:
         """A constant reading counts only if it used to be noisy, or the other sensors are."""
@@ -105,7 +111,9 @@ class Symptoms:
 
             others = np.quantile(lively(0, _FROZEN_ROWS - 2), 0.6, axis=1, keepdims=True)
             constant &= np.maximum(others, lively(_FROZEN_ROWS, 3 * _FROZEN_ROWS)) >= _LIVELY
-        for count in _STUCK_ROWS if self._stretch.has_neighbours else ():
+        # Where there is a model, such a sensor is found by what it should have done.
+        modelled = np.isfinite(self._stretch.residuals[self._stretch.first]).any()
+        for count in _STUCK_ROWS if self._stretch.has_neighbours and not modelled else ():
             constant |= self._still(count)
         return constant
 

@@ -9,9 +9,12 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.behaviour.findings import Finding, Kind
+from electrolevel.analysis.behaviour.observations import Line
 from electrolevel.analysis.behaviour.stretch import Stretch
 
-_EVERY_DAYS, _FEWEST_SENSORS, _PROFILES = 7, 6, 8
+# A small error looks just like the edge of a weak zone, so it must be this share of the deflection.
+_LEAST_EFFECT = 0.05
+_EVERY_DAYS, _FEWEST_SENSORS, _PROFILES = 14, 6, 8
 _SMALLEST_RAD = 3e-4
 # Mending must leave this share of a sensor's roughness. That must have been this many times the
 # roughness around it, and this share of the largest rotation.
@@ -23,16 +26,18 @@ def first_miswiring(stretch: Stretch, start: int, known: Sequence[Finding]) -> I
     """The first from a row on. The rotations since the baseline must be far smoother without it."""
     assert stretch.line is not None
     young = stretch.rows[0] == 0
+    is_filling = not np.isfinite(stretch.residuals[stretch.first]).any() and young
     weaker = [f for f in known if f.kind in _WEAKER and (young or f.start_day > stretch.days[30])]
     free = stretch.free_of([each for each in known if each not in weaker])
     free &= np.isinf(stretch.accepted_days[:-1])
-    for row in stretch.every(_EVERY_DAYS * (1 if young else 13), start):
+    for row in stretch.every(_EVERY_DAYS * (1 if is_filling else 13), start):
         columns = np.flatnonzero(free & np.isfinite(stretch.steady_readings[row]))
         profiles = _profiles(stretch.steady_readings[: row + 1, columns])
         if len(profiles) < 2:
             continue
-        if mending := _best_mending(profiles, _off_line(stretch.line.sensors_m[columns])):
-            last = stretch.steady_readings[row, columns]
+        last, sensors_m = stretch.steady_readings[row, columns], stretch.line.sensors_m[columns]
+        mending = _best_mending(profiles, _off_line(sensors_m))
+        if mending and _matters(Line(sensors_m, stretch.line.length_m), last, mending):
             errors, day = last - _mended(last, mending), float(stretch.days[row])
             kind = Kind.REVERSED if len(mending) == 1 else Kind.SWAPPED
             for order in dict.fromkeys([mending, mending[::-1]]):
@@ -75,8 +80,16 @@ def _mended(rotations: FloatArray, mending: tuple[int, ...]) -> FloatArray:
     return mended
 
 
+def _matters(line: Line, rotations_rad: FloatArray, mending: tuple[int, ...]) -> bool:
+    mended = _mended(rotations_rad, mending)
+    whole_m, error_m = abs(line.largest_m(np.array([mended, rotations_rad - mended])))
+    return bool(error_m > _LEAST_EFFECT * whole_m)
+
+
 def _best_mending(profiles: FloatArray, off_line: FloatArray) -> tuple[int, ...]:
     """The reversal, or the swap, that smooths the profiles most, if it puts its sensors in line."""
+    if abs(profiles @ off_line.T).max() < _SHARE_OF_LARGEST:
+        return ()
     energy = off_line.T @ off_line
     pulls, own = profiles @ energy, np.diag(energy)
     apart = profiles[:, None] - profiles[:, :, None]
@@ -84,7 +97,7 @@ def _best_mending(profiles: FloatArray, off_line: FloatArray) -> tuple[int, ...]
     gains = (gains - apart**2 * (own[:, None] + own - 2 * energy)).sum(axis=0)
     # Neighbours that seem swapped are as likely to be a real wave in the slab.
     gains = np.triu(gains, 2) + np.diag(np.sum(4 * profiles * (pulls - profiles * own), axis=0))
-    for best in np.argsort(-gains, axis=None)[:3]:
+    for best in np.argsort(-gains, axis=None)[:2]:
         mending = tuple(dict.fromkeys(map(int, np.unravel_index(best, gains.shape))))
         if gains.flat[best] > 0 and _puts_in_line(profiles, off_line, mending):
             return mending
@@ -97,9 +110,11 @@ def _puts_in_line(profiles: FloatArray, off_line: FloatArray, mending: tuple[int
         for each in (profiles, _mended(profiles, mending))
     )
     at = list(mending)
+    if (after[at] > 0.7 * before[at]).any():
+        return False
     around = np.array([np.quantile(after[max(each - 4, 0) : each + 5], 0.6) for each in at])
     least = np.maximum(
         np.maximum(after[at] / _SHARE_LEFT, _TIMES_AROUND * around), _SHARE_OF_LARGEST
     )
     # Of two sensors, one may be where the slab is rough anyway.
-    return bool(np.prod(before[at] / least) > 1 and (after[at] < 0.7 * before[at]).all())
+    return bool(np.prod(before[at] / least) > 1)

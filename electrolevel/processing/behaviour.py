@@ -56,9 +56,7 @@ class BehaviourUpdate:
             progress.behaviour_pending = []
             results.save(self._series_id, progress.stored())
             return
-        kept = old[~in_spans(old.time_us, changed)]
-        data = np.concatenate([kept.data, *(new[span].data for span in changed)])
-        rows = BehaviourBlock(data[np.argsort(data["time_us"])], self._daily.facts, version)
+        rows = _merged(old[~in_spans(old.time_us, changed)], [new[s] for s in changed], version)
         from_us = _first_difference(old, rows, _INPUTS)
         # The first year's values are fitted ones, and so depend on readings after them.
         if afresh or old.fitted[old.time_us > from_us - (REFIT_DAYS + 60) * DAY_US].any():
@@ -179,6 +177,11 @@ class BehaviourUpdate:
         return BehaviourBlock(
             np.concatenate([empty.data, *(e.records for e in stored)]), empty.facts
         )
+
+
+def _merged(kept: BehaviourBlock, new: Sequence[BehaviourBlock], version: int) -> BehaviourBlock:
+    data = np.concatenate([kept.data, *(each.data for each in new)])
+    return BehaviourBlock(data[np.argsort(data["time_us"])], kept.facts, version)
 
 
 def _size_now(finding: Finding, rows: BehaviourBlock) -> float:

@@ -14,7 +14,7 @@ from electrolevel.processing.daily import DailyRows
 from electrolevel.results.columns import Facts
 from electrolevel.results.diagnoses import Diagnosis
 from electrolevel.results.groups import Group
-from electrolevel.results.observations import observations_of, put_expectation
+from electrolevel.results.observations import observations_of, put_deflection, put_expectation
 from electrolevel.results.progress import Progress
 from electrolevel.results.records import (
     BEHAVIOUR,
@@ -29,7 +29,7 @@ from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.times import DAY_US, LATEST
 
-_INPUTS = ("time_us", "level_m", "air_c", "measured", "profile_sd_m", "remarks", "raw")
+_INPUTS = ("time_us", "level_m", "air_c", "measured", "origin_m", "profile_sd_m", "remarks", "raw")
 _DAYS_TO_REMEASURE = 20
 
 
@@ -91,6 +91,7 @@ class BehaviourUpdate:
         )
         rows.outside[np.isfinite(rows.level_m) & np.isnan(observed.loads.levels_m)] = 1
         rows.errors = outcome.errors[:, :count]
+        put_deflection(self._group, rows)
         return [
             self._diagnosis(each, outcome.findings, rows, observed) for each in outcome.findings
         ]

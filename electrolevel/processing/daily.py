@@ -71,6 +71,7 @@ class DailyRows:
         if not isinstance(block, RotationBlock):
             rows.level_m = block.level_m
         if isinstance(block, ProfileBlock):
+            rows.origin_m = block.sequential_m[:, group.origin]
             rows.profile_sd_m = block.sequential_sd_m.max(axis=1)
             rows.remarks = block.remarks.astype(np.uint16)
         rows = rows[_first_of_the_fullest(rows.time_us, rows.measured)]

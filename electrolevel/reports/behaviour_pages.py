@@ -1,5 +1,6 @@
 """A report's account of what was expected, and of what the diagnosis found."""
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from electrolevel.alarms.findings import OF_FINDINGS
@@ -26,7 +27,10 @@ def write_behaviour(page: PdfDocument, findings: Findings, group: Group) -> None
     page.heading(say("Expected behaviour"), _FIGURE_IN if charts else 0.3)
     if charts:
         figure = Figure(figsize=(WIDTH_IN, _FIGURE_IN), layout="constrained")
-        panels, span = figure.subplots(len(charts), sharex=True), found.times_us[[0, -1]].tolist()
+        panels, span = (
+            figure.subplots(len(charts), sharex=True),
+            np.asarray(charts[0].series[0].x)[[0, -1]].tolist(),
+        )
         for axes, chart in zip(panels, charts, strict=True):
             draw(axes, chart, say, legend=axes is not panels[1])
             set_period(axes, chart, (span[0], span[1] + 1), say)

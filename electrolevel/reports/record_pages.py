@@ -116,7 +116,7 @@ def _alarm_cells(page: PdfDocument, alarm: Alarm) -> tuple[object, ...]:
 
 
 def _about(page: PdfDocument, alarm: Alarm) -> str:
-    detail = f" ({page.say.reason(alarm.detail)})" if alarm.detail else ""
+    detail = f" ({page.say.reason(alarm.detail.in_brief)})" if alarm.detail else ""
     return headline(alarm, page.say) + detail
 
 

@@ -12,7 +12,7 @@ from electrolevel.analysis.behaviour.observations import Line
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import doubts_during
 from electrolevel.results.groups import GAUGE
-from electrolevel.results.observations import observations_of, put_expectation
+from electrolevel.results.observations import observations_of, put_deflection, put_expectation
 from electrolevel.results.quality_flags import Remark
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import BehaviourBlock, GaugeBlock, ProfileBlock
@@ -78,6 +78,7 @@ def all_expected(results: GroupResults, span: Span, train_to_us: int | None) -> 
         ]
         lesson = Lesson(observed, train_to, known)
         put_expectation(rows, *lesson.with_deflection(everything, lesson.expect(everything)))
+        put_deflection(results.group, rows)
         rows.fitted = (rows.time_us <= train_to_us).astype(np.uint16)
         rows = rows[slice(*np.searchsorted(rows.time_us, span))]
     return (_expected(results, rows, at) for at in range(len(results.group.subjects)))
@@ -171,6 +172,10 @@ def distances_mm(
     if isinstance(block, GaugeBlock):
         return abs(block.value - expected[:, 0]), outside
     apart = block.rotation_rad - expected
-    apart[np.isfinite(apart).mean(axis=1) < 0.5] = np.nan
+    too_few = np.isfinite(apart).mean(axis=1) < 0.5
+    apart = np.where(
+        np.isnan(expected) & (rows.errors != 0), rows.errors + 0 * block.rotation_rad, apart
+    )
+    apart[too_few] = np.nan
     line = Line(block.facts.sensors_m, block.facts.stations_m[-1], results.group.origin == -1)
     return 1000 * abs(line.largest_m(apart)), outside

@@ -18,7 +18,7 @@ _SMALLEST_MM = 0.1
 
 def observations_of(group: Group, progress: Progress, rows: BehaviourBlock) -> Observations:
     """The inputs of some rows, with what the site file says of their instruments."""
-    count, section = len(group.instruments), group.section
+    count = len(group.instruments)
     loads = Loads(
         rows.time_us / DAY_US, believable(rows.level_m), rows.air_c if group.air else None
     )
@@ -32,22 +32,46 @@ def observations_of(group: Group, progress: Progress, rows: BehaviourBlock) -> O
         return Observations(
             loads, readings, noise, None, None, accepted[[0, 0]], _SMALLEST_MM, limit=limit_mm
         )
-    noise, line = np.array([sensor.noise_rad for sensor in group.sensors]), None
-    if section:
-        places_m = [section.sensors[sensor.name] for sensor in group.sensors]
-        line = Line(places_m, section.length_m, section.anchors.at_crest)
+    noise, line = np.array([sensor.noise_rad for sensor in group.sensors]), line_of(group)
     raw, sd_m = rows.raw.astype(np.float64), rows.profile_sd_m.astype(np.float64)
     return Observations(
         loads, readings, noise, line, raw, accepted, profile_sd_m=sd_m, limit=limit_mm / 1000
     )
 
 
+def line_of(group: Group) -> Line | None:
+    """Where a section's sensors are."""
+    if (section := group.section) is None:
+        return None
+    places_m = [section.sensors[sensor.name] for sensor in group.sensors]
+    return Line(places_m, section.length_m, section.anchors.at_crest)
+
+
 def put_expectation(rows: BehaviourBlock, found: Expectation, unexpected: FloatArray) -> None:
-    """Fill in what is expected. A deflection is set off from the stored one, anchor and all."""
+    """Fill in what is expected. A section's deflection needs `put_deflection` as well."""
     rows.expected, rows.expected_sd = rows.measured - unexpected, found.sd
     rows.per_m, rows.outside = found.per_m, found.outside.astype(np.uint16)
     rows.by_level, rows.by_season = found.parts[Cause.LEVEL], found.parts[Cause.SEASON]
     rows.by_creep = found.parts[Cause.CREEP]
+
+
+def put_deflection(group: Group, rows: BehaviourBlock) -> None:
+    """Work out a section's expected deflection on all its days, now that the errors are known.
+
+    It is the sum of the expected rotations. A sensor that has none gives its reading, less its
+    error. The section's own analysis differs a little from that sum, and its anchor may move.
+    """
+    if (line := line_of(group)) is None:
+        return
+    measured, expected, errors = rows.measured[:, :-1], rows.expected[:, :-1], rows.errors
+    sound = np.where(np.isnan(expected), measured - np.nan_to_num(errors), expected)
+    offsets_m = rows.measured[:, -1] - rows.origin_m - line.largest_m(measured)
+    # A fitted curve takes part of a fault for noise, so the difference from before it is used.
+    faultless = np.isfinite(offsets_m) & (errors == 0).all(axis=1)
+    last = np.maximum.accumulate(np.where(faultless, np.arange(len(rows)), -1))
+    whole_m = line.largest_m(sound) + rows.origin_m + np.append(offsets_m, 0)[last]
+    # Rounding spares the old rows a rewriting for the sake of their last bits.
+    rows.expected[:, -1] = np.where(np.isnan(rows.expected[:, -1]), np.nan, whole_m.round(7))
 
 
 def _accepted_days(group: Group, progress: Progress) -> FloatArray:

@@ -124,6 +124,8 @@ class BehaviourBlock(Block):
     level_m: FloatArray = column("<f8")
     air_c: FloatArray = column("<f8")
     measured: FloatArray = column("<f8", "subjects")
+    origin_m: FloatArray = column("<f8")
+    """The deflection of the end that the profile starts from."""
     profile_sd_m: FloatArray = column("<f4")
     """The largest along the day's profile."""
     remarks: Flags = column("<u2")

@@ -45,7 +45,7 @@ def plotly_figure(chart: Chart, say: Words) -> _Json:
         ],
     }
     under = [_heatmap(chart.grid)] if chart.grid else []
-    bands = [_band(each) for each in chart.series if each.band]
+    bands = [_band(chart, each) for each in chart.series if each.band]
     return {"data": [*under, *bands, *(_trace(chart, s) for s in chart.series)], "layout": layout}
 
 
@@ -125,11 +125,11 @@ def _trace(chart: Chart, series: Series) -> _Json:
     }
 
 
-def _band(series: Series) -> _Json:
+def _band(chart: Chart, series: Series) -> _Json:
     known = np.isfinite(np.asarray(series.band)).all(axis=0)
     x, (low, high) = np.asarray(series.x)[known], np.asarray(series.band)[:, known]
     return {
-        "x": _numbers([*x, *x[::-1]]),
+        "x": _x_values(chart, np.concatenate([x, x[::-1]])),
         "y": _numbers([*low, *high[::-1]]),
         "mode": "none",
         "fill": "toself",

@@ -16,7 +16,7 @@ from tests.continuum import daily_dam, zone_rad
 from tests.real_dams import icold
 from tests.reports.reading import text_of
 from tests.sites import START, TrialSite, at, numbers
-from tests.web.serving import served
+from tests.web.serving import figures, served
 
 DAY = 950
 BEGAN = -3000
@@ -176,12 +176,15 @@ def test_pages_and_report_show_the_shares_and_the_creep(tmp_path):
     site, dam = site_of(tmp_path), daily_dam()
     site.process()
     with served(site) as client:
-        section, sensor = client.get("section?name=A").text, client.get("sensor?name=S3").text
+        page, sensor = client.get("section?name=A"), client.get("sensor?name=S3").text
+    section = page.text
     rate = float(re.search(r"Creep is slowing: ([\d.]+) mm a year", section)[1])
     assert rate == approx(1000 * np.ptp(dam.deflections_m[[-366, -1]].max(axis=1)), rel=0.25)
     assert all(
         'id="data-causes"' in page and "the level makes" in page for page in (section, sensor)
     )
+    band, expected, _ = figures(page)["expected"]["data"]
+    assert band["x"][: len(expected["x"])] == expected["x"]
     site.run("report", "-o", tmp_path / "r.pdf", "--from", on(1200))
     assert "Creep is slowing" in " ".join(text_of(tmp_path / "r.pdf").split())
 
@@ -239,3 +242,14 @@ def test_distance_beyond_its_limit_is_not_cleared_by_a_later_model(tmp_path):
     site = site_of(tmp_path, read, odd={"unexpected_mm": {"alert": 6}, "hysteresis_percent": 50})
     told(site, dam.days[-1])
     assert of_quantity(site, "unexpected_mm")[0]["raised"] < on(970)
+
+
+def test_movement_from_before_the_first_model_is_not_part_of_the_expected_deflection(tmp_path):
+    dam = daily_dam()
+    x_m = dam.x_m[np.argmax(dam.deflections_m[-1])]
+    read = dam.rotations_rad + zone_rad(dam, x_m, dam.full + 200, 0.04)
+    site = site_of(tmp_path, read, slice(dam.full + 500))
+    site.process()
+    last = site.run("export", "expected").rows[-1]
+    assert float(last["measured"]) - float(last["expected"]) > 20
+    assert float(last["expected"]) == approx(1000 * dam.deflections_m[dam.full + 499].max(), abs=10)

@@ -20,6 +20,8 @@ _SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.6, 4.0
 _REACH, _SHARE_OF_NEIGHBOUR = 3, 0.2
 # Less than this is not worth a structural alarm, however well neighbours agree.
 _SMALLEST_MOVEMENT_M = 8e-4
+# A drift that has come to this is plain to see without a model.
+_PLAIN_RAD = 3e-4
 # What looked like a step may prove to be the start of a movement within this time.
 _STEP_GROWS_FOR_DAYS = 45
 
@@ -101,10 +103,22 @@ def _finding(
     )
     moving = [c for each in known if each.kind is Kind.MOVEMENT for c in each.columns]
     if len(group) == 1 and all(abs(c - at) > _REACH for c in moving):
-        return found
+        return _traced_back(stretch, found, free & ~in_group) if comparison.modelled else found
     starts = [each.start_day for each in known if set(each.doubted) & set(group)]
     start_day, size = min([found.start_day, *starts]), float(changes[0, at])
     return Finding(Kind.MOVEMENT, tuple(sorted(group)), start_day, found.found_day, size)
+
+
+def _traced_back(stretch: Stretch, found: Finding, trusted: BoolArray) -> Finding:
+    """A drift as the readings themselves show it, if the model has hidden its beginning."""
+    later = stretch.row_at(found.found_day)
+    earlier = stretch.row_at(found.found_day - YEAR_DAYS / 2)
+    if found.kind is not Kind.DRIFT or earlier < 3 or later - earlier < 4:
+        return found
+    raw = _describe(stretch, earlier, later, False, found.columns[0], trusted)
+    so_far = raw.size * (raw.found_day - raw.start_day) / YEAR_DAYS
+    is_plain = raw.kind is Kind.DRIFT and so_far * np.sign(found.size) > _PLAIN_RAD
+    return raw if is_plain and raw.start_day < found.start_day - 30 else found
 
 
 def _may_grow(finding: Finding, days: FloatArray) -> BoolArray:

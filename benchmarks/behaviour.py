@@ -21,7 +21,7 @@ from electrolevel.simulation.materials import SoftZone
 from tests.continuum import observed, reference_dam, trial_dam
 from tests.real_dams import icold, shuibuya
 
-SEEDS = range(10_000, 10_024)
+SEEDS = range(11_000, 11_024)
 DAILY = {"years": 4, "step_days": 1, "later_days": 1, "element_m": 3}
 
 

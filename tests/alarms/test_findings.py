@@ -127,7 +127,9 @@ def test_structural_alarm_is_not_silenced_and_gives_the_value_without_the_sensor
     told(site, DAY + 5)
     [alarm] = of_quantity(site, "deflection_mm")
     value = re.search(r"S1 in doubt; without, the value is ([\d.]+) mm", alarm["detail"])[1]
-    assert float(value) == approx(true_mm[DAY], abs=8)
+    site.sensors["S1"]["excluded"] = [{"from": on(DAY), "note": "knocked"}]
+    site.process()
+    assert float(value) == approx(max(numbers(profile_on(site, DAY), "deflection_mm")), abs=0.5)
 
 
 def test_zone_raises_a_structural_alarm_until_it_is_accepted(tmp_path):
@@ -247,7 +249,7 @@ def test_distance_beyond_its_limit_is_not_cleared_by_a_later_model(tmp_path):
 def test_movement_from_before_the_first_model_is_not_part_of_the_expected_deflection(tmp_path):
     dam = daily_dam()
     x_m = dam.x_m[np.argmax(dam.deflections_m[-1])]
-    read = dam.rotations_rad + zone_rad(dam, x_m, dam.full + 200, 0.04)
+    read = dam.rotations_rad + zone_rad(dam, x_m, dam.full + 200, 0.04, 70)
     site = site_of(tmp_path, read, slice(dam.full + 500))
     site.process()
     last = site.run("export", "expected").rows[-1]

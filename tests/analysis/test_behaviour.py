@@ -47,9 +47,11 @@ def test_mistyped_reading_is_left_out():
 
 def test_series_with_other_gaps_are_fitted_as_if_alone():
     table = np.column_stack([READINGS, np.where(DAYS > 200, -READINGS, np.nan), DAYS * np.nan])
-    found = Behaviour(LOADS, np.where(PAST[:, None], table, np.nan)).expect().expected
-    assert found[:, 1] == approx(learnt(table[:, 1]).expect().expected, nan_ok=True)
-    assert found[:, 0] == approx(learnt().expect().expected)
+    table[~PAST] = np.nan
+    found = Behaviour(LOADS, table).expect().expected
+    for at in (0, 1):
+        twice = Behaviour(LOADS, table[:, [at, at]]).expect().expected
+        assert found[:, at] == approx(twice[:, 0], nan_ok=True)
     assert np.isnan(found[:, 2]).all()
 
 

@@ -47,7 +47,7 @@ def first_jump(stretch: Stretch, start: int, known: Sequence[Finding]) -> Iterat
     if stretch.line is None or _has_moved(known) or not stretch.has_neighbours:
         return
     later = np.arange(max(start, _JUMP_ROWS), len(stretch))
-    earlier, steady = later - _JUMP_ROWS, median_of_three(stretch.residuals)
+    earlier, steady = later - _JUMP_ROWS, stretch.steady_residuals
     changes = (steady[later] - steady[earlier]) * stretch.free_of(known)
     if not np.isfinite(changes).any():
         return

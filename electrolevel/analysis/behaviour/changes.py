@@ -8,7 +8,7 @@ from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.comparison import Comparison, Smoothing
 from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS
-from electrolevel.analysis.behaviour.series import is_only_noise, median_of_three
+from electrolevel.analysis.behaviour.series import is_only_noise
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 # Changes are taken over so many days, and tested every so many. Zero stands for three rows.
@@ -20,6 +20,7 @@ _SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.6, 4.0
 _REACH, _SHARE_OF_NEIGHBOUR = 3, 0.2
 # Less than this is not worth a structural alarm, however well neighbours agree.
 _SMALLEST_MOVEMENT_M = 8e-4
+_SCORE_OF_FLANK, _FAST_RAD_A_YEAR = 3.0, 4e-4
 # A drift that has come to this is plain to see without a model.
 _PLAIN_RAD = 3e-4
 # What looked like a step may prove to be the start of a movement within this time.
@@ -43,11 +44,6 @@ def first_changes(stretch: Stretch, start: int, known: Sequence[Finding]) -> Ite
                 wanted = wanted & np.isnan(steady[later] - steady[earlier])
             if wanted.any():
                 smoothing = Smoothing.WEEK if days > 30 else Smoothing.MEDIAN
-                if (
-                    not days
-                    and stretch.days[stretch.first] - stretch.days[max(stretch.first - 20, 0)] < 50
-                ):
-                    smoothing = Smoothing.BRIEF
                 comparison = Comparison(stretch, earlier, later, modelled, smoothing)
                 score = _SCORE_OF_SLOW if modelled and days > 60 else _SCORE
                 yield from _first(stretch, comparison, wanted, score, known)
@@ -75,7 +71,9 @@ def _first(
             distances = abs(np.arange(len(free)) - at)
             agree = _agree(apart.change, apart.change[:, at, None], distances) & growing
             agree &= apart.scores[:, at, None] > _SCORE
-            needed[agree] = np.maximum(_SCORE_OF_NEIGHBOUR * apart.sd, stretch.smallest / 2)[agree]
+            scores_needed = _neighbours_score(comparison, pairs, apart.change, at)
+            scores_needed[:] = _SCORE_OF_NEIGHBOUR if each.kind is Kind.STEP else scores_needed
+            needed[agree] = np.maximum(scores_needed * apart.sd, stretch.smallest / 2)[agree]
     # A sensor that is far out makes its neighbours seem so, so only the furthest of a row counts.
     needed = np.nan_to_num(needed, nan=np.inf)
     worst, rows = np.argmax(scores / needed, axis=1), np.arange(len(pairs))
@@ -127,10 +125,27 @@ def _may_grow(finding: Finding, days: FloatArray) -> BoolArray:
     return days - finding.start_day < for_days
 
 
+def _neighbours_score(
+    comparison: Comparison, pairs: IntArray, changes: FloatArray, at: int
+) -> FloatArray:
+    """The score that each sensor needs in order to bear one out, shape (pairs, sensors).
+
+    Less is asked of one that turns the other way, if the two turn faster than sensors often drift
+    and the changes are means of many readings.
+    """
+    own = changes[:, at, None]
+    smaller, larger = (pick(abs(changes), abs(own)) for pick in (np.minimum, np.maximum))
+    is_flank = (
+        (changes * own < 0) & (smaller > 0.3 * larger) & (comparison.noise_share[pairs] < 0.7)
+    )
+    is_flank &= larger > _FAST_RAD_A_YEAR * comparison.years[pairs, None]
+    return np.where(is_flank, _SCORE_OF_FLANK, _SCORE_OF_NEIGHBOUR)
+
+
 def _agree(changes: FloatArray, other: FloatArray, distances: IntArray) -> BoolArray:
     """Whether changes so many places apart can be one movement. Far apart, they are its flanks."""
     smaller, larger = (pick(abs(changes), abs(other)) for pick in (np.minimum, np.maximum))
-    flanks = (distances == _REACH) & (changes * other < 0) & (smaller > larger / 2)
+    flanks = (distances == _REACH) & (changes * other < 0) & (smaller > larger / 3)
     return np.asarray(flanks | ((distances < _REACH) & (smaller > _SHARE_OF_NEIGHBOUR * larger)))
 
 
@@ -146,7 +161,8 @@ def _with_neighbours(
         distances = abs(columns[:, None] - group).min(axis=1)
         agree = _agree(apart.change[0], apart.change[0, at], distances)
         scores = apart.scores[0] * (eligible & outside_group & agree)
-        if scores.max() < _SCORE_OF_NEIGHBOUR:
+        scores /= _neighbours_score(comparison, pair, apart.change, at)[0]
+        if scores.max() < 1:
             return group
         group.append(int(np.argmax(scores)))
 
@@ -155,7 +171,7 @@ def _describe(
     stretch: Stretch, earlier: int, later: int, modelled: bool, at: int, trusted: BoolArray
 ) -> Finding:
     """Fit a step and a ramp to what one sensor did alone, and give the one that fits better."""
-    steady = median_of_three(stretch.residuals) if modelled else stretch.steady_readings
+    steady = stretch.steady_residuals if modelled else stretch.steady_readings
     usable = np.isfinite(steady[:earlier, at]) & (stretch.days[:earlier] >= stretch.sound_from[at])
     before = np.flatnonzero(usable)[-(later - earlier if later - earlier > 3 else 2) :]
     origin = int(before[0]) if len(before) else earlier

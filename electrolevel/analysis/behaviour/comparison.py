@@ -7,12 +7,12 @@ import numpy as np
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
 from electrolevel.analysis.behaviour.neighbours import Apart
-from electrolevel.analysis.behaviour.series import median, median_of_three, neighbours_of
+from electrolevel.analysis.behaviour.series import median, neighbours_of
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 # What a sound sensor may do alone, as standard deviations. Trials on simulated dams set them.
 _WANDER_RAD_A_YEAR = 1e-5
-_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _SHARE_OUTSIDE = 0.22, 0.05, 0.6
+_SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _TIMES_OUTSIDE = 0.22, 0.05, 1.5
 _SHARE_OF_BEND, _SLOW_DAYS = 0.3, 30.0
 # Much of the model's own uncertainty is shared by the face, and so is taken off anyway.
 _SHARE_OF_UNSURE = 0.5
@@ -28,13 +28,8 @@ _FEWEST_SENSORS = 3
 
 
 class Smoothing(Enum):
-    """What stands for a row: itself, the median of three, or a week's mean of those medians.
+    """What stands for a row: itself, the median of three, or a week's mean of those medians."""
 
-    Over a few days, a model is better than none even under loads that it does not know. `BRIEF`
-    is the median of three that keeps such rows.
-    """
-
-    BRIEF = auto()
     NONE = auto()
     MEDIAN = auto()
     WEEK = auto()
@@ -45,6 +40,8 @@ class Comparison:
 
     Attributes:
         changes: Shape (pairs, sensors); NaN where there is none, or a person has accepted it.
+        years: The time between each pair.
+        noise_share: The noise of each pair's change over that of a reading, shape (pairs, 1).
     """
 
     def __init__(
@@ -57,15 +54,14 @@ class Comparison:
     ) -> None:
         self._stretch, self.modelled = stretch, modelled
         self.earlier, self.later = earlier, later
+        self.years = (stretch.days[later] - stretch.days[earlier]) / YEAR_DAYS
         after = before = stretch.steady_residuals if modelled else stretch.steady_readings
-        self._noise_share = np.ones((len(later), 1))
-        if smoothing in (Smoothing.BRIEF, Smoothing.NONE) and modelled:
-            after = before = median_of_three(stretch.residuals)
+        self.noise_share = np.ones((len(later), 1))
         if smoothing is Smoothing.NONE:
             after = stretch.residuals if modelled else stretch.readings
         elif smoothing is Smoothing.WEEK and modelled:
             before, shares = stretch.weekly_residuals
-            after, self._noise_share = before, np.sqrt(shares[earlier] + shares[later])
+            after, self.noise_share = before, np.sqrt(shares[earlier] + shares[later])
         self.changes = after[later] - before[earlier]
         self.changes[stretch.days[earlier, None] < stretch.sound_from] = np.nan
 
@@ -75,12 +71,12 @@ class Comparison:
         earlier, later = self.earlier[pairs], self.later[pairs]
         sizes = np.where(trusted, abs(changes), np.nan)
         usual = median(sizes, fewest=_FEWEST_SENSORS - (not trusted.all()))[:, None]
-        years = (stretch.days[later] - stretch.days[earlier])[:, None] / YEAR_DAYS
+        years = self.years[pairs, None]
         if self.modelled:
             shapes, alone = stretch.model_shapes, self._modelled_sd(earlier, later, usual)
         else:
             shapes, alone = stretch.raw_shapes, self._raw_sd(earlier, later, sizes, years)
-        noise = np.nan_to_num(stretch.noise[later], nan=np.inf) * self._noise_share[pairs]
+        noise = np.nan_to_num(stretch.noise[later], nan=np.inf) * self.noise_share[pairs]
         own = np.sqrt(noise**2 + _WANDER_RAD_A_YEAR**2 * abs(years) + np.nan_to_num(alone) ** 2)
         shared = 3 * np.nan_to_num(usual[:, 0]) + stretch.stated_noise.min()
         return shapes.apart(np.where(np.isnan(usual), np.nan, changes), own, shared, trusted)
@@ -96,11 +92,12 @@ class Comparison:
         # Where the water line comes and goes, the slab's response depends on the level's past.
         months = np.minimum((stretch.days[later] - stretch.days[earlier]) / _SLOW_DAYS, 1)
         at_water_line = _SHARE_OF_BEND * np.outer(months, stretch.level_bends)
-        share = np.where(
-            stretch.outside[later] | stretch.outside[earlier], _SHARE_OUTSIDE, _SHARE_OF_LEVEL_PART
-        )
-        parts = _SHARE_OF_FACE * usual, share * nearby, at_water_line
-        unknown = _SHARE_OF_UNSURE * (unsure[later] - unsure[earlier])
+        # Beyond the fitted levels, the water line may reach a sensor that it never reached before.
+        grown = np.nan_to_num(abs(unsure[later] - unsure[earlier]))
+        beyond = np.fmax(grown, np.fmax.reduce(neighbours_of(grown, 2), axis=-1))
+        beyond *= _TIMES_OUTSIDE * (stretch.outside[later] | stretch.outside[earlier])
+        parts = _SHARE_OF_FACE * usual, _SHARE_OF_LEVEL_PART * nearby, at_water_line, beyond
+        unknown = _SHARE_OF_UNSURE * grown
         variance = np.sum(np.square(np.broadcast_arrays(*parts, unknown)), axis=0)
         variance[:, -len(_AT_CREST) :] *= np.square(_AT_CREST)
         return np.asarray(youth * np.sqrt(variance))

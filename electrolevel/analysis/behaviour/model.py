@@ -152,7 +152,6 @@ class Behaviour:
             ahead = np.maximum(days - fit.last_day, 0)[:, None] / YEAR_DAYS * fit.creep_sd_per_year
             spreads = [fit.regression.scatter_sd(days), fit.regression.fit_sd(design), ahead]
             timeless = np.where(fit.terms.causes == Cause.CREEP, fit.last_terms, design)
-            found.load_sd[:, fit.series] = fit.regression.fit_sd(timeless)
             risen = fit.terms.at(loads, rows, _SMALL_RISE_M)
             found.per_m[:, fit.series] = (risen - design) @ weights / _SMALL_RISE_M
             excess_m = fit.terms.excess_m(loads, rows)[:, None]
@@ -161,7 +160,8 @@ class Behaviour:
                 * excess_m
                 * found.per_m[:, fit.series]
             )
-            spreads += beyond, fit.terms.weather_sd(loads, rows, weights)
+            spreads.append(np.hypot(beyond, fit.terms.weather_sd(loads, rows, weights)))
+            found.load_sd[:, fit.series] = np.hypot(fit.regression.fit_sd(timeless), spreads[-1])
             found.sd[:, fit.series] = np.sqrt(sum(each**2 for each in spreads))
             found.outside[:, fit.series] = fit.terms.outside(loads, rows)[:, None]
         return found.map(lambda each: each.reshape(len(days), *self._shape))

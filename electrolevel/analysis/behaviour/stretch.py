@@ -92,8 +92,8 @@ class Stretch:
 
     @cached_property
     def steady_residuals(self) -> FloatArray:
-        """The residuals without single wild ones, under loads that the model knows."""
-        return median_of_three(np.where(self.outside, np.nan, self.residuals))
+        """The residuals without single wild ones."""
+        return median_of_three(self.residuals)
 
     @cached_property
     def weekly_residuals(self) -> tuple[FloatArray, FloatArray]:

@@ -12,7 +12,7 @@ from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import Diagnosis
 from electrolevel.results.groups import GAUGE, Group, SensorSettings
 from electrolevel.results.queries import GroupResults
-from electrolevel.times import DAY_US, format_time
+from electrolevel.times import DAY_US, EARLIEST, format_time
 
 # Two sensors that jump together, oppositely and by this much, may have changed places.
 _SWAP_RAD, _SWAP_MISMATCH = 3e-4, 0.25
@@ -25,16 +25,15 @@ def detail_of(
     group, first = results.group, min(diagnoses, key=lambda each: each.start_us)
     effects = [each.effect_mm for each in diagnoses if each.effect_mm is not None]
     effect_mm = max(effects, default=None)
-    since = format_time(
-        max(first.start_us, 0) or round(first.finding.start_day * DAY_US), site.zone
-    )
+    # Wrong wiring counts from the beginning of time, so the first reading is named instead.
+    is_always = first.start_us == EARLIEST
+    start_us = round(first.finding.start_day * DAY_US) if is_always else first.start_us
+    since = format_time(start_us, site.zone)
     since = since if first.finding.kind is Kind.STEP else since[:10]
     subject = first.doubted or group.name
-    accept = _lines("behaviour", "accepted", subject, value="DATE")
+    accept = Code.TO_ACCEPT(lines=_lines("behaviour", "accepted", subject, value="DATE"))
     if not first.doubted:
-        return _movement(group, diagnoses, since, effect_mm) + Code.TO_ACCEPT(
-            lines=accept
-        ), _rounded(effect_mm)
+        return _movement(group, diagnoses, since, effect_mm) + accept, _rounded(effect_mm)
     kind, size = first.finding.kind, first.size
     if group.kind == GAUGE:
         what = (
@@ -42,7 +41,7 @@ def detail_of(
             if kind is Kind.FROZEN
             else Code.FOUND_DEVIATION(size=size, unit="mm", since=since)
         )
-        return what + Code.INSPECT_GAUGE() + Code.TO_ACCEPT(lines=accept), _rounded(effect_mm)
+        return what + Code.INSPECT_GAUGE() + accept, _rounded(effect_mm)
     what = {
         Kind.STEP: Code.FOUND_STEP(size=1000 * size, since=since),
         Kind.DRIFT: Code.FOUND_DRIFT(size=1000 * size, since=since),
@@ -56,7 +55,7 @@ def detail_of(
     effect = NO_REASON if effect_mm is None else Code.EFFECT(size=_rounded(effect_mm) or 0.0)
     mend = Code.TO_MEND(lines=_mending(site, group, first, since))
     detail = what + _opposite_step(results, first) + effect + Code.INSPECT_SENSOR() + mend
-    return detail + Code.TO_ACCEPT(lines=accept), _rounded(effect_mm)
+    return detail + accept, _rounded(effect_mm)
 
 
 def _rounded(size_mm: float | None) -> float | None:
@@ -103,13 +102,8 @@ def _mending(site: Site, group: Group, diagnosis: Diagnosis, since: str) -> str:
     if kind is Kind.SWAPPED:
         other = sensors[diagnosis.names[-1]]
         pairs = (sensor, other), (other, sensor)
-        return (
-            "sensors: {"
-            + ", ".join(
-                f"{_key(a.name)}: {{channel: {_key(b.stages[0].channel)}}}" for a, b in pairs
-            )
-            + "}"
-        )
+        keys = (f"{_key(a.name)}: {{channel: {_key(b.stages[0].channel)}}}" for a, b in pairs)
+        return f"sensors: {{{', '.join(keys)}}}"
     if kind is Kind.TEMPERATURE and (value := _temperature(group, sensor, diagnosis.finding.size)):
         return _lines(*place, "temperature", value=value)
     return _lines(*place, "excluded", value=f'[{{from: "{since}", note: {kind}}}]')

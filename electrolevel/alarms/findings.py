@@ -83,7 +83,8 @@ class FindingAlarms:
     def _cases(self) -> dict[tuple[str, str], list[_Case]]:
         cases: dict[tuple[str, str], list[_Case]] = defaultdict(list)
         stop_us = until_now(self._now_us)[1]
-        pairs = [(d, each) for each in self._groups for d in each.diagnoses if d.found_us < stop_us]
+        settled = [each for each in self._groups if each.is_behaviour_settled]
+        pairs = [(d, each) for each in settled for d in each.diagnoses if d.found_us < stop_us]
         for diagnosis, results in sorted(pairs, key=lambda pair: pair[0].found_us):
             sensors = [s for s in results.group.sensors if s.name == diagnosis.doubted]
             in_service = all(each.is_in_service(self._now_us) for each in sensors)

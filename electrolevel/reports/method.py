@@ -27,4 +27,9 @@ METHOD = (
         "else a beam on springs, whose stiffness is fitted to the rotations. The stress at an "
         "opening is elastic, by finite elements, from the measured moment and shear."
     ),
+    N_(
+        "An expected value is a regression on the level, the season and time, fitted to earlier "
+        "readings. A sensor is in doubt if it departs from that while its neighbours do not; a "
+        "very local movement looks the same. No reading is dropped or corrected for that."
+    ),
 )

@@ -255,3 +255,12 @@ def test_movement_from_before_the_first_model_is_not_part_of_the_expected_deflec
     last = site.run("export", "expected").rows[-1]
     assert float(last["measured"]) - float(last["expected"]) > 20
     assert float(last["expected"]) == approx(1000 * dam.deflections_m[dam.full + 499].max(), abs=10)
+
+
+def test_doubted_sensor_can_be_taken_out_of_the_site_file_before_processing(tmp_path):
+    site = site_of(tmp_path, with_fault(Step(7, 200, 2e-3)), slice(230))
+    told(site, 230)
+    del site.sensors["S7"], site.section["sensors"]["S7"]
+    with site.open() as store:
+        assert evaluate(store, site.load().site, START + (BEGAN + 230) * DAY_US)
+    assert of_quantity(site, "diagnosis", "history")[0]["ending"] == "withdrawn"

@@ -20,6 +20,7 @@ _SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.6, 4.0
 _REACH, _SHARE_OF_NEIGHBOUR = 3, 0.2
 # Less than this is not worth a structural alarm, however well neighbours agree.
 _SMALLEST_MOVEMENT_M = 8e-4
+# The far flank of a zone needs only this score, if the zone turns this fast.
 _SCORE_OF_FLANK, _FAST_RAD_A_YEAR = 3.0, 4e-4
 # A drift that has come to this is plain to see without a model.
 _PLAIN_RAD = 3e-4
@@ -194,8 +195,7 @@ def _describe(
     _, kind, start_day, size = max(fits) if abs(fits[0][-1]) > 0.8 * stretch.smallest else fits[1]
     since, noise = slice(stretch.row_at(start_day), later + 1), stretch.noise[later, at]
     foreseen = stretch.expected.expected[since, at]
-    if is_only_noise(stretch.readings[since, at], noise) and np.ptp(foreseen) > max(
-        0.7 * abs(alone[-1]), 2 * stretch.smallest
-    ):
+    should_have_moved = np.ptp(foreseen) > max(0.7 * abs(alone[-1]), 2 * stretch.smallest)
+    if should_have_moved and is_only_noise(stretch.readings[since, at], noise):
         kind, size = Kind.FROZEN, noise
     return Finding(kind, (at,), float(start_day), float(stretch.days[later]), float(size))

@@ -7,17 +7,16 @@ import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.findings import Finding, Kind
-from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
-from electrolevel.analysis.behaviour.neighbours import SharedShapes
 from electrolevel.analysis.behaviour.series import is_only_noise, median, neighbours_of, trailing
 from electrolevel.analysis.behaviour.stretch import Stretch
+from electrolevel.analysis.behaviour.thermal import WEATHER_ROWS, sensitivities
 
-_FROZEN_ROWS, _STUCK_ROWS, _NOISE_ROWS, _WEATHER_ROWS, _CONTEXT_ROWS = 10, (14, 26, 60), 15, 60, 45
+# Each symptom is judged on this many readings.
+_FROZEN_ROWS, _STUCK_ROWS, _NOISE_ROWS, _THAWED_ROWS = 10, (14, 26, 60), 15, 45
 # Noise turns a series round at two readings in three. A coarse readout does so more seldom.
 _LIVELY = 0.5
-_STUCK_WITHIN_SD, _MOVED_SD = 5.0, 20.0
-_NOISY = 4.5
-_USUAL_RAD_PER_C, _TEMPERATURE_SCORE, _TEMPERATURE_EVERY_DAYS = 2e-6, 5.0, 28
+# In standard deviations of the noise: standing still, plainly moving, and being noisy.
+_STUCK_WITHIN_SD, _MOVED_SD, _NOISY = 5.0, 20.0, 4.5
 
 
 class Symptoms:
@@ -46,7 +45,7 @@ class Symptoms:
         gone = np.asarray(np.isfinite(stretch.readings[:, columns]).all(axis=1))
         if finding.kind is Kind.FROZEN:
             [at], rows = columns, self._rows
-            lately = trailing(stretch.steady_readings[:, at], _CONTEXT_ROWS)[rows]
+            lately = trailing(stretch.steady_readings[:, at], _THAWED_ROWS)[rows]
             travel = np.fmax.reduce(lately, axis=1) - np.fmin.reduce(lately, axis=1)
             gone[rows] &= ~self._constant[:, at] & (travel > _STUCK_WITHIN_SD * finding.size)
         for kind, rows, _, sizes in self._tests:
@@ -62,7 +61,7 @@ class Symptoms:
         if stretch.has_neighbours:
             tests.append((Kind.NOISE, *self._noisy()))
             if stretch.air_c is not None:
-                tests.append((Kind.TEMPERATURE, *self._sensitive(stretch.air_c)))
+                tests.append((Kind.TEMPERATURE, *sensitivities(stretch, stretch.air_c)))
         accepted = stretch.days[:, None] <= stretch.accepted_days[:-1] + _NOISE_ROWS
         return [(kind, rows, flags & ~accepted[rows], sizes) for kind, rows, flags, sizes in tests]
 
@@ -70,10 +69,8 @@ class Symptoms:
     def _constant(self) -> BoolArray:
         """Where the last readings are all the very same."""
         same = np.cumsum(np.diff(self._stretch.raw, axis=0, prepend=np.nan) == 0, axis=0)
-        return np.asarray(
-            same[self._rows] - same[np.maximum(self._rows - _FROZEN_ROWS + 1, 0)]
-            == _FROZEN_ROWS - 1
-        )
+        earlier = np.maximum(self._rows - _FROZEN_ROWS + 1, 0)
+        return np.asarray(same[self._rows] - same[earlier] == _FROZEN_ROWS - 1)
 
     def _still(self, count: int) -> BoolArray:
         """Where one sensor has stood still, but for noise, between two that turned the same way."""
@@ -85,15 +82,11 @@ class Symptoms:
         below[:, 0], above[:, -1] = above[:, 0], 2 * below[:, -1] - below[:, -2]
         still = (below * above > 0) & (np.minimum(abs(below), abs(above)) > _MOVED_SD)
         still &= abs(travel) < _STUCK_WITHIN_SD
-        still &= (
-            abs(steady[rows] - steady[(rows + earlier) // 2])
-            < _STUCK_WITHIN_SD * stretch.noise[rows]
-        )
-        for index, at in np.argwhere(still):
+        halfway = (steady[rows] - steady[(rows + earlier) // 2]) / stretch.noise[rows]
+        for index, at in np.argwhere(still := still & (abs(halfway) < _STUCK_WITHIN_SD)):
             lately = stretch.readings[earlier[index] : rows[index] + 1, at]
-            still[index, at] = len(lately) > count and is_only_noise(
-                lately, stretch.noise[rows[index], at]
-            )
+            noise = stretch.noise[rows[index], at]
+            still[index, at] = len(lately) > count and is_only_noise(lately, noise)
         found = np.zeros(self._constant.shape, bool)
         found[rows - stretch.first] = still & (still.sum(axis=1) == 1)[:, None]
         return found
@@ -106,8 +99,8 @@ class Symptoms:
             turns = np.cumsum(steps * np.roll(steps, 1, axis=0) < 0, axis=0)
 
             def lively(back: int, count: int) -> FloatArray:
-                ends = (np.maximum(self._rows - each, 0) for each in (back, back + count))
-                return np.asarray((turns[next(ends)] - turns[next(ends)]) / count)
+                last, first = (np.maximum(self._rows - n, 0) for n in (back, back + count))
+                return np.asarray((turns[last] - turns[first]) / count)
 
             others = np.quantile(lively(0, _FROZEN_ROWS - 2), 0.6, axis=1, keepdims=True)
             constant &= np.maximum(others, lively(_FROZEN_ROWS, 3 * _FROZEN_ROWS)) >= _LIVELY
@@ -132,42 +125,6 @@ class Symptoms:
         usual[:, 0] *= np.where(moving[:, 0], 2, 1)
         return rows, scatter > _NOISY * usual, scatter
 
-    def _sensitive(self, air_c: FloatArray) -> tuple[IntArray, BoolArray, FloatArray]:
-        """How much more than its neighbours each sensor turns with the weather, or the season."""
-        stretch = self._stretch
-        assert stretch.line is not None
-        rows, count = (
-            stretch.every(_TEMPERATURE_EVERY_DAYS, stretch.first),
-            len(stretch.stated_noise),
-        )
-        slopes, errors = np.full((2, len(rows), count), np.nan)
-        modelled = stretch.residuals + stretch.parts[Cause.SEASON]
-        for index, row in enumerate(rows):
-            lately = slice(max(row - _WEATHER_ROWS, 0), row + 1)
-            loads = np.column_stack([air_c[lately], np.nan_to_num(stretch.levels_m[lately])])
-            estimates = [_slopes(np.diff(loads, axis=0), np.diff(stretch.readings[lately], axis=0))]
-            year = slice(stretch.row_at(stretch.days[row] - YEAR_DAYS), row + 1)
-            seasonal = np.column_stack([air_c[year], stretch.days[year]])
-            by_season = _slopes(seasonal, np.where(stretch.outside[year], np.nan, modelled[year]))
-            # The season's part may hold some of the level's, since the level is seasonal too.
-            by_level = _slopes(seasonal, stretch.parts[Cause.LEVEL][year])[0]
-            estimates.append((by_season[0], np.hypot(3 * by_season[1], 0.5 * by_level)))
-            better = np.nan_to_num(estimates[1][1], nan=np.inf) < np.nan_to_num(
-                estimates[0][1], nan=np.inf
-            )
-            slopes[index], errors[index] = np.where(better, estimates[1], estimates[0])
-        if not len(rows):
-            return rows, np.zeros(slopes.shape, bool), slopes
-        spread = np.maximum(1.5 * np.nan_to_num(median(abs(slopes))), _USUAL_RAD_PER_C)
-        own = np.hypot(np.nan_to_num(errors, nan=1.0), spread[:, None])
-        apart = SharedShapes(stretch.line, []).apart(slopes, own, spread / 2, np.ones(count, bool))
-        scores = apart.scores
-        return (
-            rows,
-            (scores > _TEMPERATURE_SCORE) & (scores == scores.max(axis=1)[:, None]),
-            apart.change,
-        )
-
     def _start_day(self, kind: Kind, row: int, at: int) -> float:
         stretch = self._stretch
         if kind is Kind.FROZEN:
@@ -176,25 +133,5 @@ class Symptoms:
                 readings, noise = stretch.raw[: row + 1, at], 0
             differs = np.flatnonzero(abs(readings - readings[row]) > _STUCK_WITHIN_SD * noise)
             return float(stretch.days[differs[-1] + 1 if len(differs) else 0])
-        back = _NOISE_ROWS if kind is Kind.NOISE else _WEATHER_ROWS
+        back = _NOISE_ROWS if kind is Kind.NOISE else WEATHER_ROWS
         return float(stretch.days[max(row - back, 0)])
-
-
-def _slopes(causes: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each column's slope on the first cause, allowing for the others; and its standard error."""
-    whole = (
-        np.isfinite(values).mean(axis=0) > 0.7 if len(values) else np.zeros(values.shape[1], bool)
-    )
-    rows = np.isfinite(causes).all(axis=1) & np.isfinite(values[:, whole]).all(axis=1)
-    slopes, errors = np.full((2, values.shape[1]), np.nan)
-    if rows.sum() > 10 and whole.any():
-        design = causes[rows] - causes[rows].mean(axis=0)
-        seen = values[rows][:, whole] - values[rows][:, whole].mean(axis=0)
-        inverse = np.linalg.inv(design.T @ design + 1e-6 * np.eye(design.shape[1]))
-        weights = inverse @ design.T @ seen
-        slopes[whole] = weights[0]
-        # Differences of white noise follow each other, which this factor allows for.
-        errors[whole] = (
-            1.3 * np.sqrt(inverse[0, 0]) * np.std(seen - design @ weights, axis=0, ddof=3)
-        )
-    return slopes, errors

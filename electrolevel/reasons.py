@@ -218,9 +218,9 @@ class Code(Enum):
     )
     WAS_MOVEMENT = N_("its neighbours now agree with it, so it is taken as movement")
     FINDING_GONE = N_("the finding is gone after an edit of the site file, or after later scans")
-    MISCLOSURE = N_("the sensors put the crest {size:.1f} mm from where the last survey found it")
-    WITHOUT_DOUBTED = N_("{sensors} in doubt; without, the value is {value:.4g}{unit}")
-    NOTHING_WITHOUT_DOUBTED = N_("{sensors} in doubt; without, there is no value")
+    MISCLOSURE = N_("the sensors put the crest {size:.1f} mm from where a survey found it")
+    WITHOUT_DOUBTED = N_("{sensors} in doubt; by the other sensors, the value is {value:.4g}{unit}")
+    NOTHING_WITHOUT_DOUBTED = N_("{sensors} in doubt; the other sensors give no value")
     OLD_VALUE = N_("its last value is too old")
 
     # Of a group's results as a whole.

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import orjson
 
+from electrolevel.alarms.findings import OF_FINDINGS
 from electrolevel.alarms.state import Cursor, WatchState
 from electrolevel.alarms.updates import News, Update, store_update
 from electrolevel.config import Site
@@ -22,6 +23,11 @@ def close_alarm(store: Store, site: Site, alarm_id: int, by: str, note: str, now
             raise InputError(f"Alarm {alarm_id} has ended already.")
         if alarm.quantity in INCIDENTS:
             raise InputError(f"Alarm {alarm_id} ends when it is acknowledged. Use `alarms ack`.")
+        if alarm.quantity in OF_FINDINGS:
+            raise InputError(
+                f"Alarm {alarm_id} ends with its finding. If you have inspected, accept it in the "
+                'site file with "behaviour.accepted".'
+            )
         if not alarm.lost_sensors:
             raise InputError(
                 f"Alarm {alarm_id} has lost no sensor, so it stays open until its cause has gone. "

@@ -80,7 +80,7 @@ def shift_of_withdrawn(
         return None
     detail = NO_REASON
     for alarm in withdrawn:
-        unit = QUANTITIES[alarm.quantity].suffix
+        unit = QUANTITIES.get(alarm.quantity, DEFLECTION).suffix
         detail += Code.CROSSING_GONE(number=str(alarm.id), peak=alarm.peak or 0.0, unit=unit)
     return maintenance_alarm("shift", results.group.name, detail + withdrawn[0].detail, now_us)
 

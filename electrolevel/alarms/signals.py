@@ -139,8 +139,9 @@ def gauges_behind(rule: Rule, group: Group) -> dict[str, str]:
     Each counts as one more sensor, without which an alarm cannot clear.
     """
     section, found = group.section, {}
-    is_length = QUANTITIES[rule.quantity].unit.startswith("mm") and rule.quantity != UNEXPECTED.name
-    if section and is_length and section.anchors.plinth != "fixed" and section.anchors.gauges:
+    is_length = QUANTITIES[rule.quantity].unit.startswith("mm")
+    is_anchored = is_length and rule.quantity != UNEXPECTED.name
+    if section and is_anchored and section.anchors.plinth != "fixed" and section.anchors.gauges:
         found["anchor"] = next(iter(section.anchors.gauges.values()))
     if section and is_length and section.anchors.adjust and section.anchors.crest:
         found["survey"] = section.anchors.crest

@@ -17,7 +17,7 @@ from electrolevel.alarms.state import Cursor, WatchState, key_of
 from electrolevel.alarms.structural import RuleEvaluation
 from electrolevel.alarms.updates import News, Update, maintenance_alarm, store_update, withdrawal
 from electrolevel.config import Site
-from electrolevel.config.alarms import MAINTENANCE
+from electrolevel.config.alarms import MAINTENANCE, MOVEMENT
 from electrolevel.errors import StorageError, describe_error
 from electrolevel.reasons import Code, from_text
 from electrolevel.results.overview import overview_of
@@ -75,6 +75,7 @@ class _Evaluation:
 
     def run(self, up_s: float) -> None:
         self._evaluate_rules()
+        of_findings = self._evaluate_findings()
         for results in self._groups:
             title = results.group.title
             if results.progress.failure:
@@ -85,12 +86,27 @@ class _Evaluation:
                     arguments = self._last_results, self._version, self._now_us
                     shift = check_section(self._store, self._site, results, *arguments)
             self._add(shift or shift_of_withdrawn(results, self._withdrawn[title], self._now_us))
-        with self._isolated(_MAINTENANCE_CHECKS):
-            findings = FindingAlarms(self._store, self._site, self._groups, self._now_us)
-            self._updates += [] if self._is_restoring else findings.updates(self._open)
+        self._updates += of_findings
         self._report_identity_conflict()
         self._follow_conditions(up_s)
         self._remind()
+
+    def _evaluate_findings(self) -> list[Update]:
+        """A movement that goes without being accepted is reported like any withdrawn crossing."""
+        updates: list[Update] = []
+        with self._isolated(_MAINTENANCE_CHECKS):
+            findings = FindingAlarms(self._store, self._site, self._groups, self._now_us)
+            updates += [] if self._is_restoring else findings.updates(self._open)
+        gone = [each.alarm for each in updates if each.alarm.ending == "withdrawn"]
+        for group in (each.group for each in self._groups):
+            accepted_us = max(group.accepted_us.values(), default=-math.inf)
+            self._withdrawn[group.title] += [
+                each
+                for each in gone
+                if (each.quantity, each.subject) == (MOVEMENT, group.name)
+                and accepted_us < each.raised_us
+            ]
+        return updates
 
     def commit(self) -> bool:
         """Store the outcome. Gives False, with nothing stored, if it is out of date by now."""

@@ -19,6 +19,7 @@ class Adjustment:
         closure_m: The estimated misclosure.
         sd_m: Its standard deviation.
         surprise_m: How far the surveys on either side were, at most, from what had been foretold.
+            An earlier jump is part of this until it is undone or accepted.
     """
 
     closure_m: FloatArray
@@ -27,7 +28,12 @@ class Adjustment:
 
 
 def adjustment(
-    survey_days: FloatArray, closures_m: FloatArray, sd_m: float, days: FloatArray
+    survey_days: FloatArray,
+    closures_m: FloatArray,
+    sd_m: float,
+    days: FloatArray,
+    drift_m_a_day: float = np.inf,
+    accepted_day: float = -np.inf,
 ) -> Adjustment:
     """Estimate the misclosure at any times.
 
@@ -40,16 +46,22 @@ def adjustment(
         closures_m: The sensors' deflection of the crest less the survey's; zero at the baseline.
         sd_m: The standard deviation of one survey.
         days: The times that are wanted.
+        drift_m_a_day: A misclosure that changes faster than this has jumped.
+        accepted_day: Up to when a person has accepted the jumps.
     """
     known, surprises, paces, last = [0.0], [0.0], [0.0], 0
-    pace = 0.0
+    pace = jump_m = 0.0
     for at in range(1, len(survey_days)):
-        foretold = known[-1] + pace * min(
-            survey_days[at] - survey_days[at - 1], _LONGEST_AHEAD_DAYS
-        )
-        surprises.append(closures_m[at] - foretold)
-        wandered = max(surprises[-1] ** 2 - sd_m**2, sd_m**2, 1e-18)
-        known.append(foretold + surprises[-1] * wandered / (wandered + sd_m**2))
+        interval = survey_days[at] - survey_days[at - 1]
+        foretold = known[-1] + pace * min(interval, _LONGEST_AHEAD_DAYS)
+        missed_m = closures_m[at] - foretold
+        wandered = max(missed_m**2 - sd_m**2, sd_m**2, 1e-18)
+        known.append(foretold + missed_m * wandered / (wandered + sd_m**2))
+        # A mistake that is repeated agrees with itself, so a second survey does not prove a jump.
+        surprises.append(jump_m + missed_m)
+        has_jumped = abs(surprises[-1]) > 5 * sd_m + drift_m_a_day * interval
+        is_doubted = has_jumped and survey_days[at] > accepted_day
+        jump_m = jump_m + known[-1] - foretold if is_doubted else 0.0
         if (elapsed := survey_days[at] - survey_days[last]) >= _SHORTEST_DAYS:
             paces, last = [*paces, (known[at] - known[last]) / elapsed][-_INTERVALS:], at
             middle = np.sort(paces)[[(len(paces) - 1) // 2, len(paces) // 2]]

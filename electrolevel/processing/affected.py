@@ -39,7 +39,9 @@ def timeline_of(group: Group, zeros: Zeros) -> Timeline:
     own = group.name if group.kind == GAUGE else None
     reservoir = None if group.kind == SENSORS else group.reservoir
     gauges = [group.gauges[name] for name in (*ends, reservoir, own) if name]
-    always = digest_of([section, gauges, zeros.anchors])
+    is_adjusted = section and section.anchors.adjust
+    accepted = [group.accepted_us.get(group.name)] if is_adjusted else []
+    always = digest_of([section, gauges, zeros.anchors, *accepted])
     pairs = list(zip(group.sensors, zeros.sensors, strict=True))
 
     def digest_at(time_us: int) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 
 from electrolevel import spans
 from electrolevel.analysis.alignment import in_spans
+from electrolevel.analysis.behaviour.errors import remeasured
 from electrolevel.analysis.behaviour.findings import Finding, Kind
-from electrolevel.analysis.behaviour.loads import YEAR_DAYS
 from electrolevel.analysis.behaviour.monitor import REFIT_DAYS, monitor
 from electrolevel.analysis.behaviour.observations import Observations
 from electrolevel.processing.daily import DailyRows
@@ -30,7 +30,6 @@ from electrolevel.storage import Store
 from electrolevel.times import DAY_US, LATEST
 
 _INPUTS = ("time_us", "level_m", "air_c", "measured", "origin_m", "profile_sd_m", "remarks", "raw")
-_DAYS_TO_REMEASURE = 20
 
 
 class BehaviourUpdate:
@@ -109,15 +108,14 @@ class BehaviourUpdate:
             each.found_day == finding.end_day and set(finding.doubted) & set(each.columns)
             for each in moved
         )
-        start_us = self._start_us(finding, rows, names)
+        now = remeasured(finding, observed, rows.errors)
+        start_us = self._start_us(now, rows, names)
         if finding.kind is Kind.STEP:
             stages = self._group.sensors[finding.columns[0]].stages
             stated = [each.start_us for each in stages if each.movement_rad]
             was_movement |= any(0 <= start_us - each < 2 * DAY_US for each in stated)
         effect_mm = self._effect_mm(finding, findings, rows, observed)
-        return Diagnosis(
-            finding, names, start_us, _size_now(finding, rows), effect_mm, was_movement
-        )
+        return Diagnosis(finding, names, start_us, now.size, effect_mm, was_movement)
 
     def _effect_mm(
         self,
@@ -183,17 +181,6 @@ class BehaviourUpdate:
 def _merged(kept: BehaviourBlock, new: Sequence[BehaviourBlock], version: int) -> BehaviourBlock:
     data = np.concatenate([kept.data, *(each.data for each in new)])
     return BehaviourBlock(data[np.argsort(data["time_us"])], kept.facts, version)
-
-
-def _size_now(finding: Finding, rows: BehaviourBlock) -> float:
-    """A drift's pace is measured better the longer it has gone on."""
-    if finding.kind is not Kind.DRIFT:
-        return finding.size
-    days, errors = rows.time_us / DAY_US, rows.errors[:, finding.columns[0]]
-    during = (days >= finding.start_day) & (days < finding.until_day) & np.isfinite(errors)
-    if during.sum() < 3 or days[during][-1] < finding.found_day + _DAYS_TO_REMEASURE:
-        return finding.size
-    return float(np.polyfit((days[during] - finding.start_day) / YEAR_DAYS, errors[during], 1)[0])
 
 
 def _same_inputs(first: BehaviourBlock, second: BehaviourBlock) -> bool:

@@ -25,6 +25,8 @@ from electrolevel.times import DAY_US, LATEST
 _METRES_PER = {"m": 1.0, "mm": 0.001}
 # The default limit on the disagreement: this length plus this share of the largest deflection.
 _AGREEMENT_M, _AGREEMENT_SHARE = 0.002, 0.02
+# The fastest drift of all sensors that is taken off without a person's word: 0.2 mrad a year.
+_DRIFT_RAD_A_DAY = 2e-4 / 365
 _KEYS_FOR_DRAWING = {"length_m", "sensors", "slab", "incremental", "sequential", "anchors"}
 
 
@@ -183,7 +185,14 @@ class ProfileMaker:
         ]
         days = np.append(start_us, later.profile_us) / DAY_US
         closures_m = np.append(0, later.sequential_closure_m)
-        return adjustment(days, closures_m, self._sd_m(anchors.crest), times_us / DAY_US)
+        return adjustment(
+            days,
+            closures_m,
+            self._sd_m(anchors.crest),
+            times_us / DAY_US,
+            _DRIFT_RAD_A_DAY * self._section.length_m,
+            self._group.accepted_us.get(self._group.name, -np.inf) / DAY_US,
+        )
 
     def _carry_closure(
         self,

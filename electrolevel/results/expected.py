@@ -9,6 +9,7 @@ from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.lessons import Lesson
 from electrolevel.analysis.behaviour.loads import WILD_LEVEL_M, YEAR_DAYS, Cause
 from electrolevel.analysis.behaviour.observations import Line
+from electrolevel.analysis.behaviour.series import median
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import doubts_during
 from electrolevel.results.groups import GAUGE
@@ -93,8 +94,9 @@ def _expected(results: GroupResults, rows: BehaviourBlock, at: int) -> Expected:
         reasons[row] = Code.OUTSIDE_LOADS()
     for row in np.flatnonzero(np.isnan(rows.expected[:, at])).tolist():
         reasons[row] = why_not_expected(results, rows[row : row + 1])
-    for row in np.flatnonzero(rows.remarks & Remark.OPEN_CLOSURE).tolist() if not is_sensor else ():
-        reasons[row] += Code.OPEN_CLOSURE()
+    if not is_sensor or (group.section and group.section.anchors.adjust):
+        for row in np.flatnonzero(rows.remarks & Remark.OPEN_CLOSURE).tolist():
+            reasons[row] += Code.OPEN_CLOSURE()
     doubted = np.zeros((len(rows), len(group.instruments)), bool)
     for each in doubts_during(results.diagnoses, *ALWAYS):
         if each.doubted in group.instruments and (
@@ -176,6 +178,10 @@ def distances_mm(
     apart = np.where(
         np.isnan(expected) & (rows.errors != 0), rows.errors + 0 * block.rotation_rad, apart
     )
+    # Beyond the outermost sensors that were read, one sensor's distance must not stand for all.
+    read = np.isfinite(apart)
+    beyond = (read.cumsum(axis=1) == 0) | (read[:, ::-1].cumsum(axis=1)[:, ::-1] == 0)
+    apart = np.where(beyond, median(apart)[:, None], apart)
     apart[too_few] = np.nan
     line = Line(block.facts.sensors_m, block.facts.stations_m[-1], results.group.origin == -1)
     return 1000 * abs(line.largest_m(apart)), outside

@@ -126,7 +126,9 @@ def test_structural_alarm_is_not_silenced_and_gives_the_value_without_the_sensor
     site = site_of(tmp_path, with_fault(Step(1, DAY, 8e-3)), slice(DAY + 5), face=limits)
     told(site, DAY + 5)
     [alarm] = of_quantity(site, "deflection_mm")
-    value = re.search(r"S1 in doubt; without, the value is ([\d.]+) mm", alarm["detail"])[1]
+    value = re.search(
+        r"S1 in doubt; by the other sensors, the value is ([\d.]+) mm", alarm["detail"]
+    )[1]
     site.sensors["S1"]["excluded"] = [{"from": on(DAY), "note": "knocked"}]
     site.process()
     assert float(value) == approx(max(numbers(profile_on(site, DAY), "deflection_mm")), abs=0.5)
@@ -244,6 +246,31 @@ def test_distance_beyond_its_limit_is_not_cleared_by_a_later_model(tmp_path):
     site = site_of(tmp_path, read, odd={"unexpected_mm": {"alert": 6}, "hysteresis_percent": 50})
     told(site, dam.days[-1])
     assert of_quantity(site, "unexpected_mm")[0]["raised"] < on(970)
+
+
+def test_last_sensor_that_was_read_does_not_stand_for_those_above_it(tmp_path):
+    dam, read = daily_dam(), with_fault(Step(11, DAY, 5e-4))
+    read[DAY + 10 :, 12:] = np.nan
+    # The knock alone gives 0.5 mrad over one spacing; carried to the crest it would give far more.
+    limit_mm = 2 * 0.5 * float(np.diff(dam.sensors_m).max()) + 10
+    assert 0.5 * (dam.section.length_m - dam.sensors_m[11]) > 1.5 * limit_mm
+    site = site_of(tmp_path, read, slice(DAY + 14), odd={"unexpected_mm": {"alert": limit_mm}})
+    told(site, DAY + 13)
+    assert of_quantity(site, "unexpected_mm", "history") == []
+    assert "behaviour.accepted" in site.run("alarms", "close", "1", "--note", "x", status=2).err
+
+
+def test_movement_is_still_found_when_the_baseline_is_put_after_it(tmp_path):
+    dam = daily_dam()
+    read = dam.rotations_rad.copy()
+    read[:, 9:13] += np.outer(np.clip((dam.days - DAY) / 5, 0, 1), [5e-4, 3e-4, -3e-4, -5e-4])
+    site = site_of(tmp_path, read, slice(DAY + 60))
+    site.section["baseline"] = on(DAY + 30)
+    told(site, DAY + 59)
+    assert (len(of_quantity(site, "movement")), of_quantity(site, "diagnosis")) == (1, [])
+    site.settings["behaviour"]["diagnosis"] = False
+    told(site, DAY + 59)
+    assert "is no longer in the results" in of_quantity(site, "shift")[0]["detail"]
 
 
 def test_movement_from_before_the_first_model_is_not_part_of_the_expected_deflection(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from tests.alarms.rig import MM, listed, move, never_stale, of_quantity, verdict, watched_site
-from tests.sites import TrialSite, numbers
+from tests.sites import TrialSite, at, numbers
 
 
 def levelled(folder, **rule):
@@ -139,6 +139,25 @@ def test_mistyped_survey_that_is_spread_cannot_clear_an_alarm(tmp_path):
     site.add([96], [23.5], "survey")
     assert "alert, cleared" not in move(site, (96, 235), (120, 235))
     assert of_quantity(site, "deflection_mm")[0]["lost_sensors"] == ["survey"]
+
+
+def test_repeated_mistake_in_a_survey_stays_in_doubt_until_undone_or_accepted(tmp_path):
+    site = surveyed(tmp_path, adjust=True)
+    site.settings["alarms"]["rules"]["face"] = {"deflection_mm": {"alert": 200}}
+    site.add([24], [235], "survey")
+    move(site, (24, 235), (48, 235), (72, 235))
+    site.add([96, 144, 192], [23.5] * 3, "survey")
+    assert "alert, cleared" not in move(site, *((24 * day, 235) for day in range(4, 11)))
+    assert site.profile(240)[-1]["quality"] == "suspect"
+    assert of_quantity(site, "closure")
+    site.settings["behaviour"] = {"accepted": {of_quantity(site, "closure")[0]["subject"]: at(200)}}
+    site.process()
+    assert site.profile(240)[-1]["quality"] == "good"
+    del site.settings["behaviour"]
+    site.add([264], [235], "survey")
+    move(site, (264, 235), (288, 235))
+    last = site.profile(288)[-1]
+    assert (last["quality"], float(last["deflection_mm"])) == ("good", approx(235, abs=1))
 
 
 def test_table_in_depths_of_water_proves_nothing(tmp_path):

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from electrolevel.analysis.behaviour.errors import remeasured
+from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.loads import Cause, Loads
 from electrolevel.analysis.behaviour.model import Behaviour
+from electrolevel.analysis.behaviour.observations import Observations
 from electrolevel.analysis.closure import adjustment
 from tests.real_dams import icold
 
@@ -88,6 +91,16 @@ def test_real_arch_dam_is_predicted_four_years_ahead(pendulum, most_mm):
     errors = (readings - found.expected)[later]
     assert np.sqrt(np.mean(errors**2)) < most_mm
     assert np.mean(abs(errors) < 1.96 * found.sd[later]) > 0.88
+
+
+@pytest.mark.parametrize("start_day", [100, 300])
+def test_drift_that_was_dated_too_early_gets_its_own_start_and_pace(start_day):
+    days = np.arange(400.0)
+    errors = 1.5e-3 * np.maximum(days - start_day, 0)[:, None] / 365.25
+    errors += np.random.default_rng(2).normal(0, 1e-5, errors.shape)
+    observed = Observations(Loads(days, 600 + 0 * days), errors, np.array([1e-5]))
+    found = remeasured(Finding(Kind.DRIFT, (0,), 100.0, 315.0, 1e-4), observed, errors)
+    assert (found.start_day, found.size) == (approx(start_day, abs=7), approx(1.5e-3, rel=0.1))
 
 
 def test_steady_misclosure_is_carried_on_and_one_jump_is_not():

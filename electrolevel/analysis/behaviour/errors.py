@@ -1,14 +1,17 @@
 """Estimates how wrong the readings under a finding are, day by day."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.behaviour.findings import Finding, Kind
+from electrolevel.analysis.behaviour.loads import YEAR_DAYS
 from electrolevel.analysis.behaviour.neighbours import Apart, SharedShapes
 from electrolevel.analysis.behaviour.observations import Observations
 from electrolevel.analysis.behaviour.series import median
 
-_ROWS_BEFORE = 5
+_ROWS_BEFORE, _DAYS_TO_REMEASURE = 5, 20
 # The share of the face's movement that one sensor may have alone, with a model and without.
 _ROUGHNESS, _RAW_ROUGHNESS = 0.2, 0.4
 
@@ -54,6 +57,26 @@ def errors_of(
             found.change[lacking], found.sd[lacking] = raw.change[lacking], raw.sd[lacking]
         return found
     return _alone(observed, finding, rows, trusted, shapes, readings)
+
+
+def remeasured(finding: Finding, observed: Observations, errors: FloatArray) -> Finding:
+    """A drift's pace and start are known better the longer it has gone on."""
+    if finding.kind is not Kind.DRIFT:
+        return finding
+    days, errors = observed.loads.days, errors[:, finding.columns[0]].astype(np.float64)
+    during = (days >= finding.start_day) & (days < finding.until_day) & np.isfinite(errors)
+    days, errors = days[during], errors[during]
+    if len(days) < 3 or days[-1] < finding.found_day + _DAYS_TO_REMEASURE:
+        return finding
+    # A start can only be later if the error before it was too small to matter.
+    small = np.maximum.accumulate(abs(errors)) < observed.smallest
+    starts = np.append(finding.start_day, days[small & (days < finding.found_day)][::7])
+    ramps = np.maximum(days - starts[:, None], 0) / YEAR_DAYS
+    ramps -= ramps.mean(axis=1, keepdims=True)
+    paces = ramps @ errors / np.sum(ramps**2, axis=1)
+    misfits = np.var(errors - paces[:, None] * ramps, axis=1)
+    best = int(np.argmin(misfits)) if misfits.min() < misfits[0] / 4 else 0
+    return replace(finding, start_day=float(starts[best]), size=float(paces[best]))
 
 
 def _alone(

@@ -1,7 +1,7 @@
 """What is monitored: instruments through time, and their places on the slab."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.behaviour.findings import Finding
 from electrolevel.analysis.behaviour.loads import Loads
+from electrolevel.analysis.behaviour.series import median
 from electrolevel.analysis.incremental import incremental_matrix
 from electrolevel.analysis.patterns import rows_by_pattern
 
@@ -84,6 +85,18 @@ class Observations:
     smallest: float = 5e-5
     profile_sd_m: FloatArray | None = None
     limit: float = np.inf
+
+    @cached_property
+    def unloaded(self) -> FloatArray:
+        """The readings that stand for the unloaded face: the first, if the baseline came later.
+
+        Counted from a late baseline, the face's shape would contain any movement before it.
+        """
+        sizes = median(abs(self.readings))
+        rows = np.flatnonzero(np.isfinite(sizes))
+        if len(rows) and sizes[rows[0]] > 2 * sizes[rows].min() + self.smallest:
+            return np.nan_to_num(median(self.readings[rows[:3]], axis=0))
+        return np.zeros(self.readings.shape[1])
 
     def accepted_on(self, finding: Finding) -> float:
         """The day on which a person accepted a finding as normal, or infinity."""

@@ -53,6 +53,7 @@ class Stretch:
         accepted = observed.accepted_days
         self.accepted_days = np.full(count + 1, -np.inf) if accepted is None else accepted.copy()
         self.accepted_days[self.accepted_days > self.days[first]] = -np.inf
+        self._unloaded = observed.unloaded
         self.sound_from = self.accepted_days[:-1].copy()
 
     def forget(self, findings: Sequence[Finding]) -> None:
@@ -149,7 +150,7 @@ class Stretch:
     def raw_shapes(self) -> SharedShapes:
         """The shapes that the face shares when nothing is expected of it."""
         assert self.line is not None
-        return SharedShapes(self.line, [self.steady_readings[self.first]])
+        return SharedShapes(self.line, [self.steady_readings[self.first] - self._unloaded])
 
     @cached_property
     def model_shapes(self) -> SharedShapes:
@@ -158,7 +159,7 @@ class Stretch:
         if not len(year := self._last_year):
             return self.raw_shapes
         shown = [
-            self.expected.expected[year[-1], : self.readings.shape[1]],
+            self.expected.expected[year[-1], : self.readings.shape[1]] - self._unloaded,
             self.parts[Cause.CREEP][year[-1]] - self.parts[Cause.CREEP][year[0]],
             self.parts[Cause.LEVEL][year[np.argmin(self.levels_m[year])]],
         ]

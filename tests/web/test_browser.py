@@ -134,7 +134,7 @@ def follow_the_demos_story(browser, demo):
 
 
 def check_that_every_page_fits_a_phone_in_portuguese(browser, demo):
-    pages = {"./?": 3, "section?name=A&": 13, "sensor?name=A12&": 2, "channel?name=level&": 1}
+    pages = {"./?": 3, "section?name=A&": 16, "sensor?name=A12&": 5, "channel?name=level&": 1}
     pages |= {"instruments?": 0, "alarms?": 0, "alarm?id=1&": 0}
     with visit(browser, demo, **PHONE) as page:
         for address, plots in pages.items():

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import orjson
 
-from electrolevel.alarms.findings import OF_FINDINGS
 from electrolevel.alarms.state import Cursor, WatchState
 from electrolevel.alarms.updates import News, Update, store_update
 from electrolevel.config import Site
+from electrolevel.config.alarms import OF_FINDINGS
 from electrolevel.errors import InputError
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import INCIDENTS, Alarm, Event, signed_note

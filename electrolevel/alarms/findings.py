@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from electrolevel.alarms.finding_details import detail_of
 from electrolevel.alarms.updates import News, Update, withdrawal
 from electrolevel.config import Site
-from electrolevel.config.alarms import MAINTENANCE, MOVEMENT, STRUCTURAL
+from electrolevel.config.alarms import DIAGNOSIS, MAINTENANCE, MOVEMENT, OF_FINDINGS, STRUCTURAL
 from electrolevel.reasons import Code
 from electrolevel.results.diagnoses import Diagnosis
 from electrolevel.results.overview import until_now
@@ -16,10 +16,6 @@ from electrolevel.results.records import BehaviourBlock
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm, Event
 from electrolevel.times import LATEST, duration_us
-
-DIAGNOSIS = "diagnosis"
-"""The quantity and the rule of the maintenance alarm about a doubted instrument."""
-OF_FINDINGS = (DIAGNOSIS, MOVEMENT)
 
 # People are told again when the effect has doubled, and has grown by at least this much.
 _GROWTH_MM = 2.0

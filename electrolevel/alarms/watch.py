@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from electrolevel.alarms.causes import edits_since
 from electrolevel.alarms.clock import Present
-from electrolevel.alarms.findings import OF_FINDINGS, FindingAlarms
+from electrolevel.alarms.findings import FindingAlarms
 from electrolevel.alarms.maintenance import Condition, conditions, follow_condition
 from electrolevel.alarms.shifts import check_section, shift_of_withdrawn
 from electrolevel.alarms.signals import source_of, watched
@@ -17,7 +17,7 @@ from electrolevel.alarms.state import Cursor, WatchState, key_of
 from electrolevel.alarms.structural import RuleEvaluation
 from electrolevel.alarms.updates import News, Update, maintenance_alarm, store_update, withdrawal
 from electrolevel.config import Site
-from electrolevel.config.alarms import MAINTENANCE, MOVEMENT
+from electrolevel.config.alarms import MAINTENANCE, MOVEMENT, OF_FINDINGS
 from electrolevel.errors import StorageError, describe_error
 from electrolevel.reasons import Code, from_text
 from electrolevel.results.overview import overview_of
@@ -92,7 +92,10 @@ class _Evaluation:
         self._remind()
 
     def _evaluate_findings(self) -> list[Update]:
-        """A movement that goes without being accepted is reported like any withdrawn crossing."""
+        """The updates of the diagnosis's alarms.
+
+        A movement that is withdrawn without having been accepted is noted for a `shift` alarm.
+        """
         updates: list[Update] = []
         with self._isolated(_MAINTENANCE_CHECKS):
             findings = FindingAlarms(self._store, self._site, self._groups, self._now_us)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from electrolevel.config import Site
-from electrolevel.config.alarms import MAINTENANCE, MOVEMENT
+from electrolevel.config.alarms import MAINTENANCE, MOVEMENT, OF_FINDINGS
 from electrolevel.language import Language, Words
 from electrolevel.reasons import N_
 from electrolevel.results.quantities import DEFLECTION, QUANTITIES
@@ -57,7 +57,7 @@ def headline(alarm: Alarm, say: Words) -> str:
 def amount(alarm: Alarm, value: float | None, say: Words) -> str:
     """A value of the alarm's quantity, with its unit."""
     unit = QUANTITIES[alarm.quantity].unit if alarm.quantity in QUANTITIES else ""
-    unit = "mm" if alarm.quantity in (MOVEMENT, "diagnosis") else unit
+    unit = "mm" if alarm.quantity in OF_FINDINGS else unit
     return f"{say.number(value)} {unit}".strip()
 
 

@@ -41,6 +41,10 @@ QUANTITIES = (
 NEED_THE_LEVEL = ("unexpected_mm", "level_m")
 MOVEMENT = "movement"
 """The quantity, the rule and the level of the structural alarm for unexpected movement."""
+DIAGNOSIS = "diagnosis"
+"""The quantity and the rule of the maintenance alarm about a doubted instrument."""
+OF_FINDINGS = (DIAGNOSIS, MOVEMENT)
+"""The quantities of the alarms that come from the diagnosis, and not from a rule's limits."""
 
 # A tenth of an elevation would be tens of metres, so a level has this hysteresis by default.
 _LEVEL_HYSTERESIS_M = 0.1

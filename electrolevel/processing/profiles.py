@@ -220,9 +220,8 @@ class ProfileMaker:
                 np.outer(adjusted.closure_m / 2, np.sqrt(share * (1 - share))),
                 np.outer(adjusted.sd_m, share),
             )
-        records.remarks = records.remarks & ~np.uint16(Remark.OPEN_CLOSURE) | is_open * np.uint16(
-            Remark.OPEN_CLOSURE
-        )
+        remark = np.uint16(Remark.OPEN_CLOSURE)
+        records.remarks = np.where(is_open, records.remarks | remark, records.remarks & ~remark)
         records.sequential_sd_m = np.hypot(records.sequential_sd_m, added_m)
         records.incremental_sd_m = np.hypot(records.incremental_sd_m, added_m)
 

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from electrolevel.alarms.findings import OF_FINDINGS
 from electrolevel.alarms.subjects import is_about
 from electrolevel.alarms.wording import headline
 from electrolevel.charts.behaviour import behaviour_charts
 from electrolevel.charts.chart import ChartContext
+from electrolevel.config.alarms import OF_FINDINGS
 from electrolevel.reports.document import WIDTH_IN, PdfDocument
 from electrolevel.reports.findings import Findings
 from electrolevel.reports.matplotlib_charts import draw, set_period

@@ -8,7 +8,7 @@ from electrolevel.alarms.shifts import is_redefined
 from electrolevel.alarms.signals import signals, source_of, watched
 from electrolevel.alarms.unproven import why_gauge_unproven, why_unproven
 from electrolevel.alarms.wording import headline
-from electrolevel.config.alarms import MAINTENANCE, Rule
+from electrolevel.config.alarms import DIAGNOSIS, MAINTENANCE, Rule
 from electrolevel.config.device import FileDevice
 from electrolevel.errors import DamagedResults
 from electrolevel.results.groups import GAUGE
@@ -26,7 +26,7 @@ from electrolevel.web.page_context import PageContext
 # Alarms are evaluated just after processing, and at least once a minute.
 _EVALUATION_OVERDUE_US = 180 * SECOND_US
 _HARMLESS_MM = 1.0
-_ALARMS_THAT_LEAVE_DOUBT = (*INCIDENTS, "watcher", "clock", "diagnosis", "closure")
+_ALARMS_THAT_LEAVE_DOUBT = (*INCIDENTS, "watcher", "clock", DIAGNOSIS, "closure")
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
 
 
 def _leaves_doubt(alarm: Alarm) -> bool:
-    harmless = alarm.quantity == "diagnosis" and (alarm.peak or math.inf) < _HARMLESS_MM
+    harmless = alarm.quantity == DIAGNOSIS and (alarm.peak or math.inf) < _HARMLESS_MM
     return alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT and not harmless
 
 

@@ -3,6 +3,7 @@
 A reason becomes text only when it is shown, in the reader's language.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
@@ -14,6 +15,12 @@ Parameters = tuple[tuple[str, str | float], ...]
 def N_(english: str) -> str:
     """Mark a text for the catalogues, where it is translated later and not here."""
     return english
+
+
+# Times are stored in ISO 8601, in parameters with these names, and shown as the language has them.
+_TIME_PARAMETERS = frozenset({"since", "time", "old", "new", "start", "end", "next", "last"})
+_ISO_TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:T(.+))?")
+_DATE, _DATE_AND_TIME = N_("{year}-{month}-{day}"), N_("{date}T{time}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +53,19 @@ class Reason:
 
     def text(self, fill: Callable[..., str]) -> str:
         """In words. `fill` takes a code's English wording and its parameters."""
-        return "; ".join(fill(Code[name].value, **dict(values)) for name, values in self.parts)
+        return "; ".join(
+            fill(Code[name].value, **{key: _shown(key, value, fill) for key, value in values})
+            for name, values in self.parts
+        )
+
+
+def _shown(key: str, value: str | float, fill: Callable[..., str]) -> str | float:
+    """A parameter as it is to be shown: a date or a time in the reader's form."""
+    if key not in _TIME_PARAMETERS or not (match := _ISO_TIME.fullmatch(str(value))):
+        return value
+    year, month, day, time = match.groups()
+    date = fill(_DATE, year=year, month=month, day=day)
+    return fill(_DATE_AND_TIME, date=date, time=time) if time else date
 
 
 NO_REASON = Reason()
@@ -189,21 +208,25 @@ class Code(Enum):
 
     # Of a finding.
     IN_DOUBT = N_("in doubt: see its alarm")
-    FOUND_STEP = N_("a step of {size:.3f} mrad at {since}")
-    FOUND_DRIFT = N_("a drift of {size:.2f} mrad a year since about {since}")
-    FOUND_NOISE = N_("noise of {size:.3f} mrad since about {since}")
+    FOUND_STEP = N_("a step of {size:.3g} mrad at {since}")
+    FOUND_DRIFT = N_("a drift of {size:.3g} mrad a year since about {since}")
+    FOUND_NOISE = N_("noise of {size:.3g} mrad since about {since}")
     FOUND_FROZEN = N_("a frozen value since {since}")
     FOUND_STILL = N_("no movement but noise since {since}, as if it were frozen")
     FOUND_TEMPERATURE = N_(
-        "a sensitivity to temperature of {size:.3f} mrad/°C, seen since about {since}"
+        "a sensitivity to temperature of {size:.3g} mrad/°C, seen since about {since}"
     )
-    FOUND_REVERSED = N_("a reversed sign since {since}, an error of {size:.2f} mrad when found")
+    FOUND_REVERSED = N_("a reversed sign since {since}, an error of {size:.3g} mrad when found")
     FOUND_SWAPPED = N_(
-        "channels swapped with {other} since {since}, an error of {size:.2f} mrad when found"
+        "channels swapped with {other} since {since}, an error of {size:.3g} mrad when found"
     )
-    FOUND_DEVIATION = N_("{size:.2f} {unit} from the expected value, since about {since}")
+    FOUND_DEVIATION = N_("{size:.4g} {unit} from the expected value, since about {since}")
     OPPOSITE_STEP = N_("{other} made the opposite step, so their channels may have been swapped")
     EFFECT = N_("it changes the deflection by up to {size:g} mm")
+    BEFORE_BASELINE = N_("it came before the baseline, so only the profiles before it are wrong")
+    CAPSULE_REPLACED = N_(
+        "the capsule was replaced at {time}, and the new one carries on from the old one's error"
+    )
     INSPECT_SENSOR = N_("this sensor, or very local movement: inspect")
     INSPECT_GAUGE = N_("this gauge, or real movement: inspect")
     TO_MEND = N_("if it is the sensor, put this in the site file: `{lines}`")
@@ -221,6 +244,10 @@ class Code(Enum):
     MISCLOSURE = N_("the sensors put the crest {size:.1f} mm from where a survey found it")
     WITHOUT_DOUBTED = N_("{sensors} in doubt; by the other sensors, the value is {value:.4g}{unit}")
     NOTHING_WITHOUT_DOUBTED = N_("{sensors} in doubt; the other sensors give no value")
+    RESTS_ON_OPEN_SURVEY = N_(
+        "it rests on an adjustment by the survey of {time}, which does not close"
+    )
+    WITHOUT_ADJUSTMENT = N_("without that adjustment, the value is {value:.4g}{unit}")
     OLD_VALUE = N_("its last value is too old")
 
     # Of a group's results as a whole.
@@ -260,6 +287,7 @@ class Code(Enum):
     # Of an alarm.
     RATIO_BAND = N_("its 95 % band is {low:.2f} to {high:.2f}")
     LOST_SENSORS = N_("it cannot clear, having lost {sensors}")
+    LOST_WITNESSES = N_("it has lost {sensors}, which showed it")
     NO_LONGER_WATCHED = N_("no longer watched")
     CONTINUED = N_("goes on as alarm {number}")
     LATER_SCANS = N_("later scans changed the results that showed it")

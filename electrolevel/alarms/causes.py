@@ -60,4 +60,15 @@ def _keys_of(group: Group) -> list[str]:
     sensors = [f"sensors.{sensor.name}" for sensor in group.sensors]
     gauges = [f"gauges.{name}" for name in group.gauges]
     devices = [f"devices.{name}.channels" for name in group.sources]
-    return ["site.timezone", *sections, *sensors, *gauges, "checks", "reservoir", *devices]
+    accepted = [f"behaviour.accepted.{name}" for name in group.subjects]
+    behaviour = [*accepted, "behaviour.temperature", "behaviour.diagnosis"]
+    return [
+        "site.timezone",
+        *sections,
+        *sensors,
+        *gauges,
+        "checks",
+        "reservoir",
+        *devices,
+        *behaviour,
+    ]

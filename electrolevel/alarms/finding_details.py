@@ -5,23 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 import orjson
 
+from electrolevel.alarms.without_doubted import adjustment_doubt, without_open_surveys
 from electrolevel.analysis.behaviour.findings import Kind
 from electrolevel.analysis.calibration import from_radians
 from electrolevel.config import Site
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import Diagnosis
+from electrolevel.results.expected import distances_mm
 from electrolevel.results.groups import GAUGE, Group, SensorSettings
+from electrolevel.results.quality_flags import Remark
+from electrolevel.results.quantities import UNEXPECTED
 from electrolevel.results.queries import GroupResults
-from electrolevel.times import DAY_US, EARLIEST, format_time
+from electrolevel.results.records import ProfileBlock
+from electrolevel.times import DAY_US, EARLIEST, SECOND_US, format_time, to_us
 
 # Two sensors that jump together, oppositely and by this much, may have changed places.
 _SWAP_RAD, _SWAP_MISMATCH = 3e-4, 0.25
 
 
 def detail_of(
-    site: Site, results: GroupResults, diagnoses: Sequence[Diagnosis]
+    site: Site, results: GroupResults, diagnoses: Sequence[Diagnosis], lost: Sequence[str] = ()
 ) -> tuple[Reason, float | None]:
-    """What to say of one sensor's finding, or of a section's movements; and the effect in mm."""
+    """What to say of one sensor's finding, or of a section's movements; and the effect in mm.
+
+    `lost` names the sensors that showed a movement and no longer work.
+    """
     group, first = results.group, min(diagnoses, key=lambda each: each.start_us)
     effects = [each.effect_mm for each in diagnoses if each.effect_mm is not None]
     effect_mm = max(effects, default=None)
@@ -33,7 +41,10 @@ def detail_of(
     subject = first.doubted or group.name
     accept = Code.TO_ACCEPT(lines=_lines("behaviour", "accepted", subject, value="DATE"))
     if not first.doubted:
-        return _movement(group, diagnoses, since, effect_mm) + accept, _rounded(effect_mm)
+        # The face as a whole can be seen to move back by the sensors that are left.
+        loss = Code.LOST_SENSORS if all(each.names for each in diagnoses) else Code.LOST_WITNESSES
+        detail = _movement(group, diagnoses, since, effect_mm) + _survey_doubt(results, diagnoses)
+        return detail + loss(sensors=", ".join(lost)).when(lost) + accept, _rounded(effect_mm)
     kind, size = first.finding.kind, first.size
     if group.kind == GAUGE:
         what = (
@@ -53,7 +64,14 @@ def detail_of(
         Kind.DEVIATION: Code.FOUND_DEVIATION(size=1000 * size, unit="mrad", since=since),
     }[kind]
     effect = NO_REASON if effect_mm is None else Code.EFFECT(size=_rounded(effect_mm) or 0.0)
-    mend = Code.TO_MEND(lines=_mending(site, group, first, since))
+    effect += Code.BEFORE_BASELINE().when(kind is Kind.STEP and _is_in_the_zero(results, first))
+    if (replaced_us := _replaced_us(site, first)) is None:
+        mend = Code.TO_MEND(lines=_mending(site, group, first, since))
+    else:
+        effect += Code.CAPSULE_REPLACED(time=format_time(replaced_us, site.zone))
+        until = format_time(max(replaced_us - SECOND_US, start_us), site.zone)
+        period = f'[{{from: "{since}", to: "{until}", note: {kind}}}]'
+        mend = Code.TO_MEND(lines=_lines("sensors", subject, "excluded", value=period))
     detail = what + _opposite_step(results, first) + effect + Code.INSPECT_SENSOR() + mend
     return detail + accept, _rounded(effect_mm)
 
@@ -74,6 +92,43 @@ def _movement(
         return Code.FACE_MOVED(size=size, since=since)
     first, last = places_m[names[0]], places_m[names[-1]]
     return Code.ZONE_MOVED(size=size, first=first, last=last, sensors=", ".join(names), since=since)
+
+
+def _survey_doubt(results: GroupResults, movements: Sequence[Diagnosis]) -> Reason:
+    """What to say of a movement of the whole face that rests on a survey that does not close.
+
+    An adjustment turns all sensors alike, so it cannot show as the movement of a zone.
+    """
+    section, whole = results.group.section, [each for each in movements if not each.names]
+    if not (whole and section and section.anchors.adjust):
+        return NO_REASON
+    days = results.daily_rows((min(each.start_us for each in whole), whole[0].until_us))
+    resting = (days.remarks & Remark.OPEN_CLOSURE != 0) & np.isfinite(days.expected[:, -1])
+    for time_us in days.time_us[resting][-1:].tolist():
+        profile = results.last_block(ProfileBlock, (time_us, time_us + 1))
+        if profile and (found := without_open_surveys(results, profile)):
+            assert isinstance(found[0], ProfileBlock)
+            [value] = distances_mm(results, found[0])[0].tolist()
+            return adjustment_doubt(results, found[1], round(value, 1), UNEXPECTED.suffix)
+    return NO_REASON
+
+
+def _is_in_the_zero(results: GroupResults, step: Diagnosis) -> bool:
+    """Whether the baseline came after a step, and all profiles since the step are free of it."""
+    doubts = [each for each in results.doubts if each.name == step.doubted and each.at_baseline_rad]
+    return bool(doubts) and all(each.until_us <= step.start_us for each in doubts)
+
+
+def _replaced_us(site: Site, diagnosis: Diagnosis) -> int | None:
+    """When the capsule that a finding is about was replaced, if that bears on the mending.
+
+    A step is mended at its own scan, and wrong wiring can outlast a capsule.
+    """
+    if diagnosis.finding.kind in (Kind.STEP, Kind.REVERSED, Kind.SWAPPED):
+        return None
+    changes = site.sensors[diagnosis.doubted].changes
+    times_us = (to_us(each.at) for each in changes if each.kind == "replaced")
+    return min((at for at in times_us if at > diagnosis.start_us), default=None)
 
 
 def _opposite_step(results: GroupResults, step: Diagnosis) -> Reason:

@@ -4,21 +4,29 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from electrolevel.alarms.causes import cause_of_change, edits_since
 from electrolevel.alarms.finding_details import detail_of
-from electrolevel.alarms.updates import News, Update, withdrawal
+from electrolevel.alarms.state import key_of
+from electrolevel.alarms.updates import News, Update, note_loss, withdrawal
 from electrolevel.config import Site
 from electrolevel.config.alarms import DIAGNOSIS, MAINTENANCE, MOVEMENT, OF_FINDINGS, STRUCTURAL
-from electrolevel.reasons import Code
+from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import Diagnosis
 from electrolevel.results.overview import until_now
+from electrolevel.results.provenance import Provenance
+from electrolevel.results.quality_flags import UNUSABLE
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import BehaviourBlock
+from electrolevel.results.records import BehaviourBlock, ProfileBlock
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm, Event
-from electrolevel.times import LATEST, duration_us
+from electrolevel.times import DAY_US, EARLIEST, LATEST, duration_us
 
 # People are told again when the effect has doubled, and has grown by at least this much.
 _GROWTH_MM = 2.0
+# A finding's times are kept as days in floating point, so they are not exact.
+_ROUNDING_US = 1000
 
 
 @dataclass
@@ -40,13 +48,52 @@ class _Case:
         began_us = min(each.start_us for each in self.diagnoses)
         return began_us <= (alarm.cleared_us or LATEST) and alarm.raised_us <= self.until_us
 
+    @property
+    def current(self) -> list[Diagnosis]:
+        """Those of its findings that last longest."""
+        return [each for each in self.diagnoses if each.until_us == self.until_us]
+
+    def lost_sensors(self, stop_us: int, for_us: int = 0) -> tuple[str, ...]:
+        """The sensors that showed an open movement, and have not worked for some time.
+
+        That time runs up to the newest profile before `stop_us`.
+        """
+        results, movements = self.results, [each for each in self.current if not each.doubted]
+        if self.until_us < LATEST or not movements:
+            return ()
+        witnesses = {name for each in movements for name in each.names}
+        for each in movements:
+            if not each.names:
+                witnesses |= self._working(each.found_us + _ROUNDING_US, 0)
+        lost = witnesses - self._working(stop_us, for_us)
+        return tuple(name for name in results.group.instruments if name in lost)
+
+    def _working(self, stop_us: int, for_us: int) -> set[str]:
+        """The sensors that worked in the last profile before a time, or up to `for_us` earlier."""
+        if (newest := self.results.newest((EARLIEST, stop_us))) is None:
+            return set()
+        blocks = self.results.blocks(ProfileBlock, (newest.time_us - for_us, stop_us))
+        return {
+            block.facts.sensors[at]
+            for block in blocks
+            for at in np.flatnonzero((block.marks & UNUSABLE == 0).any(axis=0))
+        }
+
 
 class FindingAlarms:
     """Brings the stored alarms of findings into line with the findings."""
 
     def __init__(
-        self, store: Store, site: Site, groups: Sequence[GroupResults], now_us: int
+        self,
+        store: Store,
+        site: Site,
+        groups: Sequence[GroupResults],
+        provenances: dict[str, Provenance],
+        settings_version: int,
+        now_us: int,
     ) -> None:
+        """`provenances` has that of each open alarm's results. `updates` keeps it up to date."""
+        self._provenances, self._version = provenances, settings_version
         self._store, self._site, self._groups, self._now_us = store, site, groups, now_us
         self._news_for_us = duration_us(site.alarms.news_for)
 
@@ -75,6 +122,24 @@ class FindingAlarms:
                 known = case.diagnoses[-1].was_movement or any(map(case.overlaps, told))
                 if case.until_us == LATEST or not known:
                     yield self._new(key, case)
+            self._provenances.pop(key_of(*key), None)
+            for case in cases.get(key, []):
+                if case.until_us == LATEST:
+                    self._provenances[key_of(*key)] = self._provenance(case.results)
+
+    def _provenance(self, results: GroupResults) -> Provenance:
+        return Provenance.of(self._store.site, results.progress, self._version)
+
+    def _cause_of_change(self, alarm: Alarm) -> Reason:
+        """What other than new readings has changed since an alarm was last worked out."""
+        if (before := self._provenances.get(key_of(alarm.quantity, alarm.subject))) is None:
+            return NO_REASON
+        keys = [f"{kind}.{alarm.subject}" for kind in ("sensors", "sections", "gauges")]
+        for results in self._groups:
+            if alarm.subject in results.group.subjects:
+                now = self._provenance(results)
+                return cause_of_change(self._store, self._site, results.group, before, now)
+        return Code.NO_LONGER_WATCHED() + edits_since(self._store, before.settings_version, keys)
 
     def _cases(self) -> dict[tuple[str, str], list[_Case]]:
         cases: dict[tuple[str, str], list[_Case]] = defaultdict(list)
@@ -95,13 +160,15 @@ class FindingAlarms:
         return cases
 
     def _described(self, alarm: Alarm, case: _Case) -> Alarm:
-        last = [each for each in case.diagnoses if each.until_us == case.until_us]
-        detail, effect_mm = detail_of(self._site, case.results, last)
+        stop_us = until_now(self._now_us)[1]
+        lost = case.lost_sensors(stop_us)
+        detail, effect_mm = detail_of(self._site, case.results, case.current, lost)
         peaks = [each for each in (alarm.peak, effect_mm) if each is not None]
         return replace(
             alarm,
             raised_us=case.found_us,
             detail=detail,
+            lost_sensors=lost,
             value=effect_mm if alarm.value is None else alarm.value,
             peak=max(peaks, default=None),
             basis=case.results.group.digest,
@@ -146,15 +213,25 @@ class FindingAlarms:
             update.news.append(News("escalated"))
         if update.news:
             update.alarm = replace(update.alarm, value=alarm.peak)
-        if update.alarm != before or update.news:
+        # One missed scan is not worth a message.
+        if alarm.lost_sensors and case.lost_sensors(until_now(now_us)[1], DAY_US):
+            note_loss(update, self._store.alarms.events, now_us)
+        if update.alarm != before or update.news or update.events:
             yield update
 
     def _ended(self, alarm: Alarm, case: _Case | None) -> Update:
         """Only the readings clear an alarm. Whatever else removes its finding withdraws it."""
         if case and case.diagnoses[-1].was_movement:
-            return withdrawal(alarm, Code.WAS_MOVEMENT(), self._now_us)
+            return withdrawal(
+                alarm, Code.WAS_MOVEMENT() + self._cause_of_change(alarm), self._now_us
+            )
         if case is None or alarm.basis != case.results.group.digest:
-            return withdrawal(alarm, Code.FINDING_GONE(), self._now_us)
+            return withdrawal(
+                alarm, self._cause_of_change(alarm) or Code.FINDING_GONE(), self._now_us
+            )
         cleared = replace(alarm, cleared_us=max(case.until_us, alarm.raised_us), ending="cleared")
+        if alarm.lost_sensors:
+            detail, _ = detail_of(self._site, case.results, case.current)
+            cleared = replace(cleared, detail=detail, lost_sensors=())
         news = [] if alarm.announced_us is None else [News("cleared")]
         return Update(cleared, alarm, None, [Event(case.until_us, "cleared", alarm.level)], news)

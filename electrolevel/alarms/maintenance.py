@@ -49,10 +49,15 @@ class Condition:
 def follow_condition(
     condition: Condition, alarm: Alarm | None, timers: dict[str, int], wait_us: int, now_us: int
 ) -> Update | None:
-    """Raise or clear a condition's alarm once the two have disagreed for `wait_us`."""
+    """Raise or clear a condition's alarm once the two have disagreed for `wait_us`.
+
+    While the fault lasts, its alarm says what is wrong now.
+    """
     if condition.at_fault is None:
         return None
     since_us = min(timers.pop(condition.key, now_us), condition.since_us or now_us, now_us)
+    if alarm and condition.at_fault and condition.detail and condition.detail != alarm.detail:
+        return Update(replace(alarm, detail=condition.detail), alarm)
     if condition.at_fault == (alarm is not None):
         return None
     if now_us - since_us < wait_us and not condition.at_once:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from electrolevel import spans
 from electrolevel.alarms.episodes import Episode
 from electrolevel.alarms.news import Crossing, crossings_of, news_of, rank_of, untold
-from electrolevel.alarms.updates import News, Update, withdrawal
+from electrolevel.alarms.updates import Update, note_loss, withdrawal
 from electrolevel.config.alarms import Rule
 from electrolevel.reasons import Reason
 from electrolevel.spans import Span
@@ -171,7 +171,7 @@ class Reconciliation:
             if not alarm.ending and (fresh or worse):
                 update.alarm = alarm.acknowledged_as(found)
         if episode.held and not alarm.ending:
-            self._note_loss(update)
+            note_loss(update, context.events_of, context.now_us)
         return update
 
     def _note_revision(self, update: Update, before: Alarm) -> None:
@@ -181,17 +181,6 @@ class Reconciliation:
         same = update.alarm.level == before.level and _is_unchanged(before, update.alarm)
         if redefined and not before.ending and not same and (cause := context.cause()):
             update.events.append(Event.caused(context.now_us, "revised", before, cause))
-
-    def _note_loss(self, update: Update) -> None:
-        """Say once for each sensor that the alarm is open only because it lacks that sensor."""
-        alarm = update.alarm
-        earlier = self._context.events_of(alarm.id) if alarm.id else []
-        said = ", ".join(each.note for each in earlier if each.what == "lost")
-        if any(f", {name}, " not in f", {said}, " for name in alarm.lost_sensors):
-            note = ", ".join(alarm.lost_sensors)
-            update.events.append(Event(self._context.now_us, "lost", alarm.level, note=note))
-            if alarm.announced_us is not None:
-                update.news.append(News("lost"))
 
 
 def _summarise(updates: Sequence[Update]) -> None:

@@ -6,10 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from electrolevel.alarms.without_doubted import doubted_at, without
+from electrolevel.alarms.without_doubted import (
+    adjustment_doubt,
+    doubted_at,
+    without,
+    without_open_surveys,
+)
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.config.alarms import Rule
-from electrolevel.reasons import Code, Reason
+from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.expected import distances_mm
 from electrolevel.results.groups import GAUGE, Group
 from electrolevel.results.quality_flags import (
@@ -31,7 +36,7 @@ from electrolevel.results.quantities import (
     UNEXPECTED,
 )
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.rates import rates
+from electrolevel.results.rates import earlier_profiles, rates, rates_between
 from electrolevel.results.records import (
     AnyBlock,
     FitBlock,
@@ -208,7 +213,7 @@ def _sizes(rule: Rule, results: GroupResults, block: _Whole) -> tuple[dict[str, 
 
 
 def _doubt(rule: Rule, results: GroupResults, block: _Whole, subject: str, row: int) -> Reason:
-    """Why one value is not simply good, with what it would be without the doubted sensors."""
+    """Why one value is not simply good, with what it would be without what is in doubt."""
     quantity, record = QUANTITIES[rule.quantity], block[row : row + 1]
     if isinstance(block, GaugeBlock):
         reason = rotation_reason(int(block.marks[row, 0]))
@@ -217,8 +222,11 @@ def _doubt(rule: Rule, results: GroupResults, block: _Whole, subject: str, row: 
     reason += Code.NO_LEVEL().when(rule.has_table and np.isnan(block.level_m[row]))
     if quantity is UNEXPECTED and not isinstance(record, FitBlock):
         reason += Code.OUTSIDE_LOADS().when(distances_mm(results, record)[1][0])
-    names = doubted_at(results, int(record.time_us[0]))
-    if not names or isinstance(record, GaugeBlock) or record.outdated[0]:
+    if isinstance(record, GaugeBlock) or record.outdated[0]:
+        return reason
+    if "survey" in gauges_behind(rule, results.group):
+        reason += _survey_doubt(rule, results, record, subject)
+    if not (names := doubted_at(results, int(record.time_us[0]))):
         return reason
     [value] = _sizes(rule, results, without(results, record, names))[0][subject].tolist()
     sensors = ", ".join(names)
@@ -227,6 +235,26 @@ def _doubt(rule: Rule, results: GroupResults, block: _Whole, subject: str, row: 
     return reason + Code.WITHOUT_DOUBTED(
         sensors=sensors, value=round(value, 4), unit=quantity.suffix
     )
+
+
+def _survey_doubt(
+    rule: Rule, results: GroupResults, record: ProfileBlock | FitBlock, subject: str
+) -> Reason:
+    """What to say of a value that rests on an adjustment by a survey that does not close."""
+    quantity, records = QUANTITIES[rule.quantity], [record]
+    if quantity is RATE and isinstance(record, ProfileBlock):
+        rows, then = earlier_profiles(results, record, duration_us(rule.over))
+        records += [then] * len(rows)
+    found = [without_open_surveys(results, each) for each in records]
+    if not (surveys_us := [each[1] for each in found if each]):
+        return NO_REASON
+    now, *earlier = (new[0] if new else old for old, new in zip(records, found, strict=True))
+    if earlier:
+        assert isinstance(now, ProfileBlock) and isinstance(earlier[0], ProfileBlock)
+        [value] = rates_between(results, now, earlier[0]).tolist()
+    else:
+        [value] = _sizes(rule, results, now)[0][subject].tolist()
+    return adjustment_doubt(results, surveys_us[0], value, quantity.suffix)
 
 
 def _sensor_doubt(block: RotationBlock, column: int, row: int) -> Reason:

@@ -61,6 +61,8 @@ class WatchState:
     cursors: dict[str, Cursor] = field(default_factory=dict)
     timers: dict[str, int] = field(default_factory=dict)
     """Since when each maintenance condition has differed from its alarm."""
+    findings: dict[str, Provenance] = field(default_factory=dict)
+    """What the results behind each open alarm of a finding were last computed from."""
     identity_conflict_us: int | None = None
     """The time of the last identity conflict that became an alarm."""
 

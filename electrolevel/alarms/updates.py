@@ -1,5 +1,6 @@
 """The changes that one evaluation makes to alarms, and the messages that go with them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from electrolevel.alarms.routing import messages_for
@@ -42,6 +43,17 @@ def withdrawal(alarm: Alarm, cause: Reason, now_us: int) -> Update:
     event = Event.caused(now_us, "withdrawn", alarm, cause)
     news = [News("withdrawn")] if was_open and alarm.announced_us is not None else []
     return Update(withdrawn, alarm, None, [event], news)
+
+
+def note_loss(update: Update, events_of: Callable[[int], list[Event]], now_us: int) -> None:
+    """Say once for each of an alarm's lost sensors that the alarm lacks it."""
+    alarm = update.alarm
+    earlier = events_of(alarm.id) if alarm.id else []
+    said = ", ".join(each.note for each in earlier if each.what == "lost")
+    if any(f", {name}, " not in f", {said}, " for name in alarm.lost_sensors):
+        update.events.append(Event(now_us, "lost", alarm.level, note=", ".join(alarm.lost_sensors)))
+        if alarm.announced_us is not None:
+            update.news.append(News("lost"))
 
 
 def maintenance_alarm(quantity: str, subject: str, detail: Reason, now_us: int) -> Update:

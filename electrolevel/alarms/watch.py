@@ -98,8 +98,13 @@ class _Evaluation:
         """
         updates: list[Update] = []
         with self._isolated(_MAINTENANCE_CHECKS):
-            findings = FindingAlarms(self._store, self._site, self._groups, self._now_us)
-            updates += [] if self._is_restoring else findings.updates(self._open)
+            if not self._is_restoring:
+                provenances = dict(self._state.findings)
+                findings = FindingAlarms(
+                    self._store, self._site, self._groups, provenances, self._version, self._now_us
+                )
+                updates += findings.updates(self._open)
+                self._state.findings = provenances
         gone = [each.alarm for each in updates if each.alarm.ending == "withdrawn"]
         for group in (each.group for each in self._groups):
             accepted_us = max(group.accepted_us.values(), default=-math.inf)

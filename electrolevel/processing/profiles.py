@@ -214,8 +214,7 @@ class ProfileMaker:
         # Nothing says where along the line the error lies, so it may be nearly whole low down.
         added_m = np.nan_to_num(is_open * records.sequential_closure_m)[:, None] * np.sqrt(share)
         if adjusted:
-            spread_m = np.hypot(records.sequential_sd_m[:, -1], adjusted.sd_m)
-            is_open = enough & (abs(adjusted.surprise_m) > _AGREEMENT_M + 3 * spread_m)
+            is_open = enough & _does_not_close(adjusted, records.sequential_sd_m[:, -1])
             added_m = np.hypot(
                 np.outer(adjusted.closure_m / 2, np.sqrt(share * (1 - share))),
                 np.outer(adjusted.sd_m, share),
@@ -239,8 +238,42 @@ class ProfileMaker:
             gauges[name] = zeros.anchors[self._origin] + moved
         return self.block(turned, gauges, zeros, block.settings_version)
 
+    def without_open_surveys(
+        self, block: ProfileBlock, surveys: SurveyBlock, zeros: Zeros
+    ) -> tuple[ProfileBlock, int] | None:
+        """One stored profile, adjusted by only those surveys that close.
+
+        Returns:
+            That profile, and the time of the survey beside it that does not close. None if the
+            profile rests on no adjustment by such a survey.
+        """
+        at_surveys = self._adjustment(surveys, zeros, surveys.profile_us)
+        if not (at_surveys and len(surveys) and block.remarks[0] & Remark.OPEN_CLOSURE):
+            return None
+        # The stored deviations have been widened by the adjustment itself.
+        is_open = _does_not_close(at_surveys, self.without(block, (), zeros).sequential_sd_m[0, -1])
+        # The survey that is furthest out on either side has made this profile suspect.
+        times_us, time_us = surveys.profile_us, block.time_us[0]
+        around = np.searchsorted(times_us, time_us, "right") - 1, np.searchsorted(times_us, time_us)
+        beside = np.clip(around, 0, len(surveys) - 1)
+        worst = beside[np.argmax(at_surveys.surprise_m[beside])]
+        is_open[worst] = True
+        used, sound = (
+            self._adjustment(each, zeros, block.time_us) for each in (surveys, surveys[~is_open])
+        )
+        assert used and sound
+        restored = ProfileBlock(block.data.copy(), block.facts, block.settings_version)
+        restored.rotation_rad += (used.closure_m - sound.closure_m) / self._section.length_m
+        return self.without(restored, (), zeros), int(surveys.time_us[worst])
+
     def _sd_m(self, anchor: str) -> float:
         gauge = self._group.gauges[anchor]
         # A movement is the difference of two readings, unless the first is given.
         readings = 2 if gauge.baseline_value is None else 1
         return gauge.sd * _METRES_PER[gauge.unit] * math.sqrt(readings)
+
+
+def _does_not_close(adjusted: Adjustment, crest_sd_m: FloatArray | float) -> BoolArray:
+    """At which times an adjustment rests on a survey that is far from what was foretold."""
+    spread_m = np.hypot(crest_sd_m, adjusted.sd_m)
+    return np.asarray(abs(adjusted.surprise_m) > _AGREEMENT_M + 3 * spread_m)

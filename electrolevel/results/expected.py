@@ -8,12 +8,16 @@ import numpy as np
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.lessons import Lesson
 from electrolevel.analysis.behaviour.loads import WILD_LEVEL_M, YEAR_DAYS, Cause
-from electrolevel.analysis.behaviour.observations import Line
 from electrolevel.analysis.behaviour.series import median
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import doubts_during
 from electrolevel.results.groups import GAUGE
-from electrolevel.results.observations import observations_of, put_deflection, put_expectation
+from electrolevel.results.observations import (
+    line_of,
+    observations_of,
+    put_deflection,
+    put_expectation,
+)
 from electrolevel.results.quality_flags import Remark
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import BehaviourBlock, GaugeBlock, ProfileBlock
@@ -183,5 +187,6 @@ def distances_mm(
     beyond = (read.cumsum(axis=1) == 0) | (read[:, ::-1].cumsum(axis=1)[:, ::-1] == 0)
     apart = np.where(beyond, median(apart)[:, None], apart)
     apart[too_few] = np.nan
-    line = Line(block.facts.sensors_m, block.facts.stations_m[-1], results.group.origin == -1)
+    line = line_of(results.group)
+    assert line is not None
     return 1000 * abs(line.largest_m(apart)), outside

@@ -1,6 +1,8 @@
 """Reads stored results, each with its quality, its settings version and whether it is outdated."""
 
 from collections.abc import Iterator
+from datetime import tzinfo
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -13,8 +15,15 @@ from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.reasons import Code, Reason
 from electrolevel.results.columns import Block, Facts
-from electrolevel.results.diagnoses import Diagnosis, doubts_during, mark_doubts, widen_bands
-from electrolevel.results.groups import METHOD, Group, channels_of, groups_of
+from electrolevel.results.diagnoses import (
+    Diagnosis,
+    Doubt,
+    doubts_during,
+    doubts_from_baseline,
+    mark_doubts,
+    widen_bands,
+)
+from electrolevel.results.groups import METHOD, Group, channels_of, groups_of, span_of_window
 from electrolevel.results.progress import Progress
 from electrolevel.results.records import (
     MODEL,
@@ -28,7 +37,7 @@ from electrolevel.results.records import (
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
 from electrolevel.storage.notes import INCOMPLETE
-from electrolevel.times import DAY_US, duration_us
+from electrolevel.times import DAY_US, EARLIEST, duration_us
 
 _Block = TypeVar("_Block", bound=Block)
 
@@ -37,8 +46,9 @@ class GroupResults:
     """The stored results of one group. Use it inside a snapshot."""
 
     def __init__(
-        self, store: Store, group: Group, series_id: int | None, progress: Progress
+        self, store: Store, group: Group, series_id: int | None, progress: Progress, zone: tzinfo
     ) -> None:
+        self.zone = zone
         self.group = group
         self.progress = progress
         self._store = store
@@ -155,6 +165,30 @@ class GroupResults:
         found = self.progress.diagnoses if self.group.diagnosis else []
         return [each for each in found if each.finding.kind is not Kind.OVER_LIMIT]
 
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """When the findings make each instrument's results wrong, counting from its baseline."""
+        found = []
+        for each in doubts_during(self.diagnoses, *ALWAYS):
+            baseline = self._baseline_of(each.doubted)
+            # The errors of wrong wiring are worked out from the rotations since the baseline.
+            if baseline and EARLIEST < each.start_us < baseline[1] and baseline[0] < each.until_us:
+                days = self.daily_rows((min(each.start_us, baseline[0]), each.until_us))
+                found += doubts_from_baseline(each, baseline, days)
+            else:
+                found.append(Doubt.of(each))
+        return found
+
+    def _baseline_of(self, name: str) -> Span | None:
+        """When a sensor's zero was taken. A gauge has none."""
+        sensor = next((each for each in self.group.sensors if each.name == name), None)
+        if sensor is None or self.progress.zeros is None:
+            return None
+        if own := sensor.baseline:
+            start_us, stop_us = span_of_window(own)
+            return start_us, stop_us if own.end else start_us + 1
+        return self.progress.zeros.baseline
+
     @property
     def is_behaviour_settled(self) -> bool:
         """Whether the expected values and the findings are those of today's results."""
@@ -166,7 +200,7 @@ class GroupResults:
         if not (self.diagnoses and isinstance(block, AnyBlock)):
             return block
         first_us, last_us = int(block.time_us.min()), int(block.time_us.max())
-        if doubts := doubts_during(self.diagnoses, first_us, last_us):
+        if doubts := [each for each in self.doubts if each.overlaps(first_us, last_us)]:
             block.data = block.data.copy()
             mark_doubts(block, doubts)
             if (
@@ -222,5 +256,7 @@ def results_of(store: Store, site: Site, section: str | None = None) -> list[Gro
         if section is None or (group.section and group.name == section):
             series = stored.get((group.kind, group.name))
             progress = Progress.load(series.progress if series else {})
-            found.append(GroupResults(store, group, series.id if series else None, progress))
+            found.append(
+                GroupResults(store, group, series.id if series else None, progress, site.zone)
+            )
     return found

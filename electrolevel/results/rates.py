@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from electrolevel.analysis.arrays import BoolArray, FloatArray
+from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.incremental import incremental_matrix
 from electrolevel.results.quality_flags import Flags, has_doubtful_time
 from electrolevel.results.quantities import RATE
@@ -19,19 +19,30 @@ def rates(results: GroupResults, block: ProfileBlock, over_us: int) -> tuple[Flo
         A rate in mm a day for each profile, or NaN; and the marks of the two profiles together.
     """
     found, marks = np.full(len(block), np.nan), block.marks.copy()
+    rows, then = earlier_profiles(results, block, over_us)
+    if len(rows):
+        found[rows] = rates_between(results, block[rows], then)
+        marks[rows] |= then.marks
+    return found, marks
+
+
+def earlier_profiles(
+    results: GroupResults, block: ProfileBlock, over_us: int
+) -> tuple[IntArray, ProfileBlock]:
+    """The rows of a block that have a rate, and for each the profile that it is compared with."""
     rows = np.flatnonzero(_can_give_a_rate(block))
     if not len(rows):
-        return found, marks
+        return rows, block[:0]
     wanted_us = block.time_us[rows] - over_us
     earlier = _profiles_up_to(results, block, (int(wanted_us[0]), int(wanted_us[-1]) + 1))
     index = np.searchsorted(earlier.time_us, wanted_us, side="right") - 1
-    rows, then = rows[index >= 0], earlier[index[index >= 0]]
-    elapsed_days = (block.time_us[rows] - then.time_us) / DAY_US
-    found[rows] = (
-        np.abs(_moved_mm(results, block[rows], then)).max(axis=1, initial=0) / elapsed_days
-    )
-    marks[rows] |= then.marks
-    return found, marks
+    return rows[index >= 0], earlier[index[index >= 0]]
+
+
+def rates_between(results: GroupResults, now: ProfileBlock, then: ProfileBlock) -> FloatArray:
+    """The fastest station's movement between pairs of profiles, in mm a day."""
+    elapsed_days = (now.time_us - then.time_us) / DAY_US
+    return np.asarray(np.abs(_moved_mm(results, now, then)).max(axis=1, initial=0) / elapsed_days)
 
 
 def _can_give_a_rate(block: ProfileBlock) -> BoolArray:

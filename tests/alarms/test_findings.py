@@ -9,6 +9,7 @@ import yaml
 from pytest import approx
 
 from electrolevel.alarms.watch import evaluate
+from electrolevel.reasons import Code
 from electrolevel.simulation.sensor_faults import Drift, Reversed, Step, Swapped, Thermal
 from electrolevel.times import DAY_US
 from tests.alarms.rig import NOWHERE, listed, never_stale, of_quantity, verdict
@@ -291,3 +292,139 @@ def test_doubted_sensor_can_be_taken_out_of_the_site_file_before_processing(tmp_
     with site.open() as store:
         assert evaluate(store, site.load().site, START + (BEGAN + 230) * DAY_US)
     assert of_quantity(site, "diagnosis", "history")[0]["ending"] == "withdrawn"
+
+
+@pytest.mark.parametrize(("moved_mm", "quantity"), [(0, "unexpected_mm"), (40, "movement")])
+def test_distance_that_rests_on_a_bad_survey_is_given_without_it(tmp_path, moved_mm, quantity):
+    dam = daily_dam()
+    turned_rad = moved_mm / 1000 / dam.section.length_m * (dam.days >= DAY - 40)
+    read = dam.rotations_rad + turned_rad[:, None]
+    site = site_of(tmp_path, read, slice(DAY + 30), odd={"unexpected_mm": {"alert": 30}})
+    site.gauge("survey", unit="mm", sd=2, baseline_value=0)
+    site.section["anchors"] = {"plinth": "fixed", "crest": "survey", "adjust": True}
+    days = np.append(np.arange(DAY - 10, 0, -182)[::-1], DAY)
+    true_mm = 1000 * (dam.deflections_m[:, -1] + turned_rad * dam.section.length_m)
+    site.add((24 * (BEGAN + days)).tolist(), true_mm[days] + 60 * (days == DAY), "survey")
+    told(site, DAY + 29)
+    [alarm] = of_quantity(site, quantity)
+    assert f"the survey of {on(DAY)[:10]}, which does not close" in alarm["detail"]
+    value = re.search(r"adjustment, the value is ([\d.]+) mm", alarm["detail"])[1]
+    assert (float(value), alarm["peak"]) == approx((moved_mm, moved_mm + 60), abs=6)
+
+
+def test_movement_names_its_sensors_that_have_died_and_tells_it_once(tmp_path):
+    dam = daily_dam()
+    read = dam.rotations_rad.copy()
+    read[:, 9:13] += np.outer(np.clip((dam.days - DAY) / 5, 0, 1), [5e-4, 3e-4, -3e-4, -5e-4])
+    read[DAY + 20 : DAY + 25, [2, 9, 10, 11, 12]] = np.nan
+    site = site_of(tmp_path, read, slice(DAY + 20))
+    told(site, DAY + 19)
+    assert of_quantity(site, "movement")[0]["lost_sensors"] == []
+    lost = []
+    for day in (DAY + 22, DAY + 24):
+        add_days(site, read, slice(day - 2 + (day > DAY + 22), day + 1))
+        lost.append(sum("[movement, lost]" in title for title in told(site, day)))
+    [alarm] = of_quantity(site, "movement")
+    assert lost == [1, 0]
+    assert len(alarm["lost_sensors"]) >= 2 and set(alarm["lost_sensors"]) <= {
+        "S9",
+        "S10",
+        "S11",
+        "S12",
+    }
+    assert f"having lost {', '.join(alarm['lost_sensors'])}" in alarm["detail"]
+    add_days(site, read, slice(DAY + 25, DAY + 27))
+    told(site, DAY + 26)
+    assert of_quantity(site, "movement")[0]["lost_sensors"] == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "edit"),
+    [
+        ({"behaviour": {"accepted": {"S7": on(225)}}}, "behaviour.accepted: added {S7:"),
+        ({"behaviour": {"diagnosis": False}}, "behaviour.diagnosis: added false"),
+        ({"S7": {"excluded": [{"from": on(200), "note": "hit"}]}}, "sensors.S7.excluded: added"),
+    ],
+)
+def test_withdrawn_finding_names_the_edit(tmp_path, keys, edit):
+    site = site_of(tmp_path, with_fault(Step(7, 200, 2e-3)), slice(230))
+    told(site, 230)
+    site.settings["behaviour"] |= keys.get("behaviour", {})
+    site.sensors["S7"] |= keys.get("S7", {})
+    told(site, 230)
+    [alarm] = of_quantity(site, "diagnosis", "history")
+    event = listed(site, "show", str(alarm["id"]))["events"][-1]
+    assert event["what"] == "withdrawn"
+    assert f"the site file changed ({edit}" in event["note"]
+
+
+def test_advice_after_a_replacement_excludes_only_the_old_capsule(tmp_path):
+    dam, read = daily_dam(), with_fault(Drift(8, DAY, 2e-3))
+    read[DAY + 100 :, 8] = dam.rotations_rad[DAY + 100 :, 8] + 3e-3
+    site = site_of(tmp_path, read, slice(DAY + 100))
+    told(site, DAY + 99)
+    site.sensors["S8"]["changes"] = [{"at": on(DAY + 100), "kind": "replaced"}]
+    add_days(site, read, slice(DAY + 100, DAY + 130))
+    told(site, DAY + 129)
+    [alarm] = of_quantity(site, "diagnosis")
+    assert f"the capsule was replaced at {on(DAY + 100)}" in alarm["detail"]
+    mend(site, alarm)
+    told(site, DAY + 129)
+    assert of_quantity(site, "diagnosis") == []
+    reasons = [profile_on(site, DAY + day)[-1]["reason"] for day in (99, 100)]
+    assert ["without S8" in each for each in reasons] == [True, False]
+    crest_mm = float(profile_on(site, DAY + 129)[-1]["deflection_mm"])
+    assert crest_mm == approx(1000 * dam.deflections_m[DAY + 129, -1], abs=4)
+
+
+@pytest.mark.parametrize("undone", [False, True])
+def test_errors_count_from_a_baseline_that_is_after_a_knock(tmp_path, undone):
+    read = with_fault(Step(7, DAY, 1e-3))
+    read[DAY + 30 :, 7] -= 1e-3 * undone
+    site = site_of(tmp_path, read, slice(DAY + 70))
+    site.section["baseline"] = on(DAY + 10)
+    told(site, DAY + 69)
+    for day, is_wrong in {-5: True, 5: False, 20: False, 35: undone, 69: undone}.items():
+        crest = profile_on(site, DAY + day)[-1]
+        found = "suspect S7" in crest["reason"], float(crest["deflection_sd_mm"]) > 10
+        assert found == (is_wrong, is_wrong), day
+    [alarm] = of_quantity(site, "diagnosis", "history")
+    assert ("it came before the baseline" in alarm["detail"]) is not undone
+
+
+def test_drift_that_goes_on_after_the_baseline_stays_in_doubt_by_what_it_has_added(tmp_path):
+    site = site_of(tmp_path, with_fault(Drift(8, DAY, 2e-3)), slice(DAY + 300))
+    site.section["baseline"] = on(DAY + 200)
+    told(site, DAY + 299)
+    days = np.array([20, 200, 290])
+    crests = [profile_on(site, DAY + day)[-1] for day in days.tolist()]
+    assert all("suspect S8" in each["reason"] for each in crests)
+    site.settings["behaviour"]["diagnosis"] = False
+    site.process()
+    plain = [profile_on(site, DAY + day)[-1] for day in days.tolist()]
+    wide_mm, plain_mm = (numbers(each, "deflection_sd_mm") for each in (crests, plain))
+    drifted_mm = 2 * abs(days - 200) / 365 * np.diff(daily_dam().sensors_m)[8]
+    assert np.sqrt(wide_mm**2 - plain_mm**2) == approx(drifted_mm, abs=1)
+
+
+def test_small_size_keeps_its_digits():
+    assert "-0.00412 mrad a year" in str(Code.FOUND_DRIFT(size=-0.004123, since="2026-07-04"))
+
+
+def test_dates_follow_the_language_except_in_lines_for_the_site_file():
+    def fill(english, **values):
+        portuguese = {
+            "{year}-{month}-{day}": "{day}/{month}/{year}",
+            "{date}T{time}": "{date} {time}",
+        }
+        return portuguese.get(english, english).format(**values)
+
+    time = "2026-07-04T09:00:00-03:00"
+    reason = Code.FOUND_FROZEN(since=time[:10]) + Code.FOUND_STEP(size=1.0, since=time)
+    reason += Code.TO_MEND(lines=f'at: "{time}"')
+    assert re.findall(r"[\d/-]{10}.", reason.text(fill)) == [
+        "04/07/2026;",
+        "04/07/2026 ",
+        time[:11],
+    ]
+    assert str(reason).count(time) == 2

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from tests.alarms.rig import MM, listed, move, never_stale, of_quantity, verdict, watched_site
-from tests.sites import TrialSite, at, numbers
+from tests.sites import START, TrialSite, at, numbers
 
 
 def levelled(folder, **rule):
@@ -164,3 +164,39 @@ def test_table_in_depths_of_water_proves_nothing(tmp_path):
     site = levelled(tmp_path, deflection_mm={"alert": {100: 150, 140: 400}})
     move_at(site, 1, 610, 300)
     assert "give it in elevations" in of_quantity(site, "unproven")[0]["detail"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "true", "unit"),
+    [
+        ({"deflection_mm": {"alert": 130}}, 100, "mm"),
+        ({"deflection_mm": {"alert": 65}, "sensors": ["S1"]}, 50, "mm"),
+        ({"rate_mm_day": {"alert": 5}}, 0, "mm/d"),
+    ],
+)
+def test_alarm_on_a_bad_survey_says_so_and_gives_the_value_without(tmp_path, rule, true, unit):
+    site = surveyed(tmp_path, adjust=True)
+    site.settings["alarms"]["rules"]["face"] = rule
+    # The sensors are 4 mm out at the first survey, which closes and still counts.
+    site.add([24 * 100], [100], "survey")
+    move(site, *((24 * day, 104) for day in range(100, 108)))
+    site.add([24 * 107], [160], "survey")
+    move(site, now=24 * 107)
+    [alarm] = [each for each in listed(site) if each["kind"] == "structural"]
+    assert alarm["raised"] < at(24 * 107)
+    detail = alarm["detail"]
+    assert f"adjustment by the survey of {at(24 * 107)[:10]}, which does not close" in detail
+    value, shown = detail.partition("without that adjustment, the value is ")[2].split()
+    assert (float(value), shown) == (approx(true, abs=1.5), unit)
+
+
+def test_closure_alarm_gives_the_latest_misclosure_without_a_new_message(tmp_path):
+    site = surveyed(tmp_path)
+    site.add([24], [35], "survey")
+    assert move(site, (24, 100)) == ["maintenance, raised"]
+    site.add([24 * 5], [60], "survey")
+    with site.open() as store:
+        store.alarms.acknowledge(1, "", "seen", START)
+    assert move(site, (24 * 5, 100), (24 * 6, 100)) == []
+    [alarm] = of_quantity(site, "closure")
+    assert (alarm["id"], "the crest 40.0 mm from" in alarm["detail"]) == (1, True)

@@ -21,7 +21,7 @@ from electrolevel.simulation.materials import SoftZone
 from tests.continuum import observed, reference_dam, trial_dam
 from tests.real_dams import icold, shuibuya
 
-SEEDS = range(11_000, 11_024)
+SEEDS = range(12_000, 12_048)
 DAILY = {"years": 4, "step_days": 1, "later_days": 1, "element_m": 3}
 
 
@@ -127,7 +127,7 @@ def faults():
     for label, some in dams().items():
         for name, within in WITHIN_DAYS.items():
             delays, kinds = [], Counter()
-            for number in range(len(some) * (4 if len(some) > 3 else 12)):
+            for number in range(len(some) * (3 if len(some) > 3 else 12)):
                 dam, chance = some[number % len(some)], np.random.default_rng([1, number])
                 fault, day, sensors = _fault_of(name, dam, chance)
                 read, wiring = fault(dam.days, dam.rotations_rad), name in ("reversed", "swapped")

@@ -9,6 +9,8 @@ from electrolevel.analysis.arrays import FloatArray
 # The pace of a misclosure is taken from this many intervals, each at least this long.
 _INTERVALS, _SHORTEST_DAYS = 5, 90.0
 _LONGEST_AHEAD_DAYS, _PACE_ERROR = 366.0, 0.3
+# A survey is moved by at most this share of its distance from the line through its neighbours.
+_SMOOTHING = 0.45
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,10 @@ def adjustment(
 ) -> Adjustment:
     """Estimate the misclosure at any times.
 
-    Each survey is weighed against what the earlier ones foretold. Between surveys the estimate is
-    a straight line. After the last it goes on for up to a year, at a pace that most of the recent
-    intervals have reached, so that one jump is never taken for a trend.
+    Each survey is weighed against what the earlier ones foretold, and then against the next one.
+    Between surveys the estimate is a straight line. After the last it goes on for up to a year, at
+    a pace that most of the recent intervals have reached, so that one jump is never taken for a
+    trend.
 
     Args:
         survey_days: The times of the surveys, rising. The first is the baseline.
@@ -70,7 +73,16 @@ def adjustment(
     unsure_m = np.hypot(_PACE_ERROR * pace, (paces[-1] - pace) / 2) * ahead
     around = [np.searchsorted(survey_days, days, "right") - 1, np.searchsorted(survey_days, days)]
     return Adjustment(
-        np.interp(days, survey_days, known) + pace * np.minimum(ahead, _LONGEST_AHEAD_DAYS),
+        np.interp(days, survey_days, _smoothed(survey_days, np.array(known), sd_m))
+        + pace * np.minimum(ahead, _LONGEST_AHEAD_DAYS),
         np.hypot(sd_m, unsure_m) * (days > survey_days[0]),
         np.abs(surprises)[np.clip(around, 0, len(surprises) - 1)].max(axis=0),
     )
+
+
+def _smoothed(days: FloatArray, closures_m: FloatArray, sd_m: float) -> FloatArray:
+    """Move each towards the line through its neighbours, as far as a survey's error explains."""
+    shares = np.diff(days)[:-1] / (days[2:] - days[:-2])
+    off_m = closures_m[:-2] + shares * (closures_m[2:] - closures_m[:-2]) - closures_m[1:-1]
+    by_chance = np.exp(-((off_m / (4 * sd_m + 1e-12)) ** 2))
+    return closures_m + np.pad(_SMOOTHING * by_chance * off_m, 1)[: len(days)]

@@ -1,11 +1,12 @@
 """Keeps the `behaviour` product and the findings of one group up to date."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from operator import ne
 
 import numpy as np
 
 from electrolevel import spans
-from electrolevel.analysis.alignment import in_spans
+from electrolevel.analysis.arrays import IntArray
 from electrolevel.analysis.behaviour.errors import remeasured
 from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.monitor import REFIT_DAYS, monitor
@@ -55,17 +56,18 @@ class BehaviourUpdate:
             progress.behaviour_pending = []
             results.save(self._series_id, progress.stored())
             return
-        rows = _merged(old[~in_spans(old.time_us, changed)], [new[s] for s in changed], version)
-        from_us = _first_difference(old, rows, _INPUTS)
+        rows = _replaced(old, {span: new[span] for span in changed}, version)
+        from_us = _first_difference(old, rows)
         # The first year's values are fitted ones, and so depend on readings after them.
         if afresh or old.fitted[old.time_us > from_us - (REFIT_DAYS + 60) * DAY_US].any():
             from_us = ALWAYS[0]
-        before = progress.diagnoses
+        # Years of rows take megabytes, so only the old ones' checksums are kept for comparison.
+        before, old_us, old_sums = progress.diagnoses, old.time_us.copy(), _checksums(old)
+        del old
         progress.diagnoses = self._examine(rows, from_us) if len(rows) else []
         progress.behaviour_pending, progress.behaviour_digest = [], self._group.digest
-        start_us = (
-            ALWAYS[0] if afresh else _first_difference(old, rows, rows.data.dtype.names or ())
-        )
+        differs = list(map(ne, old_sums, _checksums(rows)))
+        start_us = ALWAYS[0] if afresh else _first_time(differs, old_us, rows.time_us)
         doubts = [
             {(d.doubted, d.start_us, d.until_us) for d in each}
             for each in (before, progress.diagnoses)
@@ -82,12 +84,8 @@ class BehaviourUpdate:
         count = len(self._daily.facts.sensors)
         outcome = monitor(observed, from_us / DAY_US, earlier, rows.errors.astype(np.float64))
         later = slice(outcome.first_row, None)
-        expectation = outcome.expectation.map(lambda each: each[later])
-        put_expectation(rows[later], expectation, outcome.unexpected[later])
-        rows.fitted[later], rows.creep_per_year[later] = (
-            outcome.fitted[later],
-            outcome.creep_per_year[later],
-        )
+        put_expectation(rows[later], outcome.expectation, outcome.unexpected)
+        rows.fitted[later], rows.creep_per_year[later] = outcome.fitted, outcome.creep_per_year
         rows.outside[np.isfinite(rows.level_m) & np.isnan(observed.loads.levels_m)] = 1
         rows.errors = outcome.errors[:, :count]
         put_deflection(self._group, rows)
@@ -178,22 +176,38 @@ class BehaviourUpdate:
         )
 
 
-def _merged(kept: BehaviourBlock, new: Sequence[BehaviourBlock], version: int) -> BehaviourBlock:
-    data = np.concatenate([kept.data, *(each.data for each in new)])
-    return BehaviourBlock(data[np.argsort(data["time_us"])], kept.facts, version)
+def _replaced(
+    old: BehaviourBlock, new: Mapping[Span, BehaviourBlock], version: int
+) -> BehaviourBlock:
+    """The old rows, with those of some separate spans replaced."""
+    pieces, row = [], 0
+    for span in sorted(new):
+        start, stop = np.searchsorted(old.time_us, span).tolist()
+        pieces += [old.data[row:start], new[span].data]
+        row = stop
+    return BehaviourBlock(np.concatenate([*pieces, old.data[row:]]), old.facts, version)
+
+
+def _checksums(rows: BehaviourBlock) -> list[int]:
+    return [hash(row.tobytes()) for row in rows.data]
 
 
 def _same_inputs(first: BehaviourBlock, second: BehaviourBlock) -> bool:
-    return _first_difference(first, second, _INPUTS) == LATEST
+    return _first_difference(first, second) == LATEST
 
 
-def _first_difference(old: BehaviourBlock, new: BehaviourBlock, columns: Sequence[str]) -> int:
-    """The earliest time at which two tables differ in some columns; `LATEST` if they do not."""
+def _first_difference(old: BehaviourBlock, new: BehaviourBlock) -> int:
+    """The earliest time at which two tables differ in their inputs; `LATEST` if they do not."""
     count = min(len(old), len(new))
     differs = np.zeros(count, bool)
-    for name in columns:
+    for name in _INPUTS:
         first, second = old.data[name][:count], new.data[name][:count]
         unlike = (first != second) & ~(np.isnan(first) & np.isnan(second))
         differs |= unlike.any(axis=tuple(range(1, unlike.ndim)))
-    row = int(np.argmax(differs)) if differs.any() else count
-    return int(min([LATEST, *old.time_us[row : row + 1], *new.time_us[row : row + 1]]))
+    return _first_time(differs.tolist(), old.time_us, new.time_us)
+
+
+def _first_time(differs: Sequence[bool], old_us: IntArray, new_us: IntArray) -> int:
+    """The time of the first row that differs, or that only one table has; else `LATEST`."""
+    row = [*differs, True].index(True)
+    return int(min([LATEST, *old_us[row : row + 1], *new_us[row : row + 1]]))

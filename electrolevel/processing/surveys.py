@@ -62,7 +62,8 @@ class Surveys:
             self.block = old
             return []
         if self._anchors.adjust:
-            return [(int(new.profile_us[same - 1]) if same else ALWAYS[0], LATEST)]
+            # The estimate at the survey before leans on this one.
+            return [(int(new.profile_us[same - 2]) if same > 1 else ALWAYS[0], LATEST)]
         return [(int(np.concatenate([old.profile_us[same:], new.profile_us[same:]]).min()), LATEST)]
 
     def _readings(self, span: Span) -> tuple[IntArray, FloatArray]:

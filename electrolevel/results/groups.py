@@ -24,7 +24,7 @@ from electrolevel.times import EARLIEST, LATEST, duration_us, to_us
 SECTION, SENSORS, GAUGE = "section", "sensors", "gauge"
 
 # Raised when a release would compute other results from the same input, so that they are redone.
-METHOD_VERSION = 3
+METHOD_VERSION = 4
 METHOD = f"{METHOD_VERSION}-{zlib.crc32(orjson.dumps(layout())):08x}"
 """Changes with the calculation, and with the columns that are stored."""
 

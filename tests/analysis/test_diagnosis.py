@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from electrolevel.analysis.behaviour.loads import Loads
 from electrolevel.analysis.behaviour.monitor import monitor
 from electrolevel.simulation.sensor_faults import (
     Drift,
@@ -102,6 +103,27 @@ def test_movement_of_the_whole_face_is_found():
         return read + 3e-4 * np.maximum(days - DAY, 0)[:, None] / 365
 
     assert ("movement", ()) in still_open(outcome_of(tilting))
+
+
+def test_movement_of_the_whole_face_does_not_end_when_the_sensors_that_show_it_die():
+    def sagging(days, read):
+        read, count = read.copy(), read.shape[1]
+        read[days >= DAY, : count // 2 - 1] += 1e-4
+        read[days >= DAY + 30, : count // 2 - 1] = np.nan
+        return read
+
+    found = outcome_of(sagging).findings
+    assert ("movement", ()) in [(str(each.kind), each.columns) for each in found]
+    assert [each.end_day for each in found] == [None] * len(found)
+
+
+def test_change_in_the_hour_of_reading_is_no_fault():
+    dam = daily_dam()
+    hours = np.where(dam.days > DAY, 15, 7)
+    heat_c = -5 * np.cos(2 * np.pi * (hours - 4) / 24)[:, None]
+    read = dam.rotations_rad + heat_c * np.resize([4e-6, -4e-6, 0], len(dam.sensors_m))
+    seen = replace(observed(dam, read), loads=Loads(dam.days + hours / 24, dam.levels_m))
+    assert monitor(seen).findings == []
 
 
 def test_spike_and_dead_sensor_are_no_finding_and_a_knock_that_is_undone_ends():

@@ -8,20 +8,23 @@ from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.comparison import Comparison, Smoothing
 from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS
-from electrolevel.analysis.behaviour.series import is_only_noise
+from electrolevel.analysis.behaviour.neighbours import Apart
+from electrolevel.analysis.behaviour.series import is_only_noise, neighbours_of
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 # Changes are taken over so many days, and tested every so many. Zero stands for three rows.
-_MODELLED_WINDOWS = ((0, 1), (12, 2), (35, 2), (80, 4), (170, 7), (365, 7))
+_MODELLED_WINDOWS = ((0, 1), (12, 2), (35, 2), (60, 3), (150, 7), (365, 7))
 _RAW_WINDOWS = ((0, 1), (30, 7), (120, 14), (365, 28))
 # A slow change is tested less often than a quick one, so chance has fewer tries at it.
-_SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.6, 4.0
+_SCORE, _SCORE_OF_SLOW, _SCORE_OF_NEIGHBOUR = 5.25, 4.0, 4.0
 # A neighbour is at most this many sensors away, and has moved by at least this share.
 _REACH, _SHARE_OF_NEIGHBOUR = 3, 0.2
 # Less than this is not worth a structural alarm, however well neighbours agree.
 _SMALLEST_MOVEMENT_M = 8e-4
 # The far flank of a zone needs only this score, if the zone turns this fast.
-_SCORE_OF_FLANK, _FAST_RAD_A_YEAR = 3.0, 4e-4
+_SCORE_OF_FLANK, _SHARE_OF_FLANK, _FAST_RAD_A_YEAR = 3.0, 0.3, 4e-4
+# A flank under two sensors needs the first score of both together, and the second of one.
+_SCORE_OF_PAIR, _LEAST_SCORE = 2.7, 2.0
 # A drift that has come to this is plain to see without a model.
 _PLAIN_RAD = 3e-4
 # What looked like a step may prove to be the start of a movement within this time.
@@ -72,7 +75,7 @@ def _first(
             distances = abs(np.arange(len(free)) - at)
             agree = _agree(apart.change, apart.change[:, at, None], distances) & growing
             agree &= apart.scores[:, at, None] > _SCORE
-            scores_needed = _neighbours_score(comparison, pairs, apart.change, at)
+            scores_needed = _neighbours_score(comparison, pairs, apart, at)
             scores_needed[:] = _SCORE_OF_NEIGHBOUR if each.kind is Kind.STEP else scores_needed
             needed[agree] = np.maximum(scores_needed * apart.sd, stretch.smallest / 2)[agree]
     # A sensor that is far out makes its neighbours seem so, so only the furthest of a row counts.
@@ -126,21 +129,22 @@ def _may_grow(finding: Finding, days: FloatArray) -> BoolArray:
     return days - finding.start_day < for_days
 
 
-def _neighbours_score(
-    comparison: Comparison, pairs: IntArray, changes: FloatArray, at: int
-) -> FloatArray:
+def _neighbours_score(comparison: Comparison, pairs: IntArray, apart: Apart, at: int) -> FloatArray:
     """The score that each sensor needs in order to bear one out, shape (pairs, sensors).
 
     Less is asked of one that turns the other way, if the two turn faster than sensors often drift
-    and the changes are means of many readings.
+    and the changes are means of many readings. A hollow's far flank often lies under two sensors,
+    so their evidence is also taken together.
     """
-    own = changes[:, at, None]
-    smaller, larger = (pick(abs(changes), abs(own)) for pick in (np.minimum, np.maximum))
-    is_flank = (
-        (changes * own < 0) & (smaller > 0.3 * larger) & (comparison.noise_share[pairs] < 0.7)
-    )
+    own = apart.change[:, at, None]
+    back = np.nan_to_num(-np.sign(own) * apart.change)
+    smaller, larger = np.minimum(back, abs(own)), np.maximum(back, abs(own))
+    is_flank = (smaller > _SHARE_OF_FLANK * larger) & (comparison.noise_share[pairs] < 0.7)
     is_flank &= larger > _FAST_RAD_A_YEAR * comparison.years[pairs, None]
-    return np.where(is_flank, _SCORE_OF_FLANK, _SCORE_OF_NEIGHBOUR)
+    pooled_sd = np.hypot(apart.sd[..., None], neighbours_of(apart.sd, 1))
+    lacking = np.fmin.reduce(_SCORE_OF_PAIR * pooled_sd - neighbours_of(back, 1), axis=-1)
+    of_flank = np.clip(np.nan_to_num(lacking / apart.sd, nan=np.inf), _LEAST_SCORE, _SCORE_OF_FLANK)
+    return np.where(is_flank, of_flank, _SCORE_OF_NEIGHBOUR)
 
 
 def _agree(changes: FloatArray, other: FloatArray, distances: IntArray) -> BoolArray:
@@ -162,7 +166,7 @@ def _with_neighbours(
         distances = abs(columns[:, None] - group).min(axis=1)
         agree = _agree(apart.change[0], apart.change[0, at], distances)
         scores = apart.scores[0] * (eligible & outside_group & agree)
-        scores /= _neighbours_score(comparison, pair, apart.change, at)[0]
+        scores /= _neighbours_score(comparison, pair, apart, at)[0]
         if scores.max() < 1:
             return group
         group.append(int(np.argmax(scores)))

@@ -13,7 +13,7 @@ from electrolevel.analysis.behaviour.stretch import Stretch
 # What a sound sensor may do alone, as standard deviations. Trials on simulated dams set them.
 _WANDER_RAD_A_YEAR = 1e-5
 _SHARE_OF_FACE, _SHARE_OF_LEVEL_PART, _TIMES_OUTSIDE = 0.22, 0.05, 1.5
-_SHARE_OF_BEND, _SLOW_DAYS = 0.3, 30.0
+_SHARE_OF_BEND, _SLOW_DAYS = 0.2, 30.0
 # Much of the model's own uncertainty is shared by the face, and so is taken off anyway.
 _SHARE_OF_UNSURE = 0.5
 # The crest moves in its own way, and the last sensors have neighbours on one side only.
@@ -24,6 +24,8 @@ _RAW_SHARE_OF_FACE, _RAW_RAD_PER_M, _RAW_SEASON_RAD = 0.2, 1.5e-5, 2.5e-5
 _SHARE_OF_NEAR, _REST_RAD = 0.5, 1e-4
 # Beside the plinth a slab bends too sharply for the next sensors to tell.
 _AT_PLINTH = (4.0, 2.0)
+# Sensors follow the day's heat, so readings twelve hours apart in the day may differ by this.
+_DAILY_RAD = 3.5e-5
 _FEWEST_SENSORS = 3
 
 
@@ -77,6 +79,7 @@ class Comparison:
         else:
             shapes, alone = stretch.raw_shapes, self._raw_sd(earlier, later, sizes, years)
         noise = np.nan_to_num(stretch.noise[later], nan=np.inf) * self.noise_share[pairs]
+        noise = np.hypot(noise, _DAILY_RAD * stretch.hours_apart(earlier, later)[:, None])
         own = np.sqrt(noise**2 + _WANDER_RAD_A_YEAR**2 * abs(years) + np.nan_to_num(alone) ** 2)
         shared = 3 * np.nan_to_num(usual[:, 0]) + stretch.stated_noise.min()
         return shapes.apart(np.where(np.isnan(usual), np.nan, changes), own, shared, trusted)

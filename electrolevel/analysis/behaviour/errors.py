@@ -14,6 +14,7 @@ from electrolevel.analysis.behaviour.series import median
 _ROWS_BEFORE, _DAYS_TO_REMEASURE = 5, 20
 # The share of the face's movement that one sensor may have alone, with a model and without.
 _ROUGHNESS, _RAW_ROUGHNESS = 0.2, 0.4
+_SHARE_OF_STOPPED = 0.2
 
 
 def errors_of(
@@ -61,7 +62,7 @@ def errors_of(
 
 def remeasured(finding: Finding, observed: Observations, errors: FloatArray) -> Finding:
     """A drift's pace and start are known better the longer it has gone on."""
-    if finding.kind is not Kind.DRIFT:
+    if finding.kind is not Kind.DRIFT or not finding.size:
         return finding
     days, errors = observed.loads.days, errors[:, finding.columns[0]].astype(np.float64)
     during = (days >= finding.start_day) & (days < finding.until_day) & np.isfinite(errors)
@@ -76,6 +77,9 @@ def remeasured(finding: Finding, observed: Observations, errors: FloatArray) -> 
     paces = ramps @ errors / np.sum(ramps**2, axis=1)
     misfits = np.var(errors - paces[:, None] * ramps, axis=1)
     best = int(np.argmin(misfits)) if misfits.min() < misfits[0] / 4 else 0
+    if paces[best] / finding.size < _SHARE_OF_STOPPED:
+        # It has stopped or turned back, so the pace at which it was found says more.
+        return finding
     return replace(finding, start_day=float(starts[best]), size=float(paces[best]))
 
 

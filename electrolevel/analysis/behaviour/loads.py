@@ -17,6 +17,8 @@ _MOST_WILD_LEVELS = 30
 # Where the level follows the seasons, this gives it the first claim on the movement.
 _SEASON_SIZE = 0.12
 _LEVEL_KNOTS = 7
+# The day's heat gets terms if the hour of reading scatters by more than this, in radians of a day.
+_SMALLEST_HOUR_SPREAD = 0.2
 # Concrete and rock follow the air slowly, so it is averaged over these times, in days.
 _AIR_MEMORY_DAYS = (2.0, 7.0, 30.0, 90.0)
 _LONGEST_AIR_GAP_DAYS, _AIR_SCALE_C = 10.0, 10.0
@@ -37,7 +39,7 @@ class Cause(Enum):
 
     LEVEL = "level"
     SEASON = "season"
-    """The time of year and the air temperature, which can hardly be told apart."""
+    """The time of year, the hour and the air temperature, which can hardly be told apart."""
     CREEP = "creep"
 
 
@@ -125,6 +127,7 @@ class Terms:
             waves, averages_c = _yearly_waves(days[known]), loads.air_averages_c[rows][known]
             self._climate = np.linalg.lstsq(waves, averages_c)[0]
             self._weather = np.cov((averages_c - waves @ self._climate).T)
+        self._hour_varies = bool(np.std(np.exp(2j * np.pi * days)) > _SMALLEST_HOUR_SPREAD)
         by_cause = self._by_cause(loads, slice(1), 0.0)
         self.causes = np.array([c for c, terms in by_cause.items() for _ in range(terms.shape[1])])
 
@@ -173,6 +176,8 @@ class Terms:
         level = [2 * (share - 1), bends[0] - bends[1], lags, (share + lags) ** 3 - share**3]
         turn = 2 * np.pi * days / YEAR_DAYS
         season = [wave(n * turn) / n**2 for n in (1, 2) for wave in (np.sin, np.cos)]
+        if self._hour_varies:
+            season += [wave(2 * np.pi * days) for wave in (np.sin, np.cos)]
         if self._air_range_c:
             air_c = loads.air_averages_c[rows]
             air_c = np.where(np.isnan(air_c), _yearly_waves(days[:, 0]) @ self._climate, air_c)

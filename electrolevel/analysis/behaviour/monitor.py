@@ -37,7 +37,7 @@ class Outcome:
     """What monitoring gives. A line's largest deflection, in metres, is one more series at the end.
 
     Attributes:
-        first_row: The arrays are to be used from this row on. They have a row for every time.
+        first_row: The row at which the next four arrays begin. Earlier rows are as they were.
         expectation: What was expected of each series; NaN where nothing was.
         fitted: The rows that the model which gave their expectation had learnt from.
         unexpected: Each series less what was expected.
@@ -79,10 +79,9 @@ class _Monitor:
         self._register, self._lessons = register, Lessons(observed)
         self._read = np.flatnonzero(np.isfinite(observed.readings).any(axis=1))
         self._first_row = int(np.searchsorted(self._days, from_day))
-        shape = len(self._days), observed.readings.shape[1] + (observed.line is not None)
-        self._expected = Expectation.of_nothing(shape)
-        self._unexpected, self._fitted = np.full(shape, np.nan), np.zeros(shape[0], bool)
-        self._creep = np.full(shape[0], np.nan)
+        self._recorded: list[tuple[IntArray, Expectation, FloatArray]] = []
+        self._fitted = np.zeros(len(self._days), bool)
+        self._creep = np.full(len(self._days), np.nan)
 
     def run(self) -> Outcome:
         days = self._days[self._read]
@@ -90,8 +89,18 @@ class _Monitor:
             is_young = day - first_year(self._observed, day)[0] < _YOUNG_DAYS
             for start_day, stop_day in pairwise(np.linspace(day, day + REFIT_DAYS, 2 + is_young)):
                 self._period(start_day, stop_day)
-        arrays = self._expected, self._fitted, self._unexpected, self._creep
-        return Outcome(self._first_row, *arrays, self._register.errors, self._register.findings)
+        return self._outcome()
+
+    def _outcome(self) -> Outcome:
+        first, observed, register = self._first_row, self._observed, self._register
+        shape = len(self._days) - first, observed.readings.shape[1] + (observed.line is not None)
+        expected, unexpected = Expectation.of_nothing(shape), np.full(shape, np.nan)
+        for rows, found, residuals in self._recorded:
+            unexpected[rows - first] = residuals
+            for kept, values in zip(expected.arrays, found.arrays, strict=True):
+                kept[rows - first] = values
+        arrays = expected, self._fitted[first:], unexpected, self._creep[first:]
+        return Outcome(first, *arrays, register.errors, register.findings)
 
     def _period(self, start_day: float, stop_day: float) -> None:
         days, accepted = self._days[self._read], self._observed.accepted_days
@@ -143,9 +152,7 @@ class _Monitor:
 
     def _record(self, lesson: Lesson, rows: IntArray, found: Expectation) -> None:
         if np.isfinite(found.expected).any():
-            found, self._unexpected[rows] = lesson.with_deflection(rows, found)
-            for kept, values in zip(self._expected.arrays, found.arrays, strict=True):
-                kept[rows] = values
+            self._recorded.append((rows, *lesson.with_deflection(rows, found)))
 
     def _record_first_year(self, rows: IntArray, train_to: float) -> None:
         """Give the readings that the first model learnt from its fitted values."""

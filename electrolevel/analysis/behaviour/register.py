@@ -10,7 +10,7 @@ from electrolevel.analysis.behaviour.bands import furthest_m
 from electrolevel.analysis.behaviour.errors import errors_of
 from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.observations import Observations
-from electrolevel.analysis.behaviour.series import median
+from electrolevel.analysis.behaviour.series import last_known, median
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 # A finding ends when, for this long, its error has been under this share of the largest it was.
@@ -86,7 +86,9 @@ class Register:
         elif residuals is not None:
             before = residuals[: np.searchsorted(self._days, finding.start_day)]
             before = median(before[np.isfinite(before).any(axis=1)][-5:], axis=0)
-            apart_m = furthest_m(stretch, residuals[stretch.rows] - before, self.open)
+            # A sensor that has died is taken to be where it was last seen, not to have come back.
+            moved = last_known(residuals - before)[stretch.rows]
+            apart_m = furthest_m(stretch, moved, self.open)
             small = abs(apart_m) < _SHARE_LEFT_OF_WHOLE * abs(finding.size)
         if finding.kind in (Kind.REVERSED, Kind.SWAPPED) or (
             residuals is None and not finding.columns

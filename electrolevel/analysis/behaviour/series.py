@@ -30,6 +30,12 @@ def median_of_three(values: FloatArray) -> FloatArray:
     return np.asarray(np.clip(values, np.minimum(first, second), np.maximum(first, second)))
 
 
+def last_known(values: FloatArray) -> FloatArray:
+    """The values, with each NaN replaced by the last value above it in its column, if any."""
+    rows = np.where(np.isfinite(values), np.arange(len(values))[:, None], 0)
+    return np.take_along_axis(values, np.maximum.accumulate(rows), axis=0)
+
+
 def trailing(values: FloatArray, count: int) -> FloatArray:
     """For each row, it and the rows before it along a new last axis. It is padded with NaN."""
     padded = np.concatenate([np.full((count - 1, *values.shape[1:]), np.nan), values])

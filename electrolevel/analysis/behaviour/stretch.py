@@ -14,7 +14,7 @@ from electrolevel.analysis.behaviour.observations import Observations
 from electrolevel.analysis.behaviour.series import bends, median, median_of_three, trailing
 
 _NOISE_ROWS, _NOISE_EVERY, _FEWEST_FOR_NOISE = 45, 10, 6
-_WEEK_DAYS = 7.5
+_WEEK_DAYS, _SMOOTHED_ROWS = 7.5, np.array([0, 2, 7])
 # Beside shapes that the model knows, the face's unexpected movement has this much of any other.
 _SMOOTHNESS_WITH_MODEL = 0.3
 
@@ -79,6 +79,18 @@ class Stretch:
         """From a row on, those that open a new run of so many days."""
         rows = np.arange(max(start, 1), len(self))
         return np.asarray(rows[self.days[rows] // count != self.days[rows - 1] // count])
+
+    def hours_apart(self, earlier: IntArray, later: IntArray) -> FloatArray:
+        """How far apart in the day pairs of rows were read: 0 at one hour, 1 at opposite hours.
+
+        A smoothed row stands for some earlier ones too, so the hours of those count.
+        """
+        before, after = (
+            self.days[np.maximum(rows[:, None] - _SMOOTHED_ROWS, 0)] for rows in (earlier, later)
+        )
+        return np.asarray(
+            abs(np.sin(np.pi * (after[:, None] - before[..., None]))).max(axis=(1, 2))
+        )
 
     def free_of(self, findings: Sequence[Finding]) -> BoolArray:
         """The sensors that none of these findings is about."""

@@ -6,7 +6,6 @@ import gc
 import sys
 from contextlib import ExitStack
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,7 +47,7 @@ class TimeCount(StrEnum):
 
 
 Sheet = Annotated[
-    str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")
+    str | None, typer.Option("--sheet", metavar="NAME", help="Read only this sheet of a workbook.")
 ]
 Timezone = Annotated[
     str | None,
@@ -157,27 +156,23 @@ def _import(
     seed_from: Store | None,
 ) -> bool:
     """Import one file and say how it went. False if it could not be used at all."""
-    from electrolevel.importing.formats.detection import open_table
-    from electrolevel.importing.importer import import_table, parts_of
-    from electrolevel.importing.parsing.column_mapping import ColumnMapping
-    from electrolevel.importing.parsing.row_blocks import headings_for
+    from electrolevel.importing.importer import import_file
 
-    headings = partial(headings_for, ColumnMapping(site, chosen.device))
-    summaries, failure = [], None
     try:
-        with open_table(path, headings, encoding, sheet) as (table, notes), progress_bar() as show:
-
-            def progress(task: str, fraction: float) -> None:
-                show(f"{path.name}: {task}", fraction)
-
-            parts, left_out = parts_of(table, site, chosen)
-            for part, its_site, its_options in parts:
-                summaries.append(
-                    import_table(part, its_site, store, its_options, progress, seed_from=seed_from)
-                )
-            summaries[-1].notes += notes + left_out
+        with progress_bar() as show:
+            summaries = import_file(
+                path,
+                site,
+                store,
+                chosen,
+                lambda task, fraction: show(f"{path.name}: {task}", fraction),
+                sheet=sheet,
+                encoding=encoding,
+                seed_from=seed_from,
+            )
     except InputError as error:
-        failure = str(error)
+        print_message(str(error))
+        return False
     for summary in summaries:
         # File and channel names may hold characters that the terminal cannot encode.
         codec = sys.stdout.encoding or "utf-8"
@@ -185,6 +180,4 @@ def _import(
         print(results.decode(codec), flush=True)
         for message in summary.messages():
             print_message(message)
-    if failure:
-        print_message(failure)
-    return not failure and all(summary.devices or not summary.rows for summary in summaries)
+    return all(summary.devices or not summary.rows for summary in summaries)

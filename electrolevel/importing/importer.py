@@ -1,17 +1,23 @@
-"""Imports a table: inspects all of it first, then stores its scans in short transactions."""
+"""Imports a file: inspects all of it first, then stores its scans in short transactions."""
 
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import TypeVar
 
 from electrolevel.config import Site
+from electrolevel.errors import InputError
+from electrolevel.importing.formats.detection import open_tables, sheet_names
 from electrolevel.importing.formats.mixed_array import arrays_for_devices, is_mixed_array
 from electrolevel.importing.formats.table import RawTable
+from electrolevel.importing.parsing.column_mapping import ColumnMapping
 from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
+from electrolevel.importing.parsing.row_blocks import headings_for
 from electrolevel.importing.parsing.scan_builder import ParsedScan, ScanBuilder
-from electrolevel.importing.summary import Summary
+from electrolevel.importing.summary import DeviceSummary, Summary, listed
 from electrolevel.scans import Scan
 from electrolevel.storage import Store, open_store
 from electrolevel.storage.scan_writer import Outcome, WriteResult
@@ -20,6 +26,70 @@ READINGS_IN_A_BATCH = 50_000
 _READINGS_WORTH_A_SCAN = 25
 
 _Item = TypeVar("_Item", ParsedScan, Scan)
+
+
+def import_file(
+    path: Path,
+    site: Site,
+    store: Store,
+    options: ImportOptions,
+    progress: Progress = lambda task, fraction: None,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    name: str | None = None,
+    seed_from: Store | None = None,
+) -> list[Summary]:
+    """Store a file's readings, and give a summary for each of its sheets or arrays.
+
+    Raises InputError, with nothing stored, if any of them is in doubt. `name` is what messages call
+    the file, by default its path. `seed_from` is as for `import_table`.
+    """
+    headings = partial(headings_for, ColumnMapping(site, options.device))
+    with open_tables(path, headings, encoding, sheet, name) as (tables, notes):
+        inspections: list[FileInspection] = []
+        for table in tables:
+            parts, left_out = parts_of(table, site, options)
+            notes.extend(left_out)
+            try:
+                inspections += [FileInspection(*part, progress) for part in parts]
+            except InputError as error:
+                if len(tables) == 1:
+                    raise
+                hint = "No sheet was stored; --sheet imports one alone."
+                raise InputError(f"{error} {hint}") from None
+        if len(tables) > 1:
+            _refuse_rival_sheets(name or str(path), site, tables, inspections)
+        summaries = [_store(each, store, progress, seed_from) for each in inspections]
+    summaries[-1].notes += notes
+    _say_once_what_is_lacking(summaries)
+    return summaries
+
+
+def _refuse_rival_sheets(
+    name: str, site: Site, tables: list[RawTable], inspections: list[FileInspection]
+) -> None:
+    """Raise if two sheets have the same channel: one may hold readings, and the other results."""
+    # The level and the temperature are often copied beside each section's readings.
+    copied = {each.channel or key for key, each in site.gauges.items() if each.unit != "mm"}
+    channels = [set().union(*each.channels.values()) - copied for each in inspections]
+    for one, other in combinations(range(len(tables)), 2):
+        if shared := sorted(channels[one] & channels[other]):
+            raise InputError(
+                f"{name}: the sheets {sheet_names([tables[one], tables[other]])} hold different "
+                f"tables of {listed(shared)}, and one may hold results. Choose one with --sheet."
+            )
+
+
+def _say_once_what_is_lacking(summaries: list[Summary]) -> None:
+    """Leave on each device's last summary the channels that no sheet has."""
+    previous: dict[str, DeviceSummary] = {}
+    for summary in summaries:
+        for name, device in summary.devices.items():
+            if earlier := previous.get(name):
+                device.lacking = [each for each in earlier.lacking if each in device.lacking]
+                earlier.lacking = []
+            previous[name] = device
 
 
 def parts_of(
@@ -44,14 +114,20 @@ def import_table(
 
     For a dry run, `store` is a `scratch_store` and `seed_from` the real one, which is only read.
     """
-    inspection = FileInspection(table, site, options, progress)
-    summary = Summary(table.name, notes=list(inspection.notes))
+    return _store(FileInspection(table, site, options, progress), store, progress, seed_from)
+
+
+def _store(
+    inspection: FileInspection, store: Store, progress: Progress, seed_from: Store | None
+) -> Summary:
+    site = inspection.site
+    summary = Summary(inspection.name, notes=list(inspection.notes))
     if seed_from:
         channels = [each for name in inspection.channels for each in site.devices[name].channels]
         for scans in _batches(seed_from.scans.stream(inspection.span(), channels)):
             store.scans.add(scans)
     for batch in _batches(ScanBuilder(inspection, summary, progress)):
-        written = store.scans.add([parsed.scan for parsed in batch], Path(table.name).name)
+        written = store.scans.add([parsed.scan for parsed in batch], Path(summary.name).name)
         _add_to_summary(summary, batch, written)
     for name, device in summary.devices.items():
         device.channels = inspection.channels[name]

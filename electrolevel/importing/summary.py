@@ -43,9 +43,19 @@ class DeviceSummary:
     last_us: int = EARLIEST
 
 
+@dataclass(frozen=True, slots=True)
+class FieldNote:
+    """A remark that someone wrote beside the readings of one time."""
+
+    time_us: int
+    text: str
+    channels: tuple[str, ...]
+    """The site's channels that its row is for."""
+
+
 @dataclass
 class Summary:
-    """The counts and remarks from importing one file."""
+    """The counts and remarks from importing one table: a file, a sheet or an array."""
 
     name: str
     rows: int = 0
@@ -58,10 +68,14 @@ class Summary:
     skipped: Remarks = field(default_factory=Remarks)
     """Titles, units and comments."""
     notes: list[str] = field(default_factory=list)
+    """How the table was read."""
+    field_notes: list[FieldNote] = field(default_factory=list)
+    """What its columns of remarks say, within the limits in `parsing.remarks`."""
 
     def results(self, zone: tzinfo) -> Iterator[str]:
         """The counts, as lines of text."""
-        yield f"{self.name}: {counted(self.rows, 'row')}, {self.rejected.count} rejected"
+        notes = f", {counted(len(self.field_notes), 'note')}" if self.field_notes else ""
+        yield f"{self.name}: {counted(self.rows, 'row')}, {self.rejected.count} rejected{notes}"
         for name, device in self.devices.items():
             counts = ", ".join(f"{device.outcomes[key]} {word}" for key, word in _OUTCOMES.items())
             yield f"  {name}: {counted(device.outcomes.total(), 'scan')}: {counts}"

@@ -154,3 +154,49 @@ def test_text_that_looks_like_an_escape_or_a_guard_is_kept(tmp_path):
     rows = [[TEN, "A", None, "bad", "_x000D_"], [TEN, "B", None, "bad", "'=1"]]
     dam.take(workbook([["time", "channel", "value", "quality", "reason"], *rows]))
     assert [flag.reason for flag in dam.scans()[0].flags] == ["_x000D_", "'=1"]
+
+
+SECTIONS = {"S1": [["time", "A"], [TEN, 1]], "S2": [["time", "B"], [TEN, 2]]}
+
+
+def test_sheet_for_each_section_needs_one_command(tmp_path):
+    dam = Dam(tmp_path)
+    listing = [["Name", "Factor", "Installed"], ["A", 0.01, TEN], ["B", 0.02, TEN]]
+    said = dam.take(workbook(sheets={"Cover": [["Dam"]], **SECTIONS, "Sensors": listing}))
+    assert (dam.column("A"), dam.column("B")) == ([1], [2])
+    assert 'left out: "Cover", "Sensors"' in said.err
+    assert "lacks" not in said.out
+
+
+def test_sheet_option_still_chooses_one(tmp_path):
+    dam = Dam(tmp_path)
+    assert "lacks A" in dam.take(workbook(sheets=SECTIONS), "--sheet", "S2").out
+    assert (dam.column("A"), dam.column("B")) == ([], [2])
+
+
+def test_doubt_in_a_later_sheet_stores_nothing_of_the_first(tmp_path):
+    dam = Dam(tmp_path)
+    sheets = SECTIONS | {"S2": [["time", "B"], ["03/04/2024", 2]]}
+    assert "[S2]:2" in dam.take(workbook(sheets=sheets), status=2).err
+    assert not dam.readings()
+
+
+def test_level_may_be_copied_into_each_sheet(tmp_path):
+    devices = "{d: {driver: file, channels: {A: {}, B: {}, NA: {}}}}\ngauges: {NA: {unit: m}}"
+    dam = Dam(tmp_path, devices)
+    dam.take(workbook(sheets={n: [["time", n, "NA"], [TEN, 1, 500]] for n in "AB"}))
+    assert [dam.column(name) for name in ("A", "B", "NA")] == [[1], [1], [500]]
+
+
+@pytest.mark.parametrize("form", ["date cells", "cells that show 00:00", "text with 00:00"])
+def test_date_is_the_first_instant_of_a_day_whose_midnight_was_skipped(tmp_path, form):
+    days = [datetime(2017, 10, day) for day in (14, 15, 16)]
+    content = {
+        "date cells": workbook([["Data", "A"], *([day.date(), 1] for day in days)]),
+        "cells that show 00:00": workbook([["Data", "A"], *([day, 1] for day in days)]),
+        "text with 00:00": "Data,A\n" + "".join(f"{day},1\n" for day in days),
+    }[form]
+    dam = Dam(tmp_path, zone="America/Sao_Paulo")
+    dam.take(content)
+    # The clocks went from 00:00 at -03:00 to 01:00 at -02:00 on the 15th.
+    assert dam.times() == ["2017-10-14T03:00:00", "2017-10-15T03:00:00", "2017-10-16T02:00:00"]

@@ -18,18 +18,46 @@ Headings = Callable[[RawTable], Sequence[str] | None]
 
 
 @contextmanager
-def open_table(
-    path: Path, headings: Headings, encoding: str | None = None, sheet: str | None = None
-) -> Iterator[tuple[RawTable, list[str]]]:
-    """Open a file. Yields its table, and notes on which sheets were chosen. Raises InputError."""
+def open_tables(
+    path: Path,
+    headings: Headings,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    name: str | None = None,
+) -> Iterator[tuple[list[RawTable], list[str]]]:
+    """Open a file. Yields its tables, and notes on which sheets were chosen. Raises InputError.
+
+    A workbook gives a table for each different set of headings, and any other file gives one.
+    `name` is what messages call the file, by default its path.
+    """
+    name = name or str(path)
     with open_seekable(path) as file:
         file.seek(0)
         if file.read(4) == b"PK\x03\x04":
-            book = Workbook(str(path), file)
-            yield (_named(book, sheet), []) if sheet else _found(book, headings)
+            book = Workbook(name, file)
+            yield ([_named(book, sheet)], []) if sheet else _found(book, headings)
         else:
-            text = DelimitedFile(str(path), file, encoding)
-            yield JsonLines(text) if is_json_lines(text) else text, []
+            text = DelimitedFile(name, file, encoding)
+            yield [JsonLines(text) if is_json_lines(text) else text], []
+
+
+@contextmanager
+def open_table(
+    path: Path, headings: Headings, encoding: str | None = None, sheet: str | None = None
+) -> Iterator[tuple[RawTable, list[str]]]:
+    """As `open_tables`, for a file that must hold a single table."""
+    with open_tables(path, headings, encoding, sheet) as (tables, notes):
+        if len(tables) > 1:
+            raise InputError(
+                f"{path}: the sheets {sheet_names(tables)} hold different tables. "
+                "Choose one with --sheet."
+            )
+        yield tables[0], notes
+
+
+def sheet_names(tables: Sequence[RawTable]) -> str:
+    """The first sheet of each of a workbook's tables, for a message."""
+    return _names([table.sheets[0] for table in tables if isinstance(table, Sheets)])
 
 
 def _named(book: Workbook, name: str) -> RawTable:
@@ -41,26 +69,25 @@ def _named(book: Workbook, name: str) -> RawTable:
     return Sheets(book, found[:1])
 
 
-def _found(book: Workbook, headings: Headings) -> tuple[RawTable, list[str]]:
+def _found(book: Workbook, headings: Headings) -> tuple[list[RawTable], list[str]]:
     filled = [each for each in book.sheets if next(book.rows(each), None)] or book.sheets[:1]
     if len(filled) == 1:
-        return Sheets(book, filled), []
+        return [Sheets(book, filled)], []
     alike: dict[tuple[str, ...], list[Sheet]] = defaultdict(list)
     for each in filled:
         if found := headings(Sheets(book, [each])):
             alike[tuple(map(fold, found))].append(each)
-    if len(alike) != 1:
-        # One sheet may hold readings and another results, under the same names.
-        why = "hold different tables" if alike else "have none of the headings looked for"
-        which = [sheets[0] for sheets in alike.values()] or filled
+    if not alike:
         raise InputError(
-            f"{book.archive.name}: the sheets {_names(which)} {why}. Choose one with --sheet."
+            f"{book.archive.name}: the sheets {_names(filled)} have none of the headings looked "
+            "for. Choose one with --sheet."
         )
-    (chosen,) = alike.values()
-    notes = [f"the sheets {_names(chosen)} are read as one table"] * (len(chosen) > 1)
-    if others := [each for each in filled if each not in chosen]:
-        notes.append(f"sheets with other headings are left out: {_names(others)}")
-    return Sheets(book, chosen), notes
+    groups = list(alike.values())
+    notes = [f"the sheets {_names(each)} are read as one table" for each in groups if len(each) > 1]
+    if others := [each for each in filled if not any(each in group for group in groups)]:
+        names = ", ".join(quoted(each.name) for each in others)
+        notes.append(f"sheets with other headings are left out: {names}")
+    return [Sheets(book, group) for group in groups], notes
 
 
 def _names(sheets: Sequence[Sheet]) -> str:

@@ -194,7 +194,7 @@ class Sheets:
         if len(book.sheets) > 1:
             self.name += f"[{''.join(filter(str.isprintable, sheets[0].name))}]"
         self._book = book
-        self._sheets = sheets
+        self.sheets = sheets
         self._size = sum(book.archive.size(sheet.part) for sheet in sheets)
 
     def fraction_read(self) -> float:
@@ -204,8 +204,8 @@ class Sheets:
     def rows(self) -> Iterator[Row]:
         """Every row that is not blank, from the top of the first sheet."""
         self._book.archive.bytes_read = 0
-        yield from self._book.rows(self._sheets[0])
-        for sheet in self._sheets[1:]:
+        yield from self._book.rows(self.sheets[0])
+        for sheet in self.sheets[1:]:
             for line, cells in self._book.rows(sheet):
                 yield _LaterLine(sheet.number * _ROWS_APART + line), cells
 

@@ -13,6 +13,7 @@ from electrolevel.importing.parsing.column_mapping import ColumnMapping, ColumnS
 from electrolevel.importing.parsing.dates import Stamp, is_clock, read_stamp
 from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.parsing.numeric_times import likely_count, read_count
+from electrolevel.importing.parsing.remarks import heads_remarks
 
 _DATE_WORDS = {"timestamp", "tmstamp", "datetime", "date", "data", "datahora", "fecha", "ts"}
 _HOUR_WORDS = {"hora", "horas", "horario", "hour"}
@@ -80,7 +81,9 @@ class Header:
             else [at for at, name in enumerate(self.names) if mapping.wants(name)]
         )
         taken = {*self.value_columns, self.long.channel if self.long else None}
-        self._free = [at for at in range(len(self.names)) if at not in taken]
+        free = [at for at in range(len(self.names)) if at not in taken]
+        self.named_as_remarks = [at for at in free if heads_remarks(self.names[at])]
+        self._free = [at for at in free if at not in self.named_as_remarks]
         self.named_as_time = [at for at in self._free if _time_words(self.names[at])]
         self._mapping = mapping
 

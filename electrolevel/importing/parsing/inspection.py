@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import tzinfo
 from functools import lru_cache
 
@@ -14,6 +14,7 @@ from electrolevel.importing.parsing.dates import Day, Stamp, refuse_swapped_cell
 from electrolevel.importing.parsing.local_times import WallClock
 from electrolevel.importing.parsing.numbers import DecimalMarkDetector
 from electrolevel.importing.parsing.numeric_times import COUNTS
+from electrolevel.importing.parsing.remarks import RemarksDetector
 from electrolevel.importing.parsing.row_blocks import BlockReader, RowBlock
 from electrolevel.importing.summary import Summary, listed
 from electrolevel.spans import Span
@@ -23,6 +24,7 @@ Progress = Callable[[str, float], None]
 """A callback that takes the name of the current task and the fraction that is done."""
 
 _MOST_UNKNOWN = 1000
+_FEWEST_DAILY_ROWS = 3
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -64,6 +66,9 @@ class FileInspection:
         self._unknown: dict[str, None] = {}
         self._count: str | None = None
         self._count_in_doubt: bool | None = None
+        self._remarks: dict[tuple[str, ...], RemarksDetector] = {}
+        self._midnights: set[Day] = set()
+        self._other_times = 0
         numbers = DecimalMarkDetector(table)
         from_logger = False
         for block in self.blocks("checking", Summary(table.name)):
@@ -71,6 +76,11 @@ class FileInspection:
             numbers.see(self._see_channels(block), block.header.value_columns)
             self._see_days(block)
             self._see_count(block)
+            self._see_remarks(block)
+        # Spreadsheets and databases write a date alone with a time of 00:00. An hourly logger's
+        # midnight is another matter: if the clocks skipped it, the logger's zone is in doubt.
+        fewest = _FEWEST_DAILY_ROWS if table.delimiter else 1
+        self._midnight_is_a_date = len(self._midnights) >= max(fewest, self._other_times + 1)
         self._check_channels()
         if self._count_in_doubt:
             raise InputError(
@@ -102,11 +112,17 @@ class FileInspection:
     def time_us(self, clock: WallClock, stamp: Stamp, series: str, line: int) -> int:
         """The time of a row. Raises ValueError, with the reason, if it has none for certain."""
         wall_us = stamp.wall_us(self.order)
-        if stamp.clock_us is None:
+        dated = stamp.clock_us == 0 and stamp.offset_us is None and self._midnight_is_a_date
+        if stamp.clock_us is None or dated:
             return clock.start_of_day(wall_us)
         if stamp.offset_us is None:
             return clock.to_utc(wall_us, series, line)
         return wall_us - stamp.offset_us
+
+    def remark_columns(self, block: RowBlock) -> list[int]:
+        """The columns of a block that hold remarks."""
+        detector = self._remarks.get(tuple(block.header.names))
+        return detector.columns() if detector else []
 
     def span(self) -> Span:
         """A span that holds every time of the file."""
@@ -147,6 +163,18 @@ class FileInspection:
                 self._days.setdefault(stamp.day, line)
                 if stamp.offset_us is None:
                     self._local_days.add(stamp.day)
+                if stamp.clock_us:
+                    self._other_times += 1
+                else:
+                    self._midnights.add(stamp.day)
+
+    def _see_remarks(self, block: RowBlock) -> None:
+        header = block.header
+        if (key := tuple(header.names)) not in self._remarks:
+            taken = [block.time.date, block.time.clock, *header.value_columns]
+            taken += astuple(header.long) if header.long else ()
+            self._remarks[key] = RemarksDetector(header.names, taken)
+        self._remarks[key].see(block.rows)
 
     def _see_count(self, block: RowBlock) -> None:
         time = block.time
@@ -197,4 +225,6 @@ class FileInspection:
             said.append(f"times are in {' and '.join(map(str, self._clocks))}")
         if self.numbers.mark == ",":
             said.append("the decimal mark is a comma")
+        if columns := [name for each in self._remarks.values() for name in each.names()]:
+            said.append(f"remarks are under {listed(list(dict.fromkeys(columns)))}")
         self.notes += filter(None, ["; ".join(said), self.numbers.note])

@@ -12,6 +12,7 @@ from electrolevel.importing.parsing.column_mapping import ColumnMapping, ColumnS
 from electrolevel.importing.parsing.dates import Stamp, read_stamp
 from electrolevel.importing.parsing.header import Header, TimeColumns
 from electrolevel.importing.parsing.numbers import is_number
+from electrolevel.importing.parsing.remarks import is_prose
 from electrolevel.importing.summary import Summary, counted, listed
 
 MOST_ROWS_BEFORE_READINGS = 200
@@ -57,6 +58,7 @@ class BlockReader:
         self._ragged = False
         self._toa5_rows = 0
         self._fewest_cells = 0
+        self._numeric: set[int] = set()
         self._recent: deque[Row] = deque(maxlen=_MOST_TO_COMPARE)
 
     def __iter__(self) -> Iterator[RowBlock]:
@@ -132,7 +134,10 @@ class BlockReader:
             self._pending, self._toa5_rows, self._waiting = None, 0, []
             self._recent.clear()
             needed = [time.date, time.clock or 0, *header.value_columns]
-            needed += [at for at, cell in enumerate(cells[: len(header.names)]) if is_number(cell)]
+            width = len(header.names)
+            numeric = {at for at, cell in enumerate(cells[:width]) if is_number(cell)}
+            self._numeric = numeric if len(cells) <= width else set()
+            needed += numeric.difference(header.named_as_remarks)
             needed.append(header.long.channel if header.long else 0)
             if header.toa5:
                 needed += [at for at, name in enumerate(header.names) if name.strip()]
@@ -182,12 +187,14 @@ class BlockReader:
         if not self._table.delimiter:
             # A remark beside the table is harmless; a number there may be half of a split one.
             if not any(map(is_number, cells[width:])):
-                cells[:] = cells[:width] + [""] * (width - len(cells))
+                cells += [""] * (width - len(cells))
                 return True
             why = "Give each column of numbers a heading"
         elif len(cells) < (width if unended and not self._ragged else self._fewest_cells):
             why = "It is cut off" if unended else "Add a delimiter for each empty cell"
         elif any(cell.strip() for cell in cells[width:]):
+            if self._rejoin_remark(header, cells):
+                return True
             why = "Remove the extra ones, or quote a cell that holds the delimiter"
         elif (
             unended and last in (block.time.date, block.time.clock) and self._shorter(block, cells)
@@ -205,6 +212,22 @@ class BlockReader:
             cells += [""] * (width - len(cells))
             return True
         self._reject(line, f"it has {counted(len(cells), 'cell')} for {width} headings. {why}.")
+        return False
+
+    def _rejoin_remark(self, header: Header, cells: list[str]) -> bool:
+        """Put together a remark that an unquoted delimiter has split, if no value has shifted."""
+        surplus = len(cells) - len(header.names)
+        for at in header.named_as_remarks:
+            pieces = cells[at : at + surplus + 1]
+            is_last = at == len(header.names) - 1
+            # A split number would push a number under a heading that has had none.
+            shifted = any(
+                is_number(cells[before]) and before not in self._numeric
+                for before in range(max(header.value_columns, default=at) + 1, at)
+            )
+            if not shifted and all(map(is_prose, pieces[:1] if is_last else pieces)):
+                cells[at : at + surplus + 1] = [self._table.delimiter.join(pieces)]
+                return True
         return False
 
     def _shorter(self, block: RowBlock, cells: list[str]) -> bool:
@@ -264,9 +287,15 @@ def headings_for(mapping: ColumnMapping, table: RawTable) -> list[str] | None:
     """The row near the top that is most like a header for these channels, if any is."""
     top = islice(table.rows(), MOST_ROWS_BEFORE_READINGS)
     headers = (Header(line, cells, mapping, toa5=False) for line, cells in top)
-    usable = (header for header in headers if header.value_columns)
+    usable = (header for header in headers if header.value_columns and not _is_entry(header))
     best = max(usable, key=lambda header: header.score, default=None)
     return best.names if best else None
+
+
+def _is_entry(header: Header) -> bool:
+    """Whether a row names a channel and goes on with numbers, as in a list of sensors."""
+    rest = [name for at, name in enumerate(header.names) if at not in header.value_columns]
+    return not header.named_as_time and len(header.value_columns) == 1 and _has_data(rest)
 
 
 def _has_data(cells: list[str]) -> bool:

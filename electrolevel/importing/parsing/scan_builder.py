@@ -13,6 +13,7 @@ from electrolevel.importing.parsing.column_mapping import remarks_column
 from electrolevel.importing.parsing.header import LongColumns
 from electrolevel.importing.parsing.inspection import FileInspection, Progress
 from electrolevel.importing.parsing.long_format import LongReading, ReadingSorter
+from electrolevel.importing.parsing.remarks import NoteCollector
 from electrolevel.importing.parsing.row_blocks import RowBlock
 from electrolevel.importing.summary import Summary
 from electrolevel.scans import Flag, Quality, Scan
@@ -33,13 +34,14 @@ class ParsedScan(NamedTuple):
 
 
 class ScanBuilder:
-    """Iterates over the scans of one file. Unreadable rows and cells are added to the summary."""
+    """Iterates over the scans of one file. Its faults and its remarks go to the summary."""
 
     def __init__(self, inspection: FileInspection, summary: Summary, progress: Progress) -> None:
         self._inspection = inspection
         self._summary = summary
         self._progress = progress
         self._cells = CellReader(inspection.numbers, summary.unreadable)
+        self._notes = NoteCollector()
         devices = inspection.site.devices
         self._channels = {
             name: tuple(filter(found.__contains__, devices[name].channels))
@@ -61,6 +63,7 @@ class ScanBuilder:
                     self._add_long_rows(block, block.header.long, sorter)
                 else:
                     yield from self._wide(block)
+            self._notes.report_to(self._summary)
             done = 0
             for count, ((time_us, device), readings) in enumerate(sorter.groups()):
                 yield from self._scans(device, time_us, readings)
@@ -79,6 +82,7 @@ class ScanBuilder:
             for source in block.column_sets
         ]
         remarks = remarks_column(block.header.names)
+        noted = inspection.remark_columns(block)
         for (line, row), stamp in zip(block.rows, block.stamps, strict=True):
             stated = remarked(row[remarks]) if remarks else None
             why = None if sources else f"the header on line {block.header.line} has no channel."
@@ -88,6 +92,8 @@ class ScanBuilder:
                 except ValueError as error:
                     why = str(error)
                     continue
+                if noted and not stated:
+                    self._note(line, time_us, row, noted, source.channels)
                 cells = [row[at] for at in source.columns]
                 if not stated and (values := reader.all_good(cells, any_marker)):
                     yield ParsedScan(Scan(source.device, time_us, source.channels, values), line)
@@ -104,6 +110,7 @@ class ScanBuilder:
     def _add_long_rows(self, block: RowBlock, long: LongColumns, sorter: ReadingSorter) -> None:
         inspection, reader = self._inspection, self._cells
         clocks = {device: inspection.clock(block, device) for device in self._channels}
+        noted = inspection.remark_columns(block)
         for (line, row), stamp in zip(block.rows, block.stamps, strict=True):
             matches = inspection.named(row[long.channel], long.quality is not None)
             if not matches and not row[long.channel].strip():
@@ -123,8 +130,17 @@ class ScanBuilder:
                         found = reader.reading(line, channel, cell, self._markers[channel])
                         value, flag = (None, found) if isinstance(found, Flag) else (found, None)
                     sorter.add((time_us, device), (channel, value, flag, line))
+                    if noted:
+                        self._note(line, time_us, row, noted, (channel,))
             except ValueError as error:
                 self._summary.rejected.add(line, str(error))
+
+    def _note(
+        self, line: int, time_us: int, row: list[str], columns: list[int], channels: tuple[str, ...]
+    ) -> None:
+        for at in columns:
+            if at < len(row) and row[at]:
+                self._notes.add(line, time_us, row[at], channels)
 
     def _scans(
         self, device: str, time_us: int, readings: list[LongReading]

@@ -7,6 +7,7 @@ import typer
 
 from electrolevel import __version__
 from electrolevel.cli import (
+    account,
     alarms,
     backup,
     calibrate,
@@ -68,6 +69,7 @@ app.command()(process.process)
 app.command()(status.status)
 app.command()(alarms.alarms)
 app.command()(serve.serve)
+app.command()(account.account)
 app.command()(export.export)
 app.command()(report.report)
 app.command()(forecast.forecast)

@@ -35,6 +35,7 @@ def check(config: Config = DEFAULT_SITE) -> None:
             if advice := advice_on_url(route.url):
                 url_place = ("alarms", "notify", name, "url")
                 print_message(site_file.document.describe(url_place, f"warning: {advice}"))
+    _check_tls(site_file)
     for place, message in advice_on(site):
         print_message(site_file.document.describe(place, f"warning: {message}"))
     _check_history(site_file)
@@ -47,6 +48,17 @@ def check(config: Config = DEFAULT_SITE) -> None:
     parts = [f"{len(items)} {word}{'s' * (len(items) != 1)}" for word, items in counts.items()]
     print(f"{config} is valid: {', '.join(parts)}.")
     _check_buses(site_file)
+
+
+def _check_tls(site_file: SiteFile) -> None:
+    from electrolevel.config.fields import Mistakes
+
+    if (web := site_file.site.web) and web.tls:
+        try:
+            web.tls.load()
+        except Mistakes as error:
+            found = ((("web", "tls", *place), why) for place, why in error.found)
+            raise site_file.document.error(found) from None
 
 
 def _check_history(site_file: SiteFile) -> None:

@@ -34,17 +34,22 @@ def serve(
         list[str] | None,
         typer.Option("--host", metavar="NAME", help="Another name by which it may be called."),
     ] = None,
+    web_file: Annotated[
+        Path | None,
+        typer.Option("--web", metavar="FILE", help="A file with only a `web` block, to be used."),
+    ] = None,
     database: options.Database = None,
     site_name: options.SiteName = None,
     duration: options.For = None,
 ) -> None:
     """Serve the dashboard and the API, without polling or processing."""
+    from electrolevel.config.web import load_web
     from electrolevel.web.server import Server
 
     for_s = options.seconds_of(duration)
     with contextlib.ExitStack() as stack:
         sites, given = _sites(stack, config, database, site_name)
-        web = _settings(given, listen, hosts or [])
+        web = _settings(load_web(web_file) if web_file else given, listen, hosts or [])
         stack.enter_context(log_as_daemon())
         server = Server(web, sites)
         stack.callback(server.stop)
@@ -69,18 +74,19 @@ def _sites(
 def _settings(given: Web | None, listen: str | None, hosts: list[str]) -> Web:
     from pydantic import ValidationError
 
+    from electrolevel.config.validation import mistakes_in
     from electrolevel.config.web import Web
 
-    keys = {key: os.environ.get(name) or None for key, name in _FROM_ENVIRONMENT.items()}
-    keys = {key: value or getattr(given, key, None) for key, value in keys.items()}
-    keys["listen"] = listen or getattr(given, "listen", None)
+    keys = dict(given or {})
+    keys |= {key: os.environ[name] for key, name in _FROM_ENVIRONMENT.items() if os.getenv(name)}
+    keys |= {"listen": listen or keys.get("listen"), "hosts": [*keys.get("hosts", ()), *hosts]}
     try:
-        return Web.model_validate(keys | {"hosts": [*getattr(given, "hosts", ()), *hosts]})
+        return Web.model_validate(keys)
     except ValidationError as error:
-        first = error.errors()[0]
-        cause = first.get("ctx", {}).get("error", first["msg"])
-        if first["loc"][:1] in (("listen",), ("hosts",)):
-            raise InputError(f"--{str(first['loc'][0]).removesuffix('s')}: {cause}") from None
-        place = f"{cause.found[0][0][0]}: " if hasattr(cause, "found") else ""
+        place, why = next(mistakes_in(error))
+        # A fault of the block as a whole is about the login, even where it is placed at `listen`.
+        if error.errors()[0]["loc"][:1] in (("listen",), ("hosts",)):
+            raise InputError(f"--{str(place[0]).removesuffix('s')}: {why}") from None
         names = " and ".join(_FROM_ENVIRONMENT.values())
-        raise InputError(f"serve: {place}{cause} They may be given in {names}.") from None
+        remedy = f"The login may be given in {names}, and accounts with --web."
+        raise InputError(": ".join(["serve", *map(str, place), f"{why} {remedy}"])) from None

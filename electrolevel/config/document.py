@@ -24,7 +24,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 200_000
 _MOST_SHOWN = 10
 _SECRET = re.compile(r"\$\{(\w+)\}")
-_SECRET_KEYS = ("url", "password")
+_SECRET_KEYS = ("url", "password", "password_hash")
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 

@@ -16,7 +16,9 @@ from electrolevel.results.history import MOST_POINTS, Trace, section_history, se
 from electrolevel.results.plain import plain
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import Profile, figure
+from electrolevel.text import without_accents
 from electrolevel.times import format_time
+from electrolevel.web.access import Right, open_to, user_of
 from electrolevel.web.condition import limit_states, verdict_of
 from electrolevel.web.downloads import From
 from electrolevel.web.page_context import PageContext, open_context
@@ -45,6 +47,14 @@ def as_json(data: object, status: int = 200) -> Response:
 def sites(request: Request) -> Response:
     """The names that `site` takes."""
     return as_json(request.app.state.sites.names())
+
+
+@router.get("/user")
+def user(request: Request) -> Response:
+    """Who is logged in, and what they may do."""
+    found = user_of(request)
+    rights = [right.name.lower() for right in Right if found.may(right)]
+    return as_json({"name": found.name or None, "role": found.role, "rights": rights})
 
 
 @router.get("/status")
@@ -191,21 +201,33 @@ def alarm(request: Request, number: int, site: str = "") -> Response:
         return as_json(plain(found, zone) | {"events": events})
 
 
+def _author(request: Request, claimed: str) -> str:
+    """An account's name. The single login may give any name, but cannot pass for an account."""
+    found = user_of(request)
+    if found.role or not claimed:
+        return found.name
+    accounts = {without_accents(name).casefold() for name in request.app.state.web.accounts}
+    is_taken = without_accents(claimed).casefold() in accounts
+    return f"{claimed} ({found.name})" if is_taken else claimed
+
+
 @router.post("/alarms/{number}/acknowledge")
+@open_to(Right.ACKNOWLEDGE)
 def acknowledge(request: Request, number: int, given: Acknowledgement, site: str = "") -> Response:
     """Record that someone has seen an alarm, which stops its reminders."""
     with open_context(request, site) as context:
         context.alarm(number)
-    by = given.by.strip() or request.app.state.web.username or ""
+    by = _author(request, given.by.strip())
     context.store.alarms.acknowledge(number, by, given.note, context.now_us)
     return alarm(request, number, site)
 
 
 @router.post("/alarms/{number}/close")
+@open_to(Right.ACKNOWLEDGE)
 def close(request: Request, number: int, given: Acknowledgement, site: str = "") -> Response:
     """Close an alarm that cannot clear because it has lost a sensor."""
     with open_context(request, site) as context:
         context.alarm(number)
-    by = given.by.strip() or request.app.state.web.username or ""
+    by = _author(request, given.by.strip())
     close_alarm(context.store, context.site, number, by, given.note, context.now_us)
     return alarm(request, number, site)

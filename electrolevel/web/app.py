@@ -37,11 +37,13 @@ def application(web: Web, sites: Sites) -> ASGIApp:
     )
     app.state.sites, app.state.web, app.state.logged = sites, web, -math.inf
     app.state.packing = asyncio.Lock()
-    for module in (pages, api, downloads, monitoring, assets):
-        app.include_router(module.router)
+    routers = [module.router for module in (pages, api, downloads, monitoring, assets)]
+    for router in routers:
+        app.include_router(router)
     for kind in (InputError, StorageError, OSError, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _failure)
-    return Guard(GZipMiddleware(app, compresslevel=4), web)
+    routes = [route for router in routers for route in router.routes]
+    return Guard(GZipMiddleware(app, compresslevel=4), web, routes)
 
 
 async def _failure(request: Request, error: Exception) -> Response:
@@ -52,6 +54,8 @@ async def _failure(request: Request, error: Exception) -> Response:
     elif isinstance(error, RequestValidationError):
         found = error.errors()[0]
         status, why = 400, f"{found['loc'][-1]}: {found['msg']}."
+        if found["type"] == "json_invalid":
+            why = f"The body is not valid JSON, at character {found['loc'][-1] + 1}."
     elif isinstance(error, InputError):
         status, why = 400, str(error)
     else:

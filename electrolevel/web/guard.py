@@ -1,19 +1,22 @@
-"""Middleware that checks each request's host, login, origin and size, and limits the load."""
+"""Middleware that checks each request's host, user, origin and size, and limits the load."""
 
 import asyncio
-import base64
-import hmac
-from contextlib import suppress
+from collections.abc import Sequence
 
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.responses import JSONResponse
+from starlette.requests import HTTPConnection
+from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from electrolevel.config.web import Web, is_loopback, split_authority
+from electrolevel.language import Words
+from electrolevel.web.access import READING_METHODS, User, right_to_write
+from electrolevel.web.logins import Logins
+from electrolevel.web.refusal import Refused, busy
 
 LONGEST_ADDRESS, LONGEST_BODY = 4096, 32 * 1024
 AT_ONCE, MOST_WAITING = 2, 16
-_BODY_S, _WAIT_S, _WRONG_PASSWORD_S = 10, 20, 0.5
+_BODY_S, _WAIT_S = 10, 20
 # Plotly makes an empty style element, adds its rules by script, and sets style attributes.
 _EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
 _HEADERS = {
@@ -29,15 +32,6 @@ _HEADERS = {
 }
 
 
-class _Refused(Exception):
-    def __init__(self, status: int, why: str, headers: dict[str, str] | None = None) -> None:
-        self.response = JSONResponse({"error": why}, status, headers)
-
-
-def _busy() -> _Refused:
-    return _Refused(503, "The server is busy. Try again shortly.", {"Retry-After": "5"})
-
-
 class _Lane:
     """Lets a few requests work and a few wait, and refuses the rest."""
 
@@ -47,14 +41,14 @@ class _Lane:
 
     async def enter(self) -> None:
         if not self._room:
-            raise _busy()
+            raise busy()
         self._room -= 1
         try:
             async with asyncio.timeout(_WAIT_S):
                 await self._working.acquire()
         except TimeoutError:
             self._room += 1
-            raise _busy() from None
+            raise busy() from None
 
     def leave(self) -> None:
         self._room += 1
@@ -62,14 +56,14 @@ class _Lane:
 
 
 class Guard:
-    """Checks the host, the credentials, the origin and the size, and shares out the work."""
+    """Checks the host, the user, the origin and the size, and shares out the work."""
 
-    def __init__(self, app: ASGIApp, web: Web) -> None:
-        self._app, self._web = app, web
+    def __init__(self, app: ASGIApp, web: Web, routes: Sequence[BaseRoute]) -> None:
+        self._app, self._web, self._routes, self._logins = app, web, routes, Logins(web)
         self._pages, self._exports = _Lane(AT_ONCE, MOST_WAITING), _Lane(1, 1)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        path, lane = scope["path"], None
+        path, lane, cookie = scope["path"], None, None
         is_export = path.startswith("/api/v1/export/")
 
         async def send_safely(message: Message) -> None:
@@ -78,6 +72,8 @@ class Guard:
                 headers = MutableHeaders(scope=message)
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
+                if cookie:
+                    headers.append("Set-Cookie", cookie)
                 # A slow reader must not hold up the others; but an export holds a file.
                 if lane and not is_export:
                     lane.leave()
@@ -85,13 +81,15 @@ class Guard:
             await send(message)
 
         try:
-            await self._admit(scope, Headers(scope=scope))
+            request = HTTPConnection(scope)
+            user = request.state.user = await self._admit(request)
+            cookie = self._logins.cookie_for(request, user)
             receive = await _with_whole_body(receive)
             if not path.startswith("/static/"):
                 wanted = self._exports if is_export else self._pages
                 await wanted.enter()
                 lane = wanted
-        except _Refused as refused:
+        except Refused as refused:
             await refused.response(scope, receive, send_safely)
             return
         try:
@@ -100,32 +98,24 @@ class Guard:
             if lane:
                 lane.leave()
 
-    async def _admit(self, scope: Scope, headers: Headers) -> None:
+    async def _admit(self, request: HTTPConnection) -> User:
+        scope, headers = request.scope, request.headers
         if len(scope["raw_path"]) + len(scope["query_string"]) > LONGEST_ADDRESS:
-            raise _Refused(414, f"An address may have {LONGEST_ADDRESS} characters.")
+            raise Refused(414, f"An address may have {LONGEST_ADDRESS} characters.")
         host, _ = split_authority(headers.get("host", ""))
         our_hosts = (self._web.address[0], (scope.get("server") or [None])[0], *self._web.hosts)
         if not is_loopback(host) and host not in our_hosts:
-            raise _Refused(400, 'This server is not known by that name. Add it to "web.hosts".')
-        if scope["path"] != "/healthz" and not self._knows(headers.get("authorization", "")):
-            if "authorization" in headers:
-                await asyncio.sleep(_WRONG_PASSWORD_S)
-            challenge = {"WWW-Authenticate": 'Basic realm="electrolevel", charset="UTF-8"'}
-            raise _Refused(401, "This needs the username and the password.", challenge)
+            raise Refused(400, 'This server is not known by that name. Add it to "web.hosts".')
+        writes = scope["method"] not in READING_METHODS
+        is_public = scope["path"] == "/healthz" and not writes
+        user = User("", "viewer") if is_public else await self._logins.identify(request)
+        if writes and not user.may(right_to_write(self._routes, scope)):
+            raise Refused(403, user.refusal(Words("en")))
         if int(headers.get("content-length", 0)) > LONGEST_BODY:
             raise _too_long()
-        if scope["method"] not in ("GET", "HEAD"):
+        if writes:
             _refuse_forgery(headers)
-
-    def _knows(self, authorization: str) -> bool:
-        if self._web.password is None:
-            return True
-        scheme, _, token = authorization.partition(" ")
-        given = b""
-        with suppress(ValueError):
-            given = base64.b64decode(token)
-        expected = f"{self._web.username}:{self._web.password}".encode(errors="surrogateescape")
-        return hmac.compare_digest(given, expected) and scheme.lower() == "basic"
+        return user
 
 
 def _refuse_forgery(headers: Headers) -> None:
@@ -135,14 +125,14 @@ def _refuse_forgery(headers: Headers) -> None:
     else:
         foreign = origin is not None and origin.partition("://")[2] != headers["host"]
     if foreign:
-        raise _Refused(403, "A page of another site may change nothing here.")
+        raise Refused(403, "A page of another site may change nothing here.")
     # No form can send this type, and another site's script must ask first, which is never granted.
     if headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
-        raise _Refused(415, "Send JSON, with Content-Type: application/json.")
+        raise Refused(415, "Send JSON, with Content-Type: application/json.")
 
 
-def _too_long() -> _Refused:
-    return _Refused(413, f"A body may have {LONGEST_BODY} bytes.", {"Connection": "close"})
+def _too_long() -> Refused:
+    return Refused(413, f"A body may have {LONGEST_BODY} bytes.", {"Connection": "close"})
 
 
 async def _with_whole_body(receive: Receive) -> Receive:
@@ -155,7 +145,7 @@ async def _with_whole_body(receive: Receive) -> Receive:
                 if len(body) > LONGEST_BODY:
                     raise _too_long()
     except TimeoutError:
-        raise _Refused(408, "The body did not come in time.", {"Connection": "close"}) from None
+        raise Refused(408, "The body did not come in time.", {"Connection": "close"}) from None
     waiting: list[Message] = [{"type": "http.request", "body": body}]
 
     async def replay() -> Message:

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi.responses import RedirectResponse
 from pydantic import BeforeValidator, FiniteFloat
 
 from electrolevel.alarms.subjects import is_about
@@ -24,10 +25,12 @@ from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import Fit, Profile
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.times import DAY_US, EARLIEST, from_us
+from electrolevel.web.access import user_of
 from electrolevel.web.condition import Verdict, limit_states, notice_of, verdict_of
 from electrolevel.web.downloads import From, can_export
-from electrolevel.web.page_context import PageContext, open_context, words_for
-from electrolevel.web.rendering import render, site_page
+from electrolevel.web.logins import CHALLENGE
+from electrolevel.web.page_context import PageContext, link, open_context, words_for
+from electrolevel.web.rendering import failure_page, render, site_page
 from electrolevel.web.sensor_charts import changes_of, channel_chart, sensor_charts
 
 MOST_ALARMS = 200
@@ -89,6 +92,18 @@ def _chooser(request: Request) -> Response:
             rows.append((name, name, unread, 0))
     urgency = ("alarm", "beyond", "unknown", "unwatched", "within")
     return render(request, say, "sites", rows=sorted(rows, key=lambda r: urgency.index(r[2].state)))
+
+
+@router.get("/login")
+def change_user(request: Request, leaving: str = "") -> Response:
+    """Refuses the login in use, which is the only way to make a browser ask for another."""
+    if not leaving or user_of(request).name != leaving:
+        return RedirectResponse(link(request, ""), 303)
+    say = words_for(request)
+    why = say("Log in with another account, or close the browser to log out.")
+    response = failure_page(request, say, why, 401)
+    response.headers.update(CHALLENGE)
+    return response
 
 
 @router.get("/section")

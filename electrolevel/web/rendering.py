@@ -15,6 +15,7 @@ from electrolevel.alarms import wording
 from electrolevel.charts.chart import Chart
 from electrolevel.language import Words
 from electrolevel.results.quantities import QUANTITIES
+from electrolevel.web.access import Right, user_of
 from electrolevel.web.assets import address_of, map_style_id
 from electrolevel.web.downloads import small_csv
 from electrolevel.web.page_context import PageContext, amended, link
@@ -41,6 +42,7 @@ _TEMPLATES.globals |= {
     "map_style_id": map_style_id,
     "plotly_figure": plotly_figure,
     "release": __version__,
+    "Right": Right,
     "wording": wording,
     "quantities": QUANTITIES,
 }
@@ -50,9 +52,12 @@ def render(
     request: Request, say: Words, page: str, status: int = 200, /, **values: Any
 ) -> Response:
     """A page, which need not be of a site."""
+    web = request.app.state.web
     common: dict[str, Any] = {
         "page": page,
         "say": say,
+        "user": user_of(request),
+        "several_logins": len(web.accounts) + bool(web.username) > 1,
         "number": say.number,
         "link": partial(link, request),
         "amended": partial(amended, request),

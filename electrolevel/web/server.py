@@ -4,6 +4,7 @@ import asyncio
 import logging
 import socket
 import threading
+from typing import Any
 
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
@@ -11,6 +12,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from electrolevel.config.web import Web
 from electrolevel.errors import ElectrolevelError
 from electrolevel.web.app import application
+from electrolevel.web.certificate import renewing_context
 from electrolevel.web.sites import Sites
 
 MOST_CONNECTIONS = 100
@@ -20,14 +22,37 @@ _LONGEST_HEAD = 16 * 1024
 _STOP_S = 1
 
 
+class _Listener(socket.socket):
+    """Bounds the connections, since polling needs descriptors too.
+
+    They are counted here because uvicorn sees a TLS connection only after its handshake.
+    """
+
+    def __init__(self, bound: socket.socket) -> None:
+        super().__init__(fileno=bound.detach())
+        self._accepted: list[socket.socket] = []
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        connection, address = super().accept()
+        self._accepted = [each for each in self._accepted if each.fileno() >= 0]
+        if len(self._accepted) >= MOST_CONNECTIONS:
+            connection.close()
+            raise ConnectionAbortedError
+        self._accepted.append(connection)
+        return connection, address
+
+    def close_all(self) -> None:
+        """Close it, and whichever connections the event loop has left open."""
+        for each in (*self._accepted, self):
+            each.close()
+
+
 class _Connection(H11Protocol):
-    """uvicorn alone keeps any number of silent connections, and polling needs descriptors too."""
+    """uvicorn alone keeps a silent connection for ever."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         self._watch = self.loop.call_later(_SILENT_S, self._look, None, 0)
-        if len(self.connections) > MOST_CONNECTIONS:
-            transport.abort()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._watch.cancel()
@@ -64,10 +89,12 @@ class Server:
             timeout_graceful_shutdown=_STOP_S,
             h11_max_incomplete_event_size=_LONGEST_HEAD,
         )
+        config.load()
+        config.ssl = renewing_context(web.tls) if web.tls else None
         self._server = uvicorn.Server(config)
         family = socket.AF_INET6 if ":" in web.address[0] else socket.AF_INET
         try:
-            self._socket = socket.create_server(web.address, family=family)
+            self._socket = _Listener(socket.create_server(web.address, family=family))
         except OSError as error:
             cause = str(error.strerror).partition(" (while")[0]
             raise ElectrolevelError(
@@ -91,4 +118,4 @@ class Server:
         self._server.should_exit = True
         self._thread.join(3 * _STOP_S)
         if not self.running:
-            self._socket.close()
+            self._socket.close_all()

@@ -35,7 +35,7 @@ class DashboardJob:
         self._lock = threading.Lock()
 
     def apply_settings(self, web: Web | None, timetable: Timetable) -> None:
-        """Serve with these settings. If the port is in use, it is retried every few seconds."""
+        """Serve with these settings. A taken port or a bad certificate is retried every 5 s."""
         self._wanted = web
         if web and not self._worker:
             self._worker = Worker("dashboard", self._sync_server)

@@ -117,6 +117,8 @@ async function acknowledge(event) {
     body: JSON.stringify(Object.fromEntries(new FormData(form))),
   }).catch(() => null);
   button.disabled = false;
+  const answer = await response?.json().catch(() => null);
+  form.querySelector(".why").textContent = answer?.error ?? "";
   form.querySelector(".warning").hidden = Boolean(response?.ok);
   if (response?.ok) {
     form.elements.note.value = "";

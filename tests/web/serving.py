@@ -1,10 +1,13 @@
 """A real server on loopback, and sites for it to show."""
 
 import contextlib
+import hashlib
 import html
 import json
 import re
 import socket
+import ssl
+import subprocess
 
 import httpx
 import numpy as np
@@ -12,9 +15,36 @@ import numpy as np
 from electrolevel.config.web import Web
 from electrolevel.web.server import Server
 from electrolevel.web.sites import OneSite, reloading
+from tests.programs import program
 from tests.sites import TrialSite
 
 HOSTILE = """<script>alert(1)</script><a href="//x">/../%{x}&amp;'{{7}}"""
+
+
+EDITOR, VIEWER = ("João", "senha:çomprida"), ("vera", "only-looking")
+
+
+def account(role, password):
+    """An account whose hash is quick to check."""
+    digest = hashlib.scrypt(password.encode(), salt=b"salt", n=16, r=1, p=1, dklen=32)
+    return {"role": role, "password_hash": f"scrypt:16:1:1:{b'salt'.hex()}:{digest.hex()}"}
+
+
+ACCOUNTS = {EDITOR[0]: account("editor", EDITOR[1]), VIEWER[0]: account("viewer", VIEWER[1])}
+
+
+def certificate(folder, name="dam"):
+    """The `tls` block of a new self-signed certificate for loopback."""
+    tls = {"certificate": str(folder / f"{name}.crt"), "key": str(folder / f"{name}.key")}
+    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
+    options += f" -subj /CN={name} -addext subjectAltName=IP:127.0.0.1"
+    files = ["-out", tls["certificate"], "-keyout", tls["key"]]
+    subprocess.run([program("openssl"), *options.split(), *files], check=True, capture_output=True)
+    return tls
+
+
+def trusting(tls):
+    return ssl.create_default_context(cafile=tls["certificate"])
 
 
 def free_port():
@@ -32,7 +62,7 @@ def client_of(url, **options):
 def serving(sites, **web):
     server = Server(Web(listen="127.0.0.1:0", **web), sites)
     try:
-        with client_of(server.url) as client:
+        with client_of(server.url, verify=trusting(web["tls"]) if "tls" in web else True) as client:
             yield client
     finally:
         server.stop()

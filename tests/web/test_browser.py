@@ -11,7 +11,18 @@ from electrolevel.simulation.folder import open_simulation
 from tests.command import started
 from tests.daemon.rig import wait_for
 from tests.programs import program
-from tests.web.serving import HOSTILE, client_of, free_port, hostile_site, served, tilting_site
+from tests.web.serving import (
+    ACCOUNTS,
+    EDITOR,
+    HOSTILE,
+    VIEWER,
+    certificate,
+    client_of,
+    free_port,
+    hostile_site,
+    served,
+    tilting_site,
+)
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 # Chromium spends 2 s for each window on the pop-ups of its address bar. This flag replaces
@@ -156,6 +167,40 @@ def test_alarm_that_has_lost_its_sensor_is_closed_with_a_button(browser, tmp_pat
         expect(page.locator("table")).to_contain_text("closed (alert)")
         expect(page.get_by_role("button", name="Close the alarm")).to_have_count(0)
         assert client.get("api/v1/alarms/1").json()["note"] == "Surveyed: 20 mm"
+
+
+def as_user(login):
+    credentials = {"username": login[0], "password": login[1]}
+    return PHONE | {"http_credentials": credentials, "ignore_https_errors": True}
+
+
+def test_viewer_is_refused_and_an_editor_signs_with_the_account(browser, tmp_path):
+    site = tilting_site(tmp_path, limit_mm=250)
+    with served(site, accounts=ACCOUNTS, tls=certificate(tmp_path)) as client:
+        url = str(client.base_url)
+        with browser.new_context(base_url=url, **as_user(VIEWER)) as context:
+            page = context.new_page()
+            page.goto("alarm?id=1", timeout=PATIENCE_MS)
+            expect(page.locator("#user")).to_contain_text("vera (viewer)")
+            expect(page.locator(".refusal")).to_contain_text("needs an editor's account")
+            assert page.locator("form").count() == 0
+            assert page.evaluate("document.documentElement.scrollWidth") == 360
+            status = page.evaluate("""fetch("api/v1/alarms/1/acknowledge", {method: "POST",
+                headers: {"Content-Type": "application/json"}, body: '{"note": "seen"}'
+            }).then((answer) => answer.status)""")
+            assert status == 403
+        with browser.new_context(base_url=url, **as_user(EDITOR)) as context:
+            context.set_default_timeout(PATIENCE_MS)
+            page = context.new_page()
+            page.goto("alarm?id=1")
+            assert page.get_by_label("Your name").count() == 0
+            page.get_by_label("What was found").fill(" ")
+            page.get_by_role("button", name="Acknowledge").click()
+            expect(page.locator("#acknowledge .warning")).to_contain_text("needs a note of 1 to")
+            assert client.get("api/v1/alarms/1", auth=VIEWER).json()["acknowledged"] is None
+            page.get_by_label("What was found").fill("Survey ordered")
+            page.get_by_role("button", name="Acknowledge").click()
+            expect(page.locator("table")).to_contain_text("João: Survey ordered")
 
 
 def test_users_text_stays_text(browser, tmp_path):

@@ -58,7 +58,17 @@ class _Connection(H11Protocol):
         self._watch.cancel()
         super().connection_lost(exc)
 
+    def shutdown(self) -> None:
+        # Closing a TLS connection waits for the client's goodbye, which an idle one never sends.
+        if self.scheme == "https" and (self.cycle is None or self.cycle.response_complete):
+            self.transport.abort()
+        else:
+            super().shutdown()
+
     def _look(self, before: object, age_s: int) -> None:
+        if self.scheme == "https" and self.transport.is_closing():
+            # asyncio has its own time limit for this, and may have let go of the buffer.
+            return
         age_s = age_s + _SILENT_S if self.cycle is before else 0
         busy = self.cycle is not None and not self.cycle.response_complete
         sending = self.transport.get_write_buffer_size() > 0

@@ -66,6 +66,14 @@ def test_renewed_certificate_is_taken_up_once_both_files_are_there(tmp_path, cap
         assert answers(client.base_url, renewed)
 
 
+def test_idle_connection_does_not_hold_up_the_stop(tmp_path, caplog):
+    tls = certificate(tmp_path)
+    with ExitStack() as stack, served(TrialSite(tmp_path, [0, 1]), tls=tls) as client:
+        idle = stack.enter_context(client_of(client.base_url, verify=trusting(tls)))
+        assert idle.get("api/v1/sites").status_code == 200
+    assert "graceful shutdown" not in caplog.text
+
+
 def test_connections_that_never_shake_hands_are_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(server, "MOST_CONNECTIONS", 3)
     tls = certificate(tmp_path)

@@ -42,6 +42,7 @@ Reading = float | Flag
 CLOCK_DOUBTFUL = Flag(Quality.SUSPECT, "the clock is doubtful")
 NOT_A_NUMBER = Flag.bad("not a number")
 INFINITE = Flag.bad("infinite")
+MARKED_INVALID = Flag.bad("marked invalid")
 
 
 def screen(value: float, no_value: Container[float] = ()) -> Reading:

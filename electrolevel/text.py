@@ -74,3 +74,8 @@ def file_name_for(name: str) -> str:
     """A name made safe for use in a file name. A checksum keeps different names distinct."""
     plain = re.sub(r"[^a-z0-9]+", "-", without_accents(name.lower())).strip("-")[:40]
     return f"{plain}-{zlib.crc32(name.encode()):08x}".lstrip("-")
+
+
+def plain_text(text: str) -> str:
+    """A person's text with a space for each character, but a line break, that cannot be printed."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text).strip()

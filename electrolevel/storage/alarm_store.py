@@ -11,12 +11,15 @@ import sqlalchemy as sa
 from electrolevel.errors import InputError
 from electrolevel.reasons import NO_REASON, Reason, from_text
 from electrolevel.spans import ALWAYS, Span
+from electrolevel.storage.amendments import Amendment, Kind
 from electrolevel.storage.database import insert_new
 from electrolevel.storage.documents import from_json, parse_json
-from electrolevel.storage.layouts import insert_for_id
+from electrolevel.storage.layouts import Layouts, insert_for_id
 from electrolevel.storage.notes import ALARM_WATCH
 from electrolevel.storage.outbox import Message, Outbox, queue_message
+from electrolevel.storage.scan_writer import ScanWriter
 from electrolevel.storage.tables import alarm_events, alarms, notes
+from electrolevel.text import plain_text
 
 LONGEST_NOTE, LONGEST_NAME = 2000, 100
 STEPS = ("raised", "escalated", "eased", "cleared")
@@ -138,8 +141,13 @@ class AlarmStore(Outbox):
         with self._database.reading() as connection:
             return _events(connection, self._site_id, alarm_id)
 
-    def acknowledge(self, alarm_id: int, by: str, note: str, now_us: int) -> Alarm:
-        """Record that someone has seen an alarm. That stops its reminders, and ends an incident."""
+    def acknowledge(
+        self, alarm_id: int, by: str, note: str, now_us: int, *, share: bool = True
+    ) -> Alarm:
+        """Record that someone has seen an alarm. That stops its reminders, and ends an incident.
+
+        With `share`, forwarding takes the acknowledgement to the site's other database.
+        """
         by, note = signed_note(by, note)
         with self.writing() as writer:
             seen = replace(
@@ -147,6 +155,10 @@ class AlarmStore(Outbox):
             )
             if seen.quantity in INCIDENTS and not seen.ending:
                 seen = replace(seen, cleared_us=max(now_us, seen.raised_us), ending="closed")
+            if share:
+                scan_writer = ScanWriter(writer.connection, self._site_id, Layouts(self._site_id))
+                (entry,) = scan_writer.amend([_acknowledgement(seen, now_us)])
+                scan_writer.log.update(entry, pending_us=None)
             return writer.save(seen, Event(now_us, "acknowledged", seen.level, None, by, note))
 
     @contextmanager
@@ -226,13 +238,22 @@ class AlarmWriter:
 
 def signed_note(by: str, note: str) -> tuple[str, str]:
     """A person's name and note as they are stored. Raises InputError if they will not do."""
-    by, note = _plain(by), _plain(note)
+    by, note = plain_text(by), plain_text(note)
     if not note or len(note) > LONGEST_NOTE or len(by) > LONGEST_NAME:
         raise InputError(
             f"This needs a note of 1 to {LONGEST_NOTE} characters, "
             f"and a name of at most {LONGEST_NAME}."
         )
     return by, note
+
+
+def _acknowledgement(alarm: Alarm, now_us: int) -> Amendment:
+    details = {
+        "alarm": [alarm.kind, alarm.rule, alarm.subject],
+        "levels": [alarm.level, *alarm.levels_reached],
+    }
+    signed = Amendment(Kind.ACKNOWLEDGEMENT, alarm.acknowledged_by, alarm.note, made_us=now_us)
+    return replace(signed, start_us=alarm.raised_us, stop_us=alarm.raised_us + 1, details=details)
 
 
 def _events(connection: sa.Connection, site_id: int, alarm_id: int) -> list[Event]:
@@ -276,7 +297,3 @@ def _one(connection: sa.Connection, site_id: int, alarm_id: int) -> Alarm:
     if row is None:
         raise InputError(f"There is no alarm {alarm_id}. `electrolevel alarms` lists them.")
     return _alarm(row)
-
-
-def _plain(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text).strip()

@@ -25,6 +25,8 @@ class Exchange(NamedTuple):
     """The logger's settings version up to which everything has been sent."""
     server_arrival: int
     time_us: int
+    fetched: int = 0
+    """The server's arrival number up to which the logger has the amendments made there."""
 
 
 START = Exchange(0, "", 0, 0, 0, 0)

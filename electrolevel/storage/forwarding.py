@@ -1,19 +1,18 @@
-"""Copies a site's scans and settings from one database to another, in order of arrival."""
+"""Sends a site's scans, amendments and settings to its server, and fetches what was done there."""
 
 import logging
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
 from electrolevel.errors import StorageError
-from electrolevel.scans import Scan
-from electrolevel.storage import encoding
+from electrolevel.storage.acknowledgements import apply_acknowledgements
+from electrolevel.storage.batches import Batch, add_batch, batch_after, write_batch
 from electrolevel.storage.exchanges import START, Exchange, ServerHistory, extended, parsed
-from electrolevel.storage.notes import HEALTH, IDENTITY_CONFLICT, RENAMED_FROM
-from electrolevel.storage.scan_writer import Conflict, ScanWriter, without_duplicates
+from electrolevel.storage.notes import FETCH_AFTER, HEALTH, IDENTITY_CONFLICT, RENAMED_FROM
+from electrolevel.storage.scan_writer import ScanWriter
 from electrolevel.storage.settings_store import SettingsVersion
 from electrolevel.storage.store import Store
 from electrolevel.storage.tables import conflicts, devices, scans, sites
@@ -21,7 +20,6 @@ from electrolevel.times import format_time
 
 _log = logging.getLogger(__name__)
 
-_SCANS_PER_TRANSACTION = 500
 _RENEW_CONFLICT_US = 3600 * 10**6
 _SENT = "forwarded"
 """The logger's note: its `exchanges`, and the arrival number that the server has `confirmed`."""
@@ -36,48 +34,6 @@ _DIFFERENT_VALUES = (
     'site "{}": see `electrolevel export conflicts` on the server and, if both are running, stop '
     "one of them or give it a site name and a database of its own."
 )
-
-
-@dataclass(frozen=True)
-class Batch:
-    """The scans and conflicts that were stored after one arrival number, up to `until`."""
-
-    until: int
-    scans: list[Scan]
-    conflicts: list[Conflict]
-    is_last: bool
-    duplicates: list[Conflict]
-    """Values that a second device has for a channel and time, and which `scans` leaves out."""
-    untrimmed: list[Scan]
-    """The scans that lost any duplicate readings, as they are stored."""
-
-
-def batch_after(store: Store, arrival: int) -> Batch:
-    """The next few hundred scans, in whole arrivals."""
-    with store.database.reading() as connection:
-        head = store.scans.arrival()
-        later = (scans.c.site_id == store.site_id, scans.c.arrival > arrival)
-        bound = sa.select(scans.c.arrival).where(*later).order_by(scans.c.arrival)
-        until = connection.scalar(bound.offset(_SCANS_PER_TRANSACTION).limit(1)) or head
-        layouts = store.scans.layouts.all(connection)
-        columns = (scans.c.layout_id, scans.c.time_us, scans.c.readings, scans.c.flags)
-        found = [
-            encoding.decode(layouts[at].device, time_us, layouts[at].channels, readings, flags)
-            for at, time_us, readings, flags in connection.execute(
-                sa.select(*columns).where(*later, scans.c.arrival <= until)
-            )
-        ]
-        kept, duplicates = without_duplicates(connection, layouts, found)
-        untrimmed = list(set(found) - set(kept)) if kept != found else []
-        fields = [conflicts.c[n] for n in ("time_us", "channel", "value", "stored_value", "source")]
-        set_aside = connection.execute(
-            sa.select(devices.c.name, *fields)
-            .select_from(conflicts.join(devices))
-            .where(devices.c.site_id == store.site_id)
-            .where(conflicts.c.arrival > arrival, conflicts.c.arrival <= until)
-        )
-        known = [Conflict(*row) for row in set_aside]
-        return Batch(until, kept, known, until == head, duplicates, untrimmed)
 
 
 def forward(source: Store, target: Store, *, spool: bool = False) -> bool:
@@ -100,7 +56,13 @@ def _forward(source: Store, target: Store, spool: bool) -> bool:
     with target.snapshot():
         remote = ServerHistory.of(target.notes.get(_RECEIVED))
         remote_health, remote_settings = target.notes.get(HEALTH), target.settings.newest()
-    last, base = (local or [START])[-1], remote.newest_among(local)
+        last, base = (local or [START])[-1], remote.newest_among(local)
+        fetched = Batch() if spool else batch_after(target, base.fetched, made_here=True)
+    if fetched:
+        add_batch(source, fetched, "forwarded", received=True)
+    more = not spool and (_fetch_after_restore(source, target) or not fetched.is_last)
+    if not spool:
+        apply_acknowledgements(source)
     if spool:
         _report_loss(sent, base, target)
     if base.arrival != sent.get("confirmed", 0):
@@ -113,13 +75,14 @@ def _forward(source: Store, target: Store, spool: bool) -> bool:
     # A site's own PostgreSQL also gets settings from commands, which a spool must not undo.
     if not versions and not (spool and in_sync) and (newest := source.settings.newest()):
         versions = [] if remote_settings and remote_settings.text == newest.text else [newest]
-    if in_sync and batch.until == base.arrival and not versions and health == remote_health:
-        return False
+    is_news = fetched or versions or batch.until != base.arrival or health != remote_health
+    if in_sync and not is_news:
+        return more
 
     copied = {HEALTH: health}
     if old_name := source.notes.get(RENAMED_FROM):
         copied[RENAMED_FROM] = old_name
-    exchange, conflict = _send(target, batch, versions, copied, last, base, spool)
+    exchange, conflict = _send(target, batch, versions, copied, (last, base), fetched.until, spool)
     with source.database.writing() as connection:
         history = [list(each) for each in extended(local, exchange)]
         source.notes.put_in(connection, _SENT, {"exchanges": history, "confirmed": batch.until})
@@ -127,10 +90,30 @@ def _forward(source: Store, target: Store, spool: bool) -> bool:
             source.notes.put_in(connection, IDENTITY_CONFLICT, conflict)
         if spool:
             _delete_sent(connection, source.site_id, batch.until)
+    if batch.amendments:
+        target.amendments.apply_pending()
+        apply_acknowledgements(target)
     if (batch.untrimmed or batch.duplicates) and not spool:
         # Storing them again moves the duplicates to `conflicts` here as well.
-        source.scans.add([*batch.untrimmed, *batch.scans])
+        add_batch(source, Batch(scans=[*batch.untrimmed, *batch.scans]), "poll")
         return True
+    return more or not batch.is_last
+
+
+def _fetch_after_restore(source: Store, target: Store) -> bool:
+    """Fetch a batch of all that the server has, if a restore asked for it. True if more waits."""
+    after = source.notes.get(FETCH_AFTER)
+    if after is None:
+        return False
+    if target.notes.get(IDENTITY_CONFLICT):
+        _log.warning(
+            "%s may hold another logger's scans, so none are fetched.", target.database.name
+        )
+        batch = Batch()
+    else:
+        batch = batch_after(target, after)
+        add_batch(source, batch, "forwarded", received=True)
+    source.notes.put(FETCH_AFTER, None if batch.is_last else batch.until)
     return not batch.is_last
 
 
@@ -139,14 +122,16 @@ def _send(
     batch: Batch,
     versions: Sequence[SettingsVersion],
     copied_notes: dict[str, object],
-    last: Exchange,
-    base: Exchange,
+    follows: tuple[Exchange, Exchange],
+    fetched: int,
     spool: bool,
 ) -> tuple[Exchange, object]:
     """Commit a batch on the server. Returns the exchange, and any identity conflict to report.
 
-    `last` is the logger's newest exchange, and `base` the one that the batch follows.
+    `follows` has the logger's newest exchange, and the one that the batch follows. `fetched` is
+    the server's arrival number up to which the logger has what was made there.
     """
+    last, base = follows
     with target.database.writing() as connection:
         # The server's clock is used because two loggers' clocks may be far apart.
         clock = sa.select(sa.extract("epoch", sa.func.now()))
@@ -159,7 +144,12 @@ def _send(
         now_us = int(now_s * 10**6)
 
         writer = ScanWriter(connection, target.site_id, target.scans.layouts)
-        writer.add(batch.scans, "forwarded", batch.conflicts, batch.duplicates)
+        if spool:
+            # The server is the site's own database, where an import may have come first.
+            writer.add(batch.scans, "forwarded")
+            writer.copy((), (), "forwarded", batch.conflicts, batch.duplicates)
+        else:
+            write_batch(writer, batch, "forwarded", received=True)
         target.settings.adopt_in(connection, versions)
         exchange = Exchange(
             number=max(last.number, history.newest.number) + 1,
@@ -168,6 +158,7 @@ def _send(
             settings=versions[-1].version if versions else base.settings,
             server_arrival=writer.arrival,
             time_us=now_us,
+            fetched=fetched,
         )
         came_back = history.record(exchange, last, base)
         if came_back or any(map(history.came_from_another, writer.contradicted)):

@@ -23,6 +23,8 @@ RENAMED_FROM = "renamed from"
 """The site in the same database that this one seems to continue under a new name."""
 IDENTITY_CONFLICT = "identity conflict"
 """The last time that two loggers were seen to forward as this site: `time_us` and `detail`."""
+FETCH_AFTER = "fetch after"
+"""After a restore: the server's arrival number up to which its scans have been fetched."""
 INCOMPLETE = "incomplete"
 """The file, damaged or gone, that this database replaced, until its history is restored."""
 

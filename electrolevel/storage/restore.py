@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,21 +10,23 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from electrolevel.errors import DamagedDatabase, InputError, StorageError
-from electrolevel.scans import Scan
 from electrolevel.storage import encoding, schema
 from electrolevel.storage.alarm_restore import restore_alarms
+from electrolevel.storage.amendments import Amendment, Kind
 from electrolevel.storage.backup import damage_in
+from electrolevel.storage.batches import Batch, add_batch, batch_after, batch_of, trim_duplicates
 from electrolevel.storage.database import Database
-from electrolevel.storage.forwarding import batch_after
-from electrolevel.storage.notes import RESTORING
-from electrolevel.storage.scan_writer import Conflict, ScanWriter, without_duplicates
+from electrolevel.storage.notes import FETCH_AFTER, RESTORING
+from electrolevel.storage.resolution import POLLED
+from electrolevel.storage.scan_rows import Row, rows_of, selection
 from electrolevel.storage.store import Store, site_names
-from electrolevel.storage.tables import scans
+from electrolevel.storage.tables import originals, scans
 from electrolevel.times import now_us
 
 _SIDE_FILES = ("-wal", "-shm", "")
 _ROWS_AT_A_TIME = 256
 _SMALLEST_ROW_BYTES = 20
+_ROWID = sa.column("rowid", sa.Integer)
 _UNREADABLE = (StorageError, KeyError, TypeError, ValueError)
 
 
@@ -90,6 +92,8 @@ def _marked_as_restoring(target: Store) -> Iterator[Callable[[], None]]:
     renew()
     try:
         yield renew
+        # The server may have what was stored after the backup was made.
+        target.notes.put(FETCH_AFTER, 0)
     finally:
         target.notes.put(RESTORING, None)
 
@@ -99,11 +103,14 @@ def restore(backup: Store, target: Store) -> int:
     _restore_settings(backup, target)
     with _marked_as_restoring(target) as note_progress:
         restore_alarms(backup, target)
+        # All amendments go first, so that no withdrawn or corrected value is in use meanwhile.
+        add_batch(target, Batch(amendments=backup.amendments.all(list(Kind))), "")
         added, arrival = 0, 0
         while True:
             batch = batch_after(backup, arrival)
-            known = [*batch.conflicts, *batch.duplicates]
-            added += _add(target, batch.scans, known, backup.database.name)
+            # What the target has stays in use, even if the backup overruled it.
+            batch.conflicts, batch.duplicates = [*batch.conflicts, *batch.duplicates], []
+            added += add_batch(target, batch, backup.database.name)
             arrival = batch.until
             if batch.is_last:
                 return added
@@ -113,60 +120,72 @@ def restore(backup: Store, target: Store) -> int:
 def salvage(damaged: Store, target: Store) -> tuple[int, bool]:
     """Add every scan that can still be read. Gives how many were new, and whether none failed."""
     with _marked_as_restoring(target) as note_progress:
-        return _salvage(damaged, target, note_progress)
+        with suppress(StorageError):
+            _restore_settings(damaged, target)
+            restore_alarms(damaged, target)
+        try:
+            entries = {each.id: each for each in damaged.amendments.all(list(Kind))}
+        except _UNREADABLE:
+            entries = None
+        add_batch(target, Batch(amendments=list((entries or {}).values())), "")
+        added, whole = 0, entries is not None
+        # Without the log, nothing says which of the other originals were withdrawn.
+        for table in (scans,) if entries is None else (originals, scans):
+            for rows, all_read in _readable_rows(damaged, table):
+                whole &= all_read
+                if rows:
+                    added += _add_salvaged(damaged, target, rows, entries or {})
+                    note_progress()
+        return added, whole
 
 
-def _salvage(damaged: Store, target: Store, note_progress: Callable[[], None]) -> tuple[int, bool]:
-    with suppress(StorageError):
-        _restore_settings(damaged, target)
-        restore_alarms(damaged, target)
+def _add_salvaged(
+    damaged: Store, target: Store, rows: list[Row], entries: Mapping[int, Amendment]
+) -> int:
+    """Add some rows. One of unknown origin counts as polled, unless its time has a reading."""
+    batch = batch_of(
+        [row for row in rows if row.key.origin == POLLED or row.key.origin in entries], entries
+    )
+    batch.amendments = []
+    with suppress(*_UNREADABLE), damaged.database.reading() as connection:
+        trim_duplicates(batch, connection, damaged.scans.layouts.all(connection))
+    batch.conflicts, batch.duplicates = batch.duplicates, []
+    for row in rows:
+        if row.in_use and row.key.origin != POLLED and row.key.origin not in entries:
+            span = row.scan.time_us, row.scan.time_us + 1
+            batch.scans += [] if target.scans.extent(row.scan.channels, span) else [row.scan]
+    return add_batch(target, batch, damaged.database.name)
+
+
+def _readable_rows(damaged: Store, table: sa.Table) -> Iterator[tuple[list[Row], bool]]:
+    """The rows of a table, a few hundred at a time, and whether all of those could be read."""
     assert damaged.database.path is not None
-    last = damaged.database.path.stat().st_size // _SMALLEST_ROW_BYTES
-    first = 0
+    first, last = 0, damaged.database.path.stat().st_size // _SMALLEST_ROW_BYTES
     with suppress(StorageError), damaged.database.reading() as connection:
-        first = connection.exec_driver_sql("SELECT min(rowid) FROM scans").scalar() or 0
-        last = connection.exec_driver_sql("SELECT max(rowid) FROM scans").scalar() or 0
-    added, whole = 0, True
+        first = connection.scalar(sa.select(sa.func.min(_ROWID)).select_from(table)) or 0
+        last = connection.scalar(sa.select(sa.func.max(_ROWID)).select_from(table)) or 0
     for start in range(first, last + 1, _ROWS_AT_A_TIME):
-        found = _readable(damaged, start, start + _ROWS_AT_A_TIME)
+        found = _readable(damaged, table, start, start + _ROWS_AT_A_TIME)
         if found is None:
-            whole = False
-            rows = range(start, min(start + _ROWS_AT_A_TIME, last + 1))
-            found = [scan for row in rows for scan in _readable(damaged, row, row + 1) or []]
-        duplicates: list[Conflict] = []
-        with suppress(*_UNREADABLE), damaged.database.reading() as connection:
-            layouts = damaged.scans.layouts.all(connection) if found else {}
-            found, duplicates = without_duplicates(connection, layouts, found)
-        if found or duplicates:
-            added += _add(target, found, duplicates, damaged.database.name)
-            note_progress()
-    return added, whole
+            ids = range(start, min(start + _ROWS_AT_A_TIME, last + 1))
+            yield [row for at in ids for row in _readable(damaged, table, at, at + 1) or []], False
+        else:
+            yield found, True
 
 
-def _add(target: Store, found: list[Scan], known: list[Conflict], source: str) -> int:
-    """Store scans and conflicts in one transaction. Gives the number of scans that were new."""
-    with target.database.writing() as connection:
-        writer = ScanWriter(connection, target.site_id, target.scans.layouts)
-        outcomes = writer.add(found, source, known).outcomes
-    return sum(outcome in ("stored", "filled") for outcome in outcomes)
-
-
-def _readable(damaged: Store, start: int, stop: int) -> list[Scan] | None:
-    rowid = sa.column("rowid", sa.Integer)
-    query = sa.select(scans).where(rowid >= start, rowid < stop)
+def _readable(damaged: Store, table: sa.Table, start: int, stop: int) -> list[Row] | None:
+    # The sum keeps SQLite from using an index, which may be what is damaged.
+    of_site = table.c.site_id + 0 == damaged.site_id
+    query = selection(table).where(start <= _ROWID, stop > _ROWID, of_site)
     try:
         with damaged.database.reading() as connection:
             layouts = damaged.scans.layouts.all(connection)
-            found = []
-            for row in connection.execute(query):
-                if row.site_id == damaged.site_id:
-                    layout = layouts[row.layout_id]
-                    names = layout.device, row.time_us, layout.channels
-                    found.append(encoding.decode(*names, row.readings, row.flags))
-                    encoding.encode(found[-1])
-            return found
+            found = list(rows_of(connection.execute(query), layouts, table))
+        for row in found:
+            encoding.encode(row.scan)
     except _UNREADABLE:
         return None
+    return found
 
 
 def _restore_settings(backup: Store, target: Store) -> None:

@@ -5,6 +5,7 @@ Queries go by channel, so a channel's history follows it to another device.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from operator import itemgetter
 from typing import Any
 
@@ -13,12 +14,14 @@ import sqlalchemy as sa
 from electrolevel import spans
 from electrolevel.scans import Scan
 from electrolevel.spans import ALWAYS, Span
-from electrolevel.storage import encoding
+from electrolevel.storage import conflict_rows, encoding
+from electrolevel.storage.amendments import Amendment
 from electrolevel.storage.database import Database
 from electrolevel.storage.layouts import Layout, Layouts
+from electrolevel.storage.merging import Conflict, WriteResult
 from electrolevel.storage.readings import Readings, tabulate
-from electrolevel.storage.scan_writer import Conflict, ScanWriter, WriteResult
-from electrolevel.storage.tables import conflicts, devices, scans, sites
+from electrolevel.storage.scan_writer import ScanWriter
+from electrolevel.storage.tables import conflicts, removals, scans, sites
 
 READINGS_PER_CHUNK = 100_000
 _MOST_SPANS = 200
@@ -58,6 +61,11 @@ _STEP = {
     for forward in (True, False)
     for some in (True, False)
 }
+_REMOVED = sa.select(removals.c.start_us, removals.c.stop_us).where(
+    removals.c.device_id.in_(sa.bindparam("devices", expanding=True)),
+    removals.c.arrival > sa.bindparam("after"),
+    removals.c.arrival <= sa.bindparam("until"),
+)
 
 
 class ScanStore:
@@ -68,10 +76,21 @@ class ScanStore:
         self._site_id = site_id
         self.layouts = Layouts(site_id)
 
-    def add(self, incoming: Sequence[Scan], source: str = "poll") -> WriteResult:
-        """Store scans in one durable transaction. `source` labels any conflict that they cause."""
+    def add(
+        self, incoming: Sequence[Scan], source: str = "poll", origin: Amendment | None = None
+    ) -> WriteResult:
+        """Store scans in one durable transaction.
+
+        `source` labels any conflict that they cause. `origin` is the import that brings them.
+        """
+        with self.writing() as writer:
+            return writer.add(incoming, source, origin)
+
+    @contextmanager
+    def writing(self) -> Iterator[ScanWriter]:
+        """One durable transaction."""
         with self._database.writing() as connection:
-            return ScanWriter(connection, self._site_id, self.layouts).add(incoming, source)
+            yield ScanWriter(connection, self._site_id, self.layouts)
 
     def channels(self) -> dict[str, str]:
         """Every channel that was ever stored, with the device that had it last."""
@@ -148,22 +167,23 @@ class ScanStore:
             return next(self.stream((max(times), max(times) + 1), channels)) if times else None
 
     def arrival(self) -> int:
-        """A number that rises whenever scans are stored or filled."""
+        """A number that rises whenever scans or amendments are stored."""
         with self._database.reading() as connection:
             query = sa.select(sites.c.arrival).where(sites.c.id == self._site_id)
             return int(connection.execute(query).scalar_one())
 
     def any_arrived(self, channels: Collection[str], after: int) -> bool:
-        """Whether any scan of these channels arrived after `after`."""
+        """Whether any scan of these channels arrived, changed or went after `after`."""
         with self._database.reading() as connection:
-            ids = [each.id for having, _ in self._holders(connection, channels) for each in having]
+            held = [each for having, _ in self._holders(connection, channels) for each in having]
             query = sa.select(scans.c.arrival).where(
                 scans.c.site_id == self._site_id, scans.c.arrival > after, _OF_LAYOUTS
             )
-            return connection.scalar(query.limit(1), {"layouts": ids}) is not None
+            found = connection.scalar(query.limit(1), {"layouts": [each.id for each in held]})
+            return found is not None or bool(_removed(connection, held, after, ALWAYS[1]))
 
     def arrived(self, channels: Collection[str], after: int, until: int) -> list[Span]:
-        """Spans that cover the scans of these channels which arrived after `after`.
+        """Spans that cover the scans of these channels which came or went after `after`.
 
         They leave out older scans, unless that would take hundreds of spans.
         """
@@ -179,29 +199,29 @@ class ScanStore:
                 )
                 for span in spans.coarsen(map(tuple, batches), 8):
                     found += _runs_of_new_scans(connection, having, span, after)
+                found += _removed(connection, having, after, until)
         return spans.coarsen(found, _MOST_SPANS)
 
     def conflicts(self, span: Span = ALWAYS) -> Iterator[Conflict]:
-        """The values that were set aside because another was stored at their time."""
-        columns = [
-            conflicts.c[n] for n in ("time_us", "channel", "value", "stored_value", "source")
-        ]
+        """The values that differ from one that came first, and that nobody has decided about."""
         query = (
-            sa.select(devices.c.name, *columns)
-            .select_from(conflicts.join(devices))
-            .where(devices.c.site_id == self._site_id)
+            self._open_conflicts()
             .where(conflicts.c.time_us >= span[0], conflicts.c.time_us < span[1])
-            .order_by(*columns[:3])
+            .order_by(conflicts.c.time_us, conflicts.c.channel, conflicts.c.value)
             .execution_options(yield_per=1000)
         )
         with self._database.reading() as connection:
             yield from (Conflict(*row) for row in connection.execute(query))
 
     def conflict_count(self) -> int:
-        """How many values have been set aside."""
-        query = sa.select(sa.func.count()).select_from(conflicts.join(devices))
+        """How many of those there are."""
+        query = sa.select(sa.func.count()).select_from(self._open_conflicts().subquery())
         with self._database.reading() as connection:
-            return connection.execute(query.where(devices.c.site_id == self._site_id)).scalar_one()
+            return connection.execute(query).scalar_one()
+
+    def _open_conflicts(self) -> conflict_rows.Query:
+        rows = conflict_rows.conflicts_of(self._site_id)
+        return rows.where(conflicts.c.state != conflict_rows.DECIDED)
 
     def _holders(
         self, connection: sa.Connection, channels: Channels
@@ -223,6 +243,13 @@ def _parameters(layouts: list[Layout], span: Span) -> dict[str, object]:
     # SQLite would take a numpy integer for a blob, which sorts after every number.
     start, stop = map(int, span)
     return {"device": layouts[0].device_id, "layouts": ids, "start": start, "stop": stop}
+
+
+def _removed(
+    connection: sa.Connection, layouts: list[Layout], after: int, until: int
+) -> list[Span]:
+    bounds = {"devices": list({each.device_id for each in layouts}), "after": after, "until": until}
+    return [(start, stop) for start, stop in connection.execute(_REMOVED, bounds)]
 
 
 def _runs_of_new_scans(

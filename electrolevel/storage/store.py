@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from electrolevel.storage import schema
 from electrolevel.storage.alarm_store import AlarmStore
+from electrolevel.storage.amendment_store import AmendmentStore
 from electrolevel.storage.database import Database, insert_new
 from electrolevel.storage.notes import Notes
 from electrolevel.storage.result_store import ResultStore
@@ -27,6 +28,7 @@ class Store:
         self.site = site
         self.site_id, self.is_new = _site_id(database, site)
         self.scans = ScanStore(database, self.site_id)
+        self.amendments = AmendmentStore(database, self.site_id, self.scans)
         self.settings = SettingsStore(database, self.site_id)
         self.alarms = AlarmStore(database, self.site_id)
         self.notes = Notes(database, self.site_id)

@@ -58,6 +58,8 @@ channels = sa.Table(
     _required("name", sa.Text),
 )
 
+# The readings in use. `origin` is the id of the amendment that brought a row, 0 if none did, or -1
+# if the row is derived from rows of `originals`.
 scans = sa.Table(
     "scans",
     metadata,
@@ -68,7 +70,54 @@ scans = sa.Table(
     _required("layout_id", sa.Integer, "layouts"),
     sa.Column("flags", sa.Text),
     _required("readings", sa.Text),
+    sa.Column("origin", sa.Integer, nullable=False, server_default="0"),
     sa.Index("scans_by_arrival", "site_id", "arrival"),
+)
+
+# Scans as they came, unless they stand unchanged in `scans`.
+originals = sa.Table(
+    "originals",
+    metadata,
+    _required("device_id", sa.Integer, "devices", key=True),
+    _required("time_us", sa.BigInteger, key=True),
+    _required("origin", sa.Integer, key=True),
+    _required("part", sa.Integer, key=True),
+    _required("site_id", sa.Integer, "sites"),
+    _required("arrival", sa.BigInteger),
+    _required("layout_id", sa.Integer, "layouts"),
+    sa.Column("flags", sa.Text),
+    _required("readings", sa.Text),
+    sa.Index("originals_by_arrival", "site_id", "arrival"),
+)
+
+# Spans in which `scans` lost readings, so that their results are computed again.
+removals = sa.Table(
+    "removals",
+    metadata,
+    _required("device_id", sa.Integer, "devices"),
+    *(_required(name, sa.BigInteger) for name in ("arrival", "start_us", "stop_us")),
+    sa.Index("removals_by_arrival", "device_id", "arrival"),
+)
+
+amendments = sa.Table(
+    "amendments",
+    metadata,
+    _required("site_id", sa.Integer, "sites", key=True),
+    _required("id", sa.Integer, key=True),
+    *(_required(n, sa.Text) for n in ("token", "kind", "author", "note", "target", "subject")),
+    _required("details", sa.Text),
+    *(_required(n, sa.BigInteger) for n in ("made_us", "rank", "start_us", "stop_us", "arrival")),
+    _required("undone", sa.Boolean),
+    # Whether it was forwarded to this database. The others are fetched by the logger.
+    _required("received", sa.Boolean),
+    *(sa.Column(name, sa.Double) for name in ("value", "previous", "original")),
+    # A long amendment is applied in many transactions. This is where the next one starts.
+    sa.Column("pending_us", sa.BigInteger),
+    sa.UniqueConstraint("site_id", "token"),
+    *(
+        sa.Index(f"amendments_by_{name}", "site_id", name)
+        for name in ("stop_us", "arrival", "target", "pending_us")
+    ),
 )
 
 conflicts = sa.Table(
@@ -81,6 +130,9 @@ conflicts = sa.Table(
     _required("stored_value", sa.Double),
     _required("source", sa.Text),
     _required("arrival", sa.BigInteger),
+    # A polled value is `open` until a person has `decided`. One that an amendment brought is
+    # `derived` from its original, and has a row only while it is open.
+    sa.Column("state", sa.Text, nullable=False, server_default="open"),
 )
 
 series = sa.Table(

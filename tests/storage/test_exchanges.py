@@ -12,7 +12,7 @@ from electrolevel.daemon.jobs import forwarding as forwarding_job
 from electrolevel.daemon.local_store import LazyStore, LocalStore
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
-from electrolevel.storage import exchanges, forwarding, open_store
+from electrolevel.storage import batches, exchanges, forwarding, open_store
 from electrolevel.storage.notes import HEALTH, IDENTITY_CONFLICT
 from electrolevel.storage.restore import opened_copy, restore
 from tests.sites import TrialSite
@@ -132,7 +132,7 @@ def test_logger_and_then_server_are_put_back(logger, server):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_server_ends_with_all_that_the_logger_has(logger, server, tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(forwarding, "_SCANS_PER_TRANSACTION", 2)
+    monkeypatch.setattr(batches, "_SCANS_PER_BATCH", 2)
     chance = random.Random(seed)
     copies, dumps = [logger.add(-1).copy()], [server.dump()]
     actions = "add " * 5 + "send " * 3 + "edit copy dump logger server restore replace kill outage"

@@ -4,7 +4,7 @@ import pytest
 
 from electrolevel.scans import CLOCK_DOUBTFUL, Scan
 from electrolevel.spans import ALWAYS
-from electrolevel.storage import Conflict, forwarding, open_store, scan_writer
+from electrolevel.storage import Conflict, batches, forwarding, open_store, scan_writer
 from electrolevel.storage.restore import restore, salvage
 from tests.storage.test_scans import SILENT, scan
 
@@ -45,7 +45,7 @@ def test_another_device_meets_the_stored_readings(store, in_one_batch):
 def add_duplicates(store, monkeypatch):
     """Store as earlier releases did. At times 1 and 2, results use the value that came last."""
     with monkeypatch.context() as patch:
-        patch.setattr(scan_writer, "_sharing_devices", lambda *_: set())
+        patch.setattr(scan_writer, "sharing_devices", lambda *_: set())
         for each in (
             scan(0, "old", a=0.0),
             scan(1, "new", a=9.0, b=2.0),
@@ -65,7 +65,7 @@ NOT_IN_USE = [(1, "a", 9, 1), (2, "a", 8, 2)]
 
 @pytest.mark.parametrize("server_has_them", [False, True])
 def test_forwarding_keeps_the_duplicate_in_use(store, postgres, monkeypatch, server_has_them):
-    monkeypatch.setattr(forwarding, "_SCANS_PER_TRANSACTION", 1)
+    monkeypatch.setattr(batches, "_SCANS_PER_BATCH", 1)
     with open_store(postgres.new_database(), "Dam") as server:
         for each in (store, server)[: 1 + server_has_them]:
             add_duplicates(each, monkeypatch)
@@ -83,7 +83,7 @@ def test_server_that_uses_the_other_duplicate_follows_the_logger(
     both = [scan(1, "old", a=1.0), scan(1, "new", a=9.0)]
     with open_store(postgres.new_database(), "Dam") as server:
         with monkeypatch.context() as patch:
-            patch.setattr(scan_writer, "_sharing_devices", lambda *_: set())
+            patch.setattr(scan_writer, "sharing_devices", lambda *_: set())
             store.scans.add(both)
             server.scans.add(both[::-1][: 1 + server_has_both])
         while forwarding.forward(store, server):

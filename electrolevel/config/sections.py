@@ -1,7 +1,8 @@
 """The site file's `sections` block: lines of sensors, their slab and their analysis settings."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -21,6 +22,7 @@ from electrolevel.config.sensors import Exclusion, Window, refuse_overlaps
 MAX_SENSORS = 200
 _LOWEST_FCK_MPA = 18
 _PARAPET_M = 10
+_LONGEST_M = 10_000
 # The holes for which the finite elements have converged, as a share of the thickness.
 HOLE_RATIOS = (0.01, 0.95)
 _Support = Annotated[float, Field(ge=10, le=1e8)]
@@ -183,7 +185,7 @@ class Opening(Settings):
 class Section(Settings):
     """A line of sensors up the face; x runs from the plinth."""
 
-    length_m: float = Field(gt=0, le=10_000)
+    length_m: float = Field(gt=0, le=_LONGEST_M)
     sensors: dict[Name, NotNegative] = Field(min_length=2, max_length=MAX_SENSORS)
     chainage_m: float | None = None
     """Its place along the crest, for the map of the face."""
@@ -196,8 +198,30 @@ class Section(Settings):
     openings: dict[Name, Opening] = Field(default_factory=dict, max_length=50)
     excluded: tuple[Exclusion, ...] = ()
     join_within: Duration = timedelta(minutes=5)
+    round: Interval | None = None
+    """The longest time that reading all its sensors by hand takes."""
     min_sensors: Annotated[int, Field(ge=2)] | None = None
     max_disagreement_mm: Positive | None = None
+
+    _length_is_known: bool = True
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _end_at_the_last_sensor(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(given, dict) or given.get("length_m") != "unknown":
+            return validate(given)
+        longest = validate(given | {"length_m": _LONGEST_M})
+        if longest.slab or longest.anchors.crest or longest.sequential.crest == "hinged":
+            message = 'is needed for a "slab", and for an anchor or a hinge at the crest. Give it.'
+            raise Mistakes((("length_m",), message))
+        section = longest.model_copy(update={"length_m": max(longest.sensors.values())})
+        section._length_is_known = False
+        return section
+
+    @property
+    def length_is_known(self) -> bool:
+        """False for `length_m: unknown`, which ends the section at its last sensor."""
+        return self._length_is_known
 
     @property
     def sensors_by_x(self) -> list[str]:

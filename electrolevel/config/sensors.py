@@ -74,6 +74,8 @@ class Calibration(Settings):
     unit: AngleUnit | None = None
     linear_range: Limits | None = None
     temperature: Temperature | None = None
+    serial: str = ""
+    note: str = ""
 
     @property
     def coefficients(self) -> tuple[float, ...] | None:
@@ -96,7 +98,6 @@ class Change(Calibration):
     kind: Literal["recalibrated", "rezeroed", "replaced"]
     movement_mrad: float | None = None
     """Rotation between the last reading before the change and the first after it."""
-    note: str = ""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -115,6 +116,14 @@ class Change(Calibration):
                     '"channel" do not apply. Use "replaced".'
                 )
         return self
+
+
+class SensorDefaults(Settings):
+    """Keys for every sensor that does not give its own."""
+
+    unit: AngleUnit | None = None
+    linear_range: Limits | None = None
+    noise_urad: Positive | None = None
 
 
 class Sensor(Calibration):

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import UTC, timedelta, tzinfo
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from electrolevel.config.alarms import MOVEMENT, NEED_THE_LEVEL, Alarms
 from electrolevel.config.behaviour import Behaviour
@@ -29,7 +29,7 @@ from electrolevel.config.fields import (
 )
 from electrolevel.config.reports import Reports
 from electrolevel.config.sections import Section
-from electrolevel.config.sensors import Calibration, Checks, Gauge, Sensor
+from electrolevel.config.sensors import Calibration, Checks, Gauge, Sensor, SensorDefaults
 from electrolevel.config.validation import validate
 from electrolevel.config.web import Web
 from electrolevel.errors import InputError, did_you_mean
@@ -65,6 +65,7 @@ class Site(Settings):
     backup: Backup | None = None
     schedule: Schedule = Schedule()
     devices: dict[Name, AnyDevice] = Field(min_length=1)
+    sensor_defaults: SensorDefaults = SensorDefaults()
     sensors: dict[Name, Sensor] = Field(default_factory=dict)
     gauges: dict[Name, Gauge] = Field(default_factory=dict)
     sections: dict[Name, Section] = Field(default_factory=dict)
@@ -138,6 +139,19 @@ class Site(Settings):
         """The site's checks, overridden by the sensor's own."""
         given = self.sensors[sensor].checks
         return self.checks.model_copy(update={k: getattr(given, k) for k in given.model_fields_set})
+
+    @field_validator("sensors", mode="before")
+    @classmethod
+    def _with_defaults(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, dict) or "sensor_defaults" not in info.data:
+            return given
+        defaults = info.data["sensor_defaults"].model_dump(exclude_none=True)
+        return {
+            name: keys | {key: value for key, value in defaults.items() if keys.get(key) is None}
+            if isinstance(keys, dict)
+            else keys
+            for name, keys in given.items()
+        }
 
     @model_validator(mode="after")
     def _references(self) -> Self:

@@ -35,12 +35,12 @@ devices:
   #     EN03: {column: "Tilt(3)"}
 
 # Tilt for each raw unit. A negative factor describes a sensor mounted the other way round.
+sensor_defaults: {unit: deg}
 sensors:
-  EN01: {factor: 0.0125, unit: deg}
-  EN02: {factor: 0.0131, unit: deg}
+  EN01: {factor: 0.0125}          # add `serial:` and `note:` if you like
+  EN02: {factor: 0.0131}
   EN03:
     factor: 0.0128
-    unit: deg
     # changes:
     #   - {at: 2025-03-01 10:00, kind: replaced, factor: 0.0119, note: lightning}
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from electrolevel.cli.import_files import Encoding, Sheet, Timezone, zone_named
+from electrolevel.cli.import_files import Decimal, Encoding, Sheet, Timezone, zone_named
 from electrolevel.cli.options import DEFAULT_SITE, Config
 from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
@@ -14,28 +14,47 @@ from electrolevel.errors import InputError
 
 def init(
     config: Config = DEFAULT_SITE,
-    source: Annotated[
+    sources: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--from", metavar="FILE", help="Draft it from this file's columns. May be repeated."
+        ),
+    ] = None,
+    sensors: Annotated[
         Path | None,
-        typer.Option("--from", metavar="FILE", help="Draft it from this file's columns."),
+        typer.Option("--sensors", metavar="FILE", help="Draft it from this list of sensors."),
+    ] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option("--unit", metavar="UNIT", help="Of the list's factors, if it gives none."),
     ] = None,
     timezone: Timezone = None,
     sheet: Sheet = None,
+    decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
     """Write a commented site file to start from."""
     if config.exists():
         raise InputError(f"{config}: is there already. Name another file with -c.")
-    if source:
+    if (unit or decimal) and not sensors:
+        raise InputError("--unit and --decimal describe a sensor list. Name it with --sensors.")
+    if sources or sensors:
+        from electrolevel.importing.drafting.sensor_list import read_sensor_list
         from electrolevel.importing.site_draft import draft_site
 
         zone_named(timezone)
-        text, notes = draft_site(source, timezone or "UTC", encoding, sheet)
-        for note in notes:
-            print_message(f"{source}: {note}.")
+        listed = read_sensor_list(sensors, unit, decimal, encoding, sheet) if sensors else None
+        text, messages = draft_site(
+            sources or [], listed, timezone or "UTC", encoding, None if sensors else sheet
+        )
+        for message in messages:
+            print_message(message)
         zone = "" if timezone else "Its time zone is UTC: correct that first if the file's is not. "
-        advice = f"{zone}Look over its channels, then run `electrolevel import`."
+        advice = f"{zone}Look it over, then run `electrolevel check` and `electrolevel import`."
     elif timezone or sheet or encoding:
-        raise InputError("--timezone, --sheet and --encoding describe a file. Name it with --from.")
+        raise InputError(
+            "--timezone, --sheet and --encoding describe a file. Name it with --from or --sensors."
+        )
     else:
         text = (files("electrolevel") / "config" / "starter.yaml").read_text(encoding="utf-8")
         advice = "Describe your devices in it, then run `electrolevel check`."

@@ -1,35 +1,32 @@
-"""Drafts a site file from the columns of a logger file or a spreadsheet, for `init --from`."""
+"""Drafts a site file from a sensor list and from the columns of files of readings, for `init`."""
 
-import re
-import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import islice
+from dataclasses import replace
 from pathlib import Path
 
 from electrolevel.config import parse_site
-from electrolevel.errors import InputError
-from electrolevel.importing.formats import mixed_array
-from electrolevel.importing.formats.delimited import MOST_COLUMNS
-from electrolevel.importing.formats.detection import open_table
-from electrolevel.importing.formats.table import RawTable
-from electrolevel.importing.parsing.column_mapping import (
-    ColumnMapping,
-    fold,
-    remarks_column,
-    unguard,
+from electrolevel.importing.drafting.channels import (
+    Reservoir,
+    channel_names,
+    find_reservoir,
+    pair_columns,
 )
-from electrolevel.importing.parsing.dates import read_stamp
-from electrolevel.importing.parsing.header import Header, TimeColumns
-from electrolevel.importing.parsing.numbers import is_number
-from electrolevel.importing.parsing.row_blocks import MOST_ROWS_BEFORE_READINGS
+from electrolevel.importing.drafting.file_columns import FileColumn, read_columns
+from electrolevel.importing.drafting.sensor_list import ListedSensor, SensorList
+from electrolevel.importing.drafting.yaml_text import (
+    comment,
+    number,
+    plain_name,
+    scalar,
+    wrapped_mapping,
+)
+from electrolevel.importing.formats.table import quoted
+from electrolevel.importing.parsing.column_mapping import fold
+from electrolevel.importing.summary import listed
 
-_ROWS_SAMPLED = 1000
-_ARRAY_TIMES = (("year", "day", "hhmm"), ("day", "hhmm"))
 _TOP = """\
-# An electrolevel site file, drafted from {source}.
+# An electrolevel site file, drafted from {sources}.
 # Check it with `electrolevel check`; docs/site-file.md lists every key.
 
 site:
@@ -41,183 +38,193 @@ site:
 database: sqlite:///readings.db
 
 # Remove the channels that you do not need, and rename the others before you import.
-devices:
-"""
-_BOTTOM = """
+devices:"""
+_NO_SENSORS = """
 # For rotations and deflections, add each sensor's calibration and its place on the face:
 # sensors:
 #   EN01: {channel: CHANNEL, factor: 0.0125, unit: deg}
 # sections:
-#   A: {length_m: 25, sensors: {EN01: 0, EN02: 12.5, EN03: 25}}
-"""
-
-
-@dataclass(frozen=True, slots=True)
-class _DraftColumn:
-    heading: str
-    comment: str = ""
-    usable: bool = True
-
-
-@dataclass(frozen=True, slots=True)
-class _Layout:
-    header: Header
-    time: TimeColumns | None
-    units: list[str]
-    sample: list[list[str]]
+#   A: {length_m: 25, sensors: {EN01: 0, EN02: 12.5, EN03: 25}}"""
+_ABOVE_SECTIONS = """
+# Distances are in metres along the face, from the plinth. A section may also have:
+#   baseline: DATE                                       the zero reading; by default the first
+#   slab: {thickness_m: [PLINTH, CREST], fck_mpa: MPA}   for moments
+sections:"""
+_DAY_H = 24
+_LONGEST_BRIDGED_H = 36
 
 
 def draft_site(
-    path: Path, zone: str = "UTC", encoding: str | None = None, sheet: str | None = None
+    sources: Sequence[Path],
+    sensors: SensorList | None = None,
+    zone: str = "UTC",
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> tuple[str, list[str]]:
-    """The text of a site file that imports this file, and remarks. Raises InputError."""
-    with open_table(path, _headings, encoding, sheet) as (table, notes):
-        is_array = mixed_array.is_mixed_array(table)
-        devices = list(_array_devices(table) if is_array else _headed_device(table))
-    top = _TOP.format(source=_text(path.name), name=_text(_safe(path.stem)), zone=_text(zone))
-    text = top + "".join(f"{line}\n" for line in devices) + _BOTTOM
-    parse_site(text, f"the draft from {path}")
-    return text, notes
+    """The text of a site file, and messages on how it was drafted. Raises InputError.
 
+    Args:
+        sources: Files of readings, which the site will import.
+        sensors: A list that gives the sensors and the sections.
+        zone: The site's time zone.
+        encoding: Of the sources, if it is not Unicode or Windows-1252.
+        sheet: The only sheet to read of each source.
+    """
+    files = {path: read_columns(path, encoding, sheet) for path in sources}
+    messages = [f"{path}: {note}." for path, file in files.items() for note in file.notes]
+    columns = _distinct([file.columns for file in files.values()])
+    pairs: dict[str, FileColumn] = {}
+    if sensors:
+        pairs, notes = pair_columns(sensors, columns)
+        messages[:0] = [f"{sensors.name}: {note}." for note in sensors.notes + notes]
+    paired = set(pairs.values())
+    others = [column for column in columns if column not in paired]
+    reserved = [each.name for each in sensors.sensors] if sensors else []
+    names = list(channel_names([each.heading for each in others], reserved))
+    reservoir, notes = find_reservoir(others)
+    messages += [f"{note}." for note in notes]
 
-def _headings(table: RawTable) -> list[str] | None:
-    layout = _layout(table)
-    return layout.header.names if layout and layout.time else None
-
-
-def _layout(table: RawTable) -> _Layout | None:
-    """The likeliest header, which names a time and many columns, and the rows below it."""
-    site = "site: {name: none}\ndevices: {none: {driver: file, channels: {'\ue002': {}}}}"
-    mapping = ColumnMapping(parse_site(site).site)
-    rows = table.rows()
-    best: Header | None = None
-    units: list[str] | None = None
-    score, toa5 = (False, 0), False
-    for line, cells in islice(rows, MOST_ROWS_BEFORE_READINGS):
-        if not any(cells):
-            continue
-        if fold(cells[0]) == "toa5":
-            best, score, toa5 = None, (False, 0), True
-            continue
-        time = best.time_columns(table.name, cells, None) if best else None
-        if best and time and (score[0] or any(map(is_number, cells))):
-            sample = [cells, *(cells for _, cells in islice(rows, _ROWS_SAMPLED))]
-            return _Layout(best, time, units or [], [row for row in sample if time.stamp(row)])
-        found = Header(line, cells, mapping, toa5=toa5)
-        rank = found.score[0], sum(bool(cell.strip()) for cell in cells)
-        if rank > score and rank[1] > 1 and not (toa5 and best) and not any(map(read_stamp, cells)):
-            best, score, units = found, rank, None
-        elif units is None:
-            units = [] if any(map(is_number, cells[1:])) and not toa5 else cells
-    # A logger's new file has no rows yet.
-    return _Layout(best, None, units or [], []) if best and score[0] else None
-
-
-def _headed_device(table: RawTable) -> Iterator[str]:
-    layout = _layout(table)
-    columns = []
-    if layout:
-        columns = _long_columns(table, layout) if layout.header.long else _wide_columns(layout)
-    if not any(column.usable for column in columns):
-        raise InputError(
-            f"{table.name}: no header with a time and columns of numbers is found. "
-            'Add a row of names above the readings, with "time" above the times.'
-        )
-    if len(columns) > MOST_COLUMNS:
-        raise InputError(f"{table.name}: names over {MOST_COLUMNS} channels. Split the file.")
-    yield from ("  logger:", "    driver: file", "    channels:")
-    for name, column in zip(_names([each.heading for each in columns]), columns, strict=True):
-        keys = "" if name == column.heading else f"column: {_text(column.heading)}"
-        comment = f"  # {_printable(column.comment)}" * bool(column.comment)
-        yield f"      {'# ' * (not column.usable)}{_text(name)}: {{{keys}}}{comment}"
-
-
-def _wide_columns(layout: _Layout) -> list[_DraftColumn]:
-    header, time = layout.header, layout.time
-    headings = [unguard(name.strip()).strip() for name in header.names]
-    counts = Counter(headings)
-    times = {*header.named_as_time, *((time.date, time.clock) if time else ())}
-    times.add(remarks_column(header.names))
-    columns = []
-    for at, heading in enumerate(headings):
-        if not fold(heading) or at in times or (header.toa5 and fold(heading) == "record"):
-            continue
-        cells = [row[at] for row in layout.sample if at < len(row) and row[at].strip()]
-        if counts[heading] > 1:
-            columns.append(
-                _DraftColumn(heading, "heads several columns: rename them to use it", False)
-            )
-        elif cells and not any(map(is_number, cells)):
-            columns.append(_DraftColumn(heading, "holds text", False))
-        else:
-            columns.append(_DraftColumn(heading, "".join(layout.units[at : at + 1]).strip()))
-    return columns
-
-
-def _long_columns(table: RawTable, layout: _Layout) -> list[_DraftColumn]:
-    long, time = layout.header.long, layout.time
-    names: dict[str, None] = {}
-    for _, cells in table.rows():
-        if long and time and long.channel < len(cells) and time.stamp(cells):
-            names[unguard(cells[long.channel].strip()).strip()] = None
-        if len(names) > MOST_COLUMNS:
-            break
-    return [_DraftColumn(name) for name in names if fold(name)]
-
-
-def _array_devices(table: RawTable) -> Iterator[str]:
-    usable = False
-    for array_id, widths in mixed_array.widths_of(table).items():
-        width = mixed_array.usual_width(widths)
-        as_table = partial(mixed_array.ArrayTable, table, array_id, width, year=2000)
-        fields = next((each for each in _ARRAY_TIMES if as_table(each).has_times()), None)
-        if fields is None or width < len(fields) + 2:
-            yield f"  # Array {array_id} is left out: it has no day and hhmm followed by values."
-            continue
-        usable = True
-        yield from (f"  array-{array_id}:", "    driver: file", f"    array_id: {array_id}")
-        yield f"    # If column {len(fields) + 2} holds the seconds, add `seconds` and remove it."
-        yield f"    array_time: [{', '.join(fields)}]" + "  # import with --year" * (
-            "year" not in fields
-        )
-        yield "    channels:  # a column is a position in the row, and the array id is the first"
-        for at in range(len(fields) + 2, width + 1):
-            yield f"      a{array_id}_{at}: {{column: {at}}}"
-    if not usable:
-        raise InputError(
-            f"{table.name}: has no header, and no day and hhmm after an array id. "
-            "Add a row that names the columns."
-        )
-
-
-def _names(headings: Sequence[str]) -> Iterator[str]:
-    """A name for each heading that needs no quotes in a shell, and is no other's heading."""
-    reserved, taken = set(map(fold, headings)), set()
-    for heading in headings:
-        name = stem = _safe(heading)
-        count = 1
-        while fold(name) in taken or (name != heading and fold(name) in reserved):
-            count += 1
-            name = f"{stem}_{count}"
-        taken.add(fold(name))
-        yield name
-
-
-def _safe(text: str) -> str:
-    words = re.findall(r"[\w.-]+", unicodedata.normalize("NFC", text))
-    return "_".join(word.strip("_") for word in words)[:80].strip("_.-") or "channel"
-
-
-def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text[:80])
-
-
-def _text(text: str) -> str:
-    """A YAML scalar that reads back as this text, and never as a secret's name."""
-    if re.fullmatch(r"[^\W\d][\w./-]*", text) and text.lower() != "null":
-        return text
-    escaped = (
-        each if each.isprintable() and each not in '"\\$' else f"\\U{ord(each):08X}"
-        for each in text
+    paths = [sensors.path, *sources] if sensors else sources
+    top = _TOP.format(
+        sources=", ".join(scalar(path.name) for path in paths),
+        name=scalar(plain_name(paths[0].stem)),
+        zone=scalar(zone),
     )
-    return f'"{"".join(escaped)}"'
+    lines = [top, *(_sensor_devices(sensors, pairs) if sensors else ())]
+    lines += _other_device(names, others)
+    arrays = {key: device for file in files.values() for key, device in file.arrays.items()}
+    lines += (line for device in arrays.values() for line in device)
+    if reservoir:
+        at = [each.heading for each in others].index(reservoir.heading)
+        lines += _gauge(names[at], reservoir)
+    if sensors:
+        lines += [*_sensors(sensors), *_sections(sensors)]
+        messages += _what_remains(sensors, pairs, others, reservoir)
+    else:
+        lines.append(_NO_SENSORS)
+    text = "".join(f"{line}\n" for line in lines)
+    parse_site(text, f"the draft from {paths[0]}")
+    return text, messages
+
+
+def _distinct(of_files: list[list[FileColumn]]) -> list[FileColumn]:
+    """One column for each heading. A later file's letter case and spaces make no new one."""
+    found: dict[str, FileColumn] = {}
+    for columns in of_files:
+        earlier = {fold(heading): heading for heading in found}
+        for column in columns:
+            known = column.heading in found
+            heading = column.heading if known else earlier.get(fold(column.heading), column.heading)
+            twins = [each for each in (found.get(heading), column) if each]
+            intervals = [each.interval_us for each in twins if each.interval_us]
+            found[heading] = replace(
+                min(twins, key=lambda each: (bool(each.problem), not each.unit)),
+                heading=heading,
+                interval_us=min(intervals, default=None),
+            )
+    return list(found.values())
+
+
+def _channel(name: str, heading: str) -> str:
+    return f"{scalar(name)}: {{{'' if name == heading else f'column: {scalar(heading)}'}}}"
+
+
+def _sensor_devices(found: SensorList, pairs: dict[str, FileColumn]) -> Iterator[str]:
+    """A device for each section, since each is often read, and kept in a sheet, on its own."""
+    spelling = {fold(name): name for name in found.sections}
+    devices = defaultdict(list)
+    for sensor in found.sensors:
+        section = spelling.get(fold(sensor.section))
+        heading = pairs[sensor.name].heading if sensor.name in pairs else sensor.name
+        devices[f"section-{section}" if section else "sensors"].append(
+            _channel(sensor.name, heading)
+        )
+    for name, channels in devices.items():
+        yield from (f"  {scalar(name)}:", "    driver: file")
+        yield from wrapped_mapping("channels", channels, 4)
+
+
+def _other_device(names: list[str], columns: list[FileColumn]) -> Iterator[str]:
+    if all(column.problem for column in columns):
+        return
+    yield from ("  logger:", "    driver: file", "    channels:")
+    for name, column in zip(names, columns, strict=True):
+        remark = (column.problem or column.unit)[:80]
+        line = f"      {'# ' * bool(column.problem)}{_channel(name, column.heading)}"
+        yield f"{line}  {comment(remark)}" if remark else line
+
+
+def _gauge(channel: str, reservoir: Reservoir) -> Iterator[str]:
+    keys, hours = f"channel: {scalar(channel)}, unit: m", reservoir.interval_h or 0
+    yield from ("", "reservoir: level", "gauges:")
+    if hours > _LONGEST_BRIDGED_H:
+        yield "  # A profile takes the nearest level within a day. Longer gaps are not bridged."
+        keys += ", join_within: 1d"
+    elif hours > 1:
+        yield "  # A profile takes the level from a straight line between readings, or the nearest."
+        reach, gap = ("1d", "2d") if hours > _DAY_H - 2 else (f"{hours}h", f"{2 * hours}h")
+        keys += f", join_within: {reach}, max_gap: {gap}"
+    yield f"  level: {{{keys}}}"
+
+
+def _sensors(found: SensorList) -> Iterator[str]:
+    units = Counter(each.unit.angle for each in found.sensors if each.unit)
+    ((usual, _),) = units.most_common(1)
+    raw = dict.fromkeys(each.unit.raw for each in found.sensors if each.unit and each.unit.raw)
+    yield ""
+    yield comment(f"A factor is the tilt for each {' or '.join(raw) or 'raw unit'} of the reading.")
+    yield from (f"sensor_defaults: {{unit: {usual}}}", "sensors:")
+    placed = {name for section in found.sections.values() for name in section.places_m}
+    for sensor in found.sensors:
+        yield _sensor(sensor, usual, sensor.name in placed)
+
+
+def _sensor(sensor: ListedSensor, usual_unit: str, is_placed: bool) -> str:
+    keys = {
+        "factor": number(sensor.factor) if sensor.factor else "FACTOR",
+        "unit": sensor.unit.angle if sensor.unit and sensor.unit.angle != usual_unit else "",
+        "serial": sensor.serial and scalar(sensor.serial),
+        "note": sensor.note and scalar(sensor.note),
+    }
+    remarks = [sensor.problem, sensor.channel and f"channel {sensor.channel}"]
+    if not is_placed:
+        remarks.append(sensor.section and f"section {sensor.section}")
+        remarks.append("" if sensor.x_m is None else f"at {number(sensor.x_m)} m")
+    given = ", ".join(f"{key}: {value}" for key, value in keys.items() if value)
+    line = f"  {'# ' * bool(sensor.problem)}{scalar(sensor.name)}: {{{given}}}"
+    return f"{line}  {comment('; '.join(filter(None, remarks)))}" if any(remarks) else line
+
+
+def _sections(found: SensorList) -> Iterator[str]:
+    if found.sections:
+        yield _ABOVE_SECTIONS
+    for name, section in found.sections.items():
+        yield f"  {scalar(name)}:"
+        if section.length_m is None:
+            yield "    length_m: unknown  # give it, or profiles end at the last sensor"
+        else:
+            yield f"    length_m: {number(section.length_m)}"
+        places = sorted(section.places_m.items(), key=lambda each: each[1])
+        yield from wrapped_mapping("sensors", (f"{scalar(n)}: {number(x)}" for n, x in places), 4)
+
+
+def _what_remains(
+    found: SensorList,
+    pairs: dict[str, FileColumn],
+    others: list[FileColumn],
+    reservoir: Reservoir | None,
+) -> Iterator[str]:
+    if pairs and (unread := [each.name for each in found.sensors if each.name not in pairs]):
+        yield f"The files have no column for {listed(unread)}."
+    level = reservoir and reservoir.heading
+    if spare := [quoted(e.heading) for e in others if not e.problem and e.heading != level]:
+        yield f"These columns are no listed sensor's, and are only stored: {listed(spare)}."
+    if texts := [quoted(each.heading) for each in others if each.problem]:
+        yield f"These columns hold text or share a heading, and are no channels: {listed(texts)}."
+    if not reservoir:
+        yield "The site has no reservoir level. A file that is given with --from can draft it."
+    if unknown := [name for name, section in found.sections.items() if section.length_m is None]:
+        yield (
+            f"The list gives no length for {', '.join(unknown)}. Until you write each "
+            '"length_m", profiles end at the last sensor and not at the crest.'
+        )

@@ -143,4 +143,4 @@ def test_any_bytes_give_readings_and_a_draft_or_a_message(contents, data):
             for scan in scans_in(path):
                 assert all(value is not None or flag for _, value, flag in scan.entries())
         with contextlib.suppress(InputError):
-            assert parse_site(draft_site(path)[0]).site.device_of
+            assert parse_site(draft_site([path])[0]).site.device_of

@@ -197,6 +197,11 @@ class Sheets:
         self.sheets = sheets
         self._size = sum(book.archive.size(sheet.part) for sheet in sheets)
 
+    def sheet_of(self, line: int) -> Sheet:
+        """The sheet that a row is from."""
+        numbered = (each for each in self.sheets if each.number == line // _ROWS_APART)
+        return next(numbered, self.sheets[0])
+
     def fraction_read(self) -> float:
         """How far the current pass has come, from 0 to 1."""
         return min(1.0, self._book.archive.bytes_read / max(1, self._size))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import getpass
 import json
 from collections.abc import Sequence
 from enum import StrEnum
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from electrolevel.cli import options
+from electrolevel.cli.amend_options import author
 from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.errors import ElectrolevelError, InputError, did_you_mean
 from electrolevel.times import now_us
@@ -84,7 +84,7 @@ def _one(
         return store.alarms.get(int(which))
     if not note.strip():
         raise InputError(f'alarms {action}: needs --note "what was found or done".')
-    signed = int(which), by or getpass.getuser(), note, now_us()
+    signed = int(which), author(by), note, now_us()
     if action is Action.ACK:
         return store.alarms.acknowledge(*signed)
     from electrolevel.alarms.closing import close_alarm

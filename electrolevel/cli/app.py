@@ -12,11 +12,15 @@ from electrolevel.cli import (
     backup,
     calibrate,
     check,
+    correct,
     demo,
+    enter,
     export,
     forecast,
     import_files,
+    imports,
     init,
+    note,
     opening,
     poll,
     probe,
@@ -30,6 +34,7 @@ from electrolevel.cli import (
     solve,
     status,
     trust_clock,
+    undo,
 )
 
 app = typer.Typer(
@@ -65,6 +70,11 @@ app.command()(probe.probe)
 app.command()(run.run)
 app.command()(poll.poll)
 app.command("import")(import_files.import_files)
+app.command()(imports.imports)
+app.command()(enter.enter)
+app.command()(correct.correct)
+app.command()(note.note)
+app.command()(undo.undo)
 app.command()(process.process)
 app.command()(status.status)
 app.command()(alarms.alarms)

@@ -22,6 +22,8 @@ class ExportedTable(StrEnum):
     OPENINGS = "openings"
     EXPECTED = "expected"
     CONFLICTS = "conflicts"
+    AMENDMENTS = "amendments"
+    ORIGINALS = "originals"
 
 
 class Format(StrEnum):

@@ -11,16 +11,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from electrolevel.cli import options
+from electrolevel.cli import amend_options, options
 from electrolevel.cli.terminal import print_message, progress_bar
 from electrolevel.errors import InputError
 
 if TYPE_CHECKING:
     from datetime import tzinfo
 
-    from electrolevel.config import Site, SiteFile
+    from electrolevel.amending.editor import Editor
+    from electrolevel.config import SiteFile
     from electrolevel.importing.parsing.inspection import ImportOptions
+    from electrolevel.importing.summary import Summary
     from electrolevel.storage import Store
+    from electrolevel.storage.amendments import Amendment
 
 
 class DateOrder(StrEnum):
@@ -96,11 +99,19 @@ def import_files(
     ] = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Let the file's values supersede stored ones.")
+    ] = False,
+    note: amend_options.Note = "",
+    by: amend_options.By = None,
 ) -> None:
     """Store the readings of logger files and saved spreadsheets."""
+    from electrolevel.amending.editor import Editor
     from electrolevel.config import load_site
     from electrolevel.importing.parsing.column_mapping import ColumnMapping
     from electrolevel.importing.parsing.inspection import ImportOptions
+    from electrolevel.language import Words
+    from electrolevel.storage.amendments import Kind
 
     site_file = load_site(config)
     chosen = ImportOptions(
@@ -112,8 +123,16 @@ def import_files(
         # Rows hold no reference cycles, so frequent garbage collection would only waste time.
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(200_000)
-        stores = _stores(stack, site_file, dry_run)
-        used = [_import(path, encoding, sheet, site_file.site, chosen, *stores) for path in files]
+        store, seed_from = _stores(stack, site_file, dry_run)
+        editor = Editor(site_file.site, store, amend_options.author(by), Words("en"))
+        kind, used = Kind.REPLACEMENT if replace else Kind.IMPORT, []
+        for path in files:
+            signed = editor.signed(kind, note, needs_note=False)
+            summaries = _import(path, encoding, sheet, chosen, editor, signed, seed_from)
+            _print(summaries, site_file.site.zone, dry_run)
+            used.append(
+                bool(summaries) and all(each.devices or not each.rows for each in summaries)
+            )
     if dry_run:
         print("Dry run: nothing was stored.")
     if not all(used):
@@ -150,34 +169,46 @@ def _import(
     path: Path,
     encoding: str | None,
     sheet: str | None,
-    site: Site,
     chosen: ImportOptions,
-    store: Store,
+    editor: Editor,
+    signed: Amendment,
     seed_from: Store | None,
-) -> bool:
-    """Import one file and say how it went. False if it could not be used at all."""
+) -> list[Summary]:
+    """Import one file, or say why it cannot be used and give no summary."""
     from electrolevel.importing.importer import import_file
 
     try:
         with progress_bar() as show:
-            summaries = import_file(
+            return import_file(
                 path,
-                site,
-                store,
+                editor.site,
+                editor.store,
                 chosen,
                 lambda task, fraction: show(f"{path.name}: {task}", fraction),
+                signed=signed,
                 sheet=sheet,
                 encoding=encoding,
                 seed_from=seed_from,
             )
     except InputError as error:
         print_message(str(error))
-        return False
+        return []
+
+
+def _print(summaries: list[Summary], zone: tzinfo, dry_run: bool) -> None:
     for summary in summaries:
         # File and channel names may hold characters that the terminal cannot encode.
         codec = sys.stdout.encoding or "utf-8"
-        results = "\n".join(summary.results(site.zone)).encode(codec, "backslashreplace")
+        results = "\n".join(summary.results(zone)).encode(codec, "backslashreplace")
         print(results.decode(codec), flush=True)
         for message in summary.messages():
             print_message(message)
-    return all(summary.devices or not summary.rows for summary in summaries)
+    if any(each.conflicts.count for each in summaries):
+        print_message(
+            "To use the file's values, import it with --replace. `electrolevel correct` settles "
+            "one conflict."
+        )
+    if summaries and (number := summaries[-1].import_id) and not dry_run:
+        print_message(
+            f"This is import {number}; `electrolevel imports withdraw {number}` takes it back."
+        )

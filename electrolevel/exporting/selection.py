@@ -2,7 +2,7 @@
 
 from electrolevel.config import Site
 from electrolevel.errors import InputError
-from electrolevel.exporting import slab_tables, tables
+from electrolevel.exporting import audit, slab_tables, tables
 from electrolevel.exporting.expected import expected
 from electrolevel.exporting.tables import Export
 from electrolevel.results.queries import results_of
@@ -32,6 +32,12 @@ def export_of(
         raise InputError("--train-to: is for `export expected`.")
     groups = results_of(store, site, section)
     channels = None if section is None else groups[0].group.channels
+    if what == "amendments":
+        if section is not None:
+            raise InputError("--section: is not for amendments, which may cover several.")
+        return audit.amendments(store, site.zone, span), []
+    if what == "originals":
+        return audit.originals(store, site.zone, span, channels and set(channels)), []
     if what == "conflicts":
         return tables.conflicts(store, site.zone, span, channels and set(channels)), []
     if what == "readings":

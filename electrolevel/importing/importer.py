@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import combinations
 from pathlib import Path
-from typing import TypeVar
 
+from electrolevel import spans
 from electrolevel.config import Site
 from electrolevel.errors import InputError
+from electrolevel.importing import records
 from electrolevel.importing.formats.detection import open_tables, sheet_names
 from electrolevel.importing.formats.mixed_array import arrays_for_devices, is_mixed_array
 from electrolevel.importing.formats.table import RawTable
@@ -18,14 +19,13 @@ from electrolevel.importing.parsing.inspection import FileInspection, ImportOpti
 from electrolevel.importing.parsing.row_blocks import headings_for
 from electrolevel.importing.parsing.scan_builder import ParsedScan, ScanBuilder
 from electrolevel.importing.summary import DeviceSummary, Summary, listed
-from electrolevel.scans import Scan
 from electrolevel.storage import Store, open_store
-from electrolevel.storage.scan_writer import Outcome, WriteResult
+from electrolevel.storage.amendments import Amendment, Kind
+from electrolevel.storage.batches import copy_span
+from electrolevel.storage.merging import Outcome, WriteResult
 
 READINGS_IN_A_BATCH = 50_000
 _READINGS_WORTH_A_SCAN = 25
-
-_Item = TypeVar("_Item", ParsedScan, Scan)
 
 
 def import_file(
@@ -35,6 +35,7 @@ def import_file(
     options: ImportOptions,
     progress: Progress = lambda task, fraction: None,
     *,
+    signed: Amendment | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     name: str | None = None,
@@ -42,11 +43,21 @@ def import_file(
 ) -> list[Summary]:
     """Store a file's readings, and give a summary for each of its sheets or arrays.
 
-    Raises InputError, with nothing stored, if any of them is in doubt. `name` is what messages call
-    the file, by default its path. `seed_from` is as for `import_table`.
+    Raises InputError, with nothing stored, if any of them is in doubt. `signed` is an amendment of
+    the kind `IMPORT` or `REPLACEMENT`, with its author and note. `name` is what messages call the
+    file, by default its path. For a dry run, `store` is a `scratch_store` and `seed_from` the real
+    one, which is only read.
     """
+    checksums: list[str] = []
     headings = partial(headings_for, ColumnMapping(site, options.device))
-    with open_tables(path, headings, encoding, sheet, name) as (tables, notes):
+    with open_tables(
+        path,
+        headings,
+        encoding,
+        sheet,
+        name,
+        lambda file: checksums.append(records.checksum_of(file)),
+    ) as (tables, notes):
         inspections: list[FileInspection] = []
         for table in tables:
             parts, left_out = parts_of(table, site, options)
@@ -60,7 +71,17 @@ def import_file(
                 raise InputError(f"{error} {hint}") from None
         if len(tables) > 1:
             _refuse_rival_sheets(name or str(path), site, tables, inspections)
-        summaries = [_store(each, store, progress, seed_from) for each in inspections]
+        if seed_from:
+            for span in spans.union(each.span() for each in inspections):
+                copy_span(seed_from, store, span)
+        signed = signed or Amendment(Kind.IMPORT)
+        record = records.begun(
+            signed, name or path.name, checksums[0], site, options, sheet, encoding
+        )
+        summaries = [_store(each, store, progress, record) for each in inspections]
+    if any(each.devices for each in summaries):
+        (record,) = store.amendments.add([records.finished(record, summaries)])
+        summaries[-1].import_id = record.id
     summaries[-1].notes += notes
     _say_once_what_is_lacking(summaries)
     return summaries
@@ -107,28 +128,22 @@ def import_table(
     store: Store,
     options: ImportOptions,
     progress: Progress = lambda task, fraction: None,
-    *,
-    seed_from: Store | None = None,
 ) -> Summary:
-    """Store a table's readings. Raises InputError, with nothing stored, if it is in doubt.
-
-    For a dry run, `store` is a `scratch_store` and `seed_from` the real one, which is only read.
-    """
-    return _store(FileInspection(table, site, options, progress), store, progress, seed_from)
+    """Store the readings of a followed table. Raises InputError if it is in doubt."""
+    return _store(FileInspection(table, site, options, progress), store, progress, None)
 
 
 def _store(
-    inspection: FileInspection, store: Store, progress: Progress, seed_from: Store | None
+    inspection: FileInspection, store: Store, progress: Progress, record: Amendment | None
 ) -> Summary:
     site = inspection.site
     summary = Summary(inspection.name, notes=list(inspection.notes))
-    if seed_from:
-        channels = [each for name in inspection.channels for each in site.devices[name].channels]
-        for scans in _batches(seed_from.scans.stream(inspection.span(), channels)):
-            store.scans.add(scans)
     for batch in _batches(ScanBuilder(inspection, summary, progress)):
-        written = store.scans.add([parsed.scan for parsed in batch], Path(summary.name).name)
+        written = store.scans.add(
+            [parsed.scan for parsed in batch], Path(summary.name).name, record
+        )
         _add_to_summary(summary, batch, written)
+    records.store_notes(store, site, summary.field_notes, record)
     for name, device in summary.devices.items():
         device.channels = inspection.channels[name]
         device.lacking = [c for c in site.devices[name].channels if c not in device.channels]
@@ -145,13 +160,12 @@ def scratch_store() -> Iterator[Store]:
         yield store
 
 
-def _batches(items: Iterable[_Item]) -> Iterator[list[_Item]]:
-    batch: list[_Item] = []
+def _batches(items: Iterable[ParsedScan]) -> Iterator[list[ParsedScan]]:
+    batch: list[ParsedScan] = []
     size = 0
     for item in items:
         batch.append(item)
-        scan = item if isinstance(item, Scan) else item.scan
-        size += len(scan.channels) + _READINGS_WORTH_A_SCAN
+        size += len(item.scan.channels) + _READINGS_WORTH_A_SCAN
         if size >= READINGS_IN_A_BATCH:
             yield batch
             batch, size = [], 0

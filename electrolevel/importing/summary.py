@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from electrolevel.storage.scan_writer import Outcome
+from electrolevel.storage.merging import Outcome
 from electrolevel.times import EARLIEST, LATEST, format_time, now_us
 
 MOST_SHOWN = 10
@@ -15,6 +15,10 @@ _OUTCOMES = {
     Outcome.FILLED: "filled in",
     Outcome.PRESENT: "already present",
     Outcome.CONFLICT: "conflicting",
+}
+_RARE_OUTCOMES = {
+    Outcome.REPLACED: "replacing stored values",
+    Outcome.OVERRULED: "with a value that stays corrected or replaced",
 }
 
 
@@ -71,13 +75,18 @@ class Summary:
     """How the table was read."""
     field_notes: list[FieldNote] = field(default_factory=list)
     """What its columns of remarks say, within the limits in `parsing.remarks`."""
+    import_id: int | None = None
+    """On a file's last summary, the number of its import."""
 
     def results(self, zone: tzinfo) -> Iterator[str]:
         """The counts, as lines of text."""
         notes = f", {counted(len(self.field_notes), 'note')}" if self.field_notes else ""
         yield f"{self.name}: {counted(self.rows, 'row')}, {self.rejected.count} rejected{notes}"
         for name, device in self.devices.items():
-            counts = ", ".join(f"{device.outcomes[key]} {word}" for key, word in _OUTCOMES.items())
+            words = _OUTCOMES | {
+                k: word for k, word in _RARE_OUTCOMES.items() if device.outcomes[k]
+            }
+            counts = ", ".join(f"{device.outcomes[key]} {word}" for key, word in words.items())
             yield f"  {name}: {counted(device.outcomes.total(), 'scan')}: {counts}"
             first, last = format_time(device.first_us, zone), format_time(device.last_us, zone)
             yield f"  {name}: {counted(len(device.channels), 'channel')}, {first} to {last}"

@@ -17,6 +17,7 @@ from electrolevel.results.groups import Group, groups_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.provenance import remember_before_processing
 from electrolevel.storage import Store
+from electrolevel.storage.acknowledgements import apply_acknowledgements
 from electrolevel.storage.notes import INCOMPLETE
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ class Processor:
         if self.store.notes.get(INCOMPLETE):
             # Without its history, a section would take a new baseline and show no deflection.
             raise InputError(f"{self.store.database.name}: {Code.NO_HISTORY()}")
+        self.store.amendments.apply_pending()
+        apply_acknowledgements(self.store)
         version = self.site_file.version or self.store.settings.record(self.site_file.stored_text)
         with suppress(DamagedResults):
             remember_before_processing(self.store)

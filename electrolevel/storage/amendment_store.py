@@ -8,18 +8,17 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from electrolevel.errors import InputError
 from electrolevel.scans import Scan
 from electrolevel.spans import ALWAYS, Span
-from electrolevel.storage import scan_rows
+from electrolevel.storage import conflict_rows, scan_rows
 from electrolevel.storage.amendments import ORIGINS, SHOWN, Amendment, AmendmentLog, Kind
 from electrolevel.storage.database import Database
 from electrolevel.storage.layouts import Layout
-from electrolevel.storage.merging import ScanKey
+from electrolevel.storage.merging import Conflict, ScanKey
 from electrolevel.storage.resolution import OriginalKey, Originals, Resolver
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.storage.scan_writer import ScanWriter
-from electrolevel.storage.tables import amendments, originals, scans
+from electrolevel.storage.tables import amendments, conflicts, originals, scans
 
 _READINGS_PER_STEP, _READINGS_WORTH_A_SCAN = 50_000, 25
 # SQLite has no queue for writers, so polled scans get in only while nobody is writing.
@@ -71,12 +70,10 @@ class AmendmentStore:
             if self._database.path:
                 time.sleep(_PAUSE_SHARE * (time.monotonic() - started))
 
-    def get(self, number: int) -> Amendment:
-        """One amendment. Raises InputError if the site has none of that number."""
+    def get(self, number: int) -> Amendment | None:
+        """The amendment of that number, if the site has one that is shown."""
         found = self._where(amendments.c.id == number) if 0 < number <= _LARGEST_ID else []
-        if not found or found[0].kind not in SHOWN:
-            raise InputError(f"There is no amendment {number}.")
-        return found[0]
+        return found[0] if found and found[0].kind in SHOWN else None
 
     def all(self, kinds: Collection[Kind] = SHOWN, span: Span | None = None) -> list[Amendment]:
         """The amendments of some kinds, oldest first; with a span, those about times in it."""
@@ -91,10 +88,6 @@ class AmendmentStore:
     def about(self, entry: Amendment) -> list[Amendment]:
         """The amendments whose target is this one: those that undo it, and an import's notes."""
         return self._where(amendments.c.target == entry.token)
-
-    def target_of(self, entry: Amendment) -> Amendment | None:
-        """What an amendment undoes, or the import that brought a note."""
-        return next(iter(self._where(amendments.c.token == entry.target)), None)
 
     def originals(self, span: Span = ALWAYS) -> Iterator[OriginalScan]:
         """Every scan as it came, in order of time and in bounded memory. Call it in a snapshot."""
@@ -115,6 +108,17 @@ class AmendmentStore:
                 for time_us, found in sorted(by_time.items()):
                     yield from _with_their_fate(time_us, found, resolver)
                 start = cut
+
+    def polled_conflicts(self, span: Span) -> Iterator[Conflict]:
+        """The values that are kept in no original, since a polled scan had another there first."""
+        query = conflict_rows.conflicts_of(self._site_id).where(
+            conflicts.c.state != conflict_rows.DERIVED,
+            conflicts.c.time_us >= span[0],
+            conflicts.c.time_us < span[1],
+        )
+        with self._database.reading() as connection:
+            ordered = query.order_by(conflicts.c.time_us).execution_options(yield_per=1000)
+            yield from (Conflict(*row) for row in connection.execute(ordered))
 
     def _where(self, *conditions: sa.ColumnElement[bool]) -> list[Amendment]:
         with self._database.reading() as connection:

@@ -98,6 +98,18 @@ class ScanStore:
             layouts = sorted(self.layouts.all(connection).items())
         return {name: layout.device for _, layout in layouts for name in layout.channels}
 
+    def devices(self) -> list[str]:
+        """Every device that was ever stored."""
+        with self._database.reading() as connection:
+            return sorted({each.device for each in self.layouts.all(connection).values()})
+
+    def count(self, device: str, span: Span) -> int:
+        """How many scans a device has in a span."""
+        with self._database.reading() as connection:
+            held = [each for each in self.layouts.all(connection).values() if each.device == device]
+            query = sa.select(sa.func.count()).where(_IN_SPAN)
+            return connection.execute(query, _parameters(held, span)).scalar_one() if held else 0
+
     def stream(self, span: Span = ALWAYS, channels: Channels = None) -> Iterator[Scan]:
         """The scans that have any of these channels, in order of time, in bounded memory."""
         for chunk in self.chunks(channels, span):

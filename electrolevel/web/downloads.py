@@ -38,7 +38,15 @@ def small_csv(table: Export, words: Sequence[str], decimal_comma: bool) -> Respo
 def export(
     request: Request,
     table: Literal[
-        "readings", "rotations", "profiles", "model", "openings", "expected", "conflicts"
+        "readings",
+        "rotations",
+        "profiles",
+        "model",
+        "openings",
+        "expected",
+        "conflicts",
+        "amendments",
+        "originals",
     ],
     site: str = "",
     section: str = "",
@@ -55,7 +63,7 @@ def export(
         with open_context(request, site) as context:
             span = context.span(first, to)
             channels = context.section(section).group.channels if section else None
-            sparse = table in ("model", "expected", "conflicts")
+            sparse = table in ("model", "expected", "conflicts", "amendments")
             if not sparse and not can_export(
                 context, channels or list(context.site.device_of), span
             ):

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.importing.formats.delimited import DelimitedFile, open_seekable
@@ -24,14 +25,17 @@ def open_tables(
     encoding: str | None = None,
     sheet: str | None = None,
     name: str | None = None,
+    on_open: Callable[[IO[bytes]], object] = lambda file: None,
 ) -> Iterator[tuple[list[RawTable], list[str]]]:
     """Open a file. Yields its tables, and notes on which sheets were chosen. Raises InputError.
 
     A workbook gives a table for each different set of headings, and any other file gives one.
-    `name` is what messages call the file, by default its path.
+    `name` is what messages call the file, by default its path. `on_open` is given the open file,
+    since a pipe cannot be opened twice.
     """
     name = name or str(path)
     with open_seekable(path) as file:
+        on_open(file)
         file.seek(0)
         if file.read(4) == b"PK\x03\x04":
             book = Workbook(name, file)

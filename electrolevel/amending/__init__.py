@@ -1,0 +1,1 @@
+"""What people add to the readings: corrections, withdrawals, manual readings and notes."""

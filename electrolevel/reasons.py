@@ -280,9 +280,36 @@ class Code(Enum):
     )
     ANCHOR_WITHOUT_BASELINE = N_(
         'the anchor "{name}" has no reading at the baseline, {time}. '
-        'Import one, or give its "baseline_value".'
+        'Import one, raise its "max_gap", or give its "baseline_value".'
     )
     OF_SENSOR = N_("sensor {name}")
+
+    # Of readings that are not in the profile that is shown.
+    NEEDS_ROUND = N_(
+        "its sensors are read too far apart in time to make profiles: "
+        "give `round: {value}` under sections.{section}"
+    )
+    GAUGE_UNJOINED = N_(
+        'the gauge "{name}" is read at other times, so results such as that of {time} lack its '
+        "value: give `{keys}` under gauges.{name}"
+    )
+    GAUGE_TOO_FAR = N_(
+        'the gauge "{name}" has no reading near the result of {time}: import its readings or, if '
+        "it hardly changes in that time, give `join_within: {value}` under gauges.{name}"
+    )
+    GAUGE_UNREAD = N_(
+        'the gauge "{name}" has no good reading, so results lack its value: import its readings, '
+        'or check its "channel" and "range" under gauges.{name}'
+    )
+    SURVEY_UNJOINED = N_(
+        "the survey of {time} has no profile near it, and is not used: read the sensors or, if the "
+        "slab hardly moves in that time, give `join_within: {value}` under gauges.{name}"
+    )
+    LATER_READINGS = N_("later readings, up to {last}, are of too few sensors for a profile")
+    LATER_PROFILES = N_(
+        "later profiles lack {sensors}, so the last complete one is shown: "
+        'give a sensor that is out of service an "excluded" period'
+    )
 
     # Of an alarm.
     RATIO_BAND = N_("its 95 % band is {low:.2f} to {high:.2f}")

@@ -26,6 +26,11 @@ def numbers(rows, column):
     return np.array([float(row[column] or "nan") for row in rows])
 
 
+def crest_mm(site):
+    """The deflection at the end of section A, by the time of each profile."""
+    return {row["time"]: float(row["deflection_mm"] or "nan") for row in site.profiles()}
+
+
 class TrialSite:
     """Section A, whose sensors S0, S1, ... read radians from the device `logger`."""
 
@@ -83,6 +88,23 @@ class TrialSite:
         ]
         with self.open() as store:
             store.scans.add(scans)
+
+    def enter(self, *readings):
+        """Store single readings, each an hour, a channel and a value."""
+        device_of = {c: name for name, each in self.devices.items() for c in each["channels"]}
+        scans = [
+            Scan.of(device_of[name], START + round(hour * HOUR), (name,), [screen(float(value))])
+            for hour, name, value in readings
+        ]
+        with self.open() as store:
+            store.scans.add(scans)
+
+    def load_rows(self, rows):
+        """Import lines of a sheet that has the time and each of the logger's channels."""
+        sheet = self.path.with_name("sheet.csv")
+        header = ",".join(["time", *self.devices["logger"]["channels"]])
+        sheet.write_text("\n".join([header, *rows, ""]))
+        self.run("import", sheet)
 
     def process(self, **options):
         """Process, and give the number of results computed for the first group."""

@@ -19,6 +19,7 @@ from electrolevel.results.provenance import Provenance
 from electrolevel.results.quality_flags import UNUSABLE
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import BehaviourBlock, ProfileBlock
+from electrolevel.results.standing import standing_profile
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm, Event
 from electrolevel.times import DAY_US, EARLIEST, LATEST, duration_us
@@ -70,7 +71,7 @@ class _Case:
 
     def _working(self, stop_us: int, for_us: int) -> set[str]:
         """The sensors that worked in the last profile before a time, or up to `for_us` earlier."""
-        if (newest := self.results.newest((EARLIEST, stop_us))) is None:
+        if (newest := standing_profile(self.results, (EARLIEST, stop_us))) is None:
             return set()
         blocks = self.results.blocks(ProfileBlock, (newest.time_us - for_us, stop_us))
         return {
@@ -102,7 +103,7 @@ class FindingAlarms:
         waiting = {
             name
             for each in self._groups
-            if not each.is_behaviour_settled
+            if not (each.is_behaviour_settled or each.progress.has_no_readings)
             for name in each.group.subjects
         }
         cases = self._cases()

@@ -9,7 +9,7 @@ from electrolevel.config import Site
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import KeptResult, KeptSection, LastResults, Provenance
-from electrolevel.results.quality_flags import Mark, has_doubtful_time
+from electrolevel.results.quality_flags import Mark, Remark, has_doubtful_time
 from electrolevel.results.quantities import (
     DEFLECTION,
     DEPARTURE,
@@ -19,6 +19,7 @@ from electrolevel.results.quantities import (
 )
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import MODEL, PROFILES
+from electrolevel.results.standing import standing_profile
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.times import EARLIEST, LATEST, format_time
@@ -145,7 +146,7 @@ def _newest_fit_is_done(results: GroupResults) -> bool:
 
 
 def _newest_results(results: GroupResults, now_us: int) -> list[KeptResult]:
-    """The newest profile, the newest that a lagging device takes part in, and the newest fit.
+    """The newest profile, the standing one, the newest with a lagging device, and the newest fit.
 
     Nothing, if the newest profile has no deflection or no trustworthy time.
     """
@@ -154,7 +155,11 @@ def _newest_results(results: GroupResults, now_us: int) -> list[KeptResult]:
     if len(group.sources) > 1:
         ends_us |= {at + group.tolerance_us + 1 for at in results.last_scan_times(past).values()}
     found = (results.newest((EARLIEST, min(at, past[1]))) for at in sorted(ends_us, reverse=True))
-    profiles = {each.time_us: each for each in found if each and not has_doubtful_time(each.marks)}
+    profiles = {
+        each.time_us: each
+        for each in (*found, standing_profile(results, past))
+        if each and not (has_doubtful_time(each.marks) or each.remarks & Remark.PARTIAL)
+    }
     kept = [KeptResult.of(each) for each in profiles.values()]
     kept = [each for each in kept if each.figures]
     if kept and group.section and group.section.model:

@@ -26,9 +26,10 @@ from electrolevel.reasons import Code, Reason
 from electrolevel.results.groups import digest_of
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import Provenance
+from electrolevel.results.quality_flags import Remark
 from electrolevel.results.quantities import UNEXPECTED
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import AnyBlock
+from electrolevel.results.records import AnyBlock, RotationBlock
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
@@ -107,9 +108,13 @@ class RuleEvaluation:
         """The updates of its alarms, given the times from which results have been rewritten."""
         results, cursor = self._results, self._cursor
         progress = results.progress
-        if results.settings_changed or progress.obstacle or progress.arrival is None:
+        if results.settings_changed or progress.arrival is None:
             return []
-        if self._rule.quantity == UNEXPECTED.name and not results.is_behaviour_settled:
+        # With all its readings gone, a group's crossings have gone too.
+        if progress.obstacle and not (progress.has_no_readings and cursor.provenance):
+            return []
+        unsettled = not (results.is_behaviour_settled or progress.obstacle)
+        if self._rule.quantity == UNEXPECTED.name and unsettled:
             return []
         if pending := results.pending(self._source.product):
             return list(self._raise_early(pending[-1][1]))
@@ -121,12 +126,13 @@ class RuleEvaluation:
             cursor.checkpoints, cursor.impositions = [], {}
         put_back = not redefined and self._clock_was_put_back(changed_us)
         stop_us, now_us = self._horizon(put_back)
+        future_us, stop_us = stop_us, min(stop_us, self._unfinished_round_us(stop_us))
         cursor.rewind(stop_us)
         start_us = cursor.start.time_us
         stored = self._stored_alarms(start_us)
         episodes = self._find_episodes(stored, stop_us, now_us)
         cursor.basis, cursor.provenance = self._basis, provenance
-        for signal in signals(self._rule, results, (stop_us, LATEST)):
+        for signal in signals(self._rule, results, (future_us, LATEST)):
             self._undated.add(signal)
 
         @cache
@@ -177,6 +183,18 @@ class RuleEvaluation:
         seen_us = EARLIEST if put_back else self._cursor.seen_until_us or EARLIEST
         stop_us = max(seen_us, until_now(max(now_us, trusted_us or now_us))[1])
         return stop_us, max(min(now_us, trusted_us or now_us), seen_us - 1)
+
+    def _unfinished_round_us(self, stop_us: int) -> int:
+        """The time of a round that is still being read; `LATEST` if there is none.
+
+        Its profile carries a few sensors' slope along the whole face, so it waits for the others
+        or for the round's end. A rule on rotations has no need to wait.
+        """
+        round_us = self._results.group.round_us
+        if not round_us or self._source is RotationBlock:
+            return LATEST
+        newest = self._results.newest((self._present.now_us - round_us, stop_us))
+        return newest.time_us if newest and newest.remarks & Remark.PARTIAL else LATEST
 
     def _stored_alarms(self, start_us: int) -> dict[str, list[Alarm]]:
         found = defaultdict(list)

@@ -25,6 +25,39 @@ def joint_times(series: Sequence[IntArray], tolerance: int) -> IntArray:
     return times
 
 
+def round_starts(times: IntArray, length: int, apart: BoolArray) -> IntArray:
+    """Divide readings into rounds, none of which lasts longer than `length`.
+
+    A run of readings that lasts too long is cut at its longest pauses, and so are its parts. So a
+    stray reading splits no round, and a cut depends only on the times within `length` of its pause.
+
+    Args:
+        times: Those of the readings, shape (readings,).
+        length: The longest round.
+        apart: The pauses that end a round however short they are, shape (readings − 1,).
+
+    Returns:
+        The index of the first reading of each round.
+    """
+    pauses = np.where(apart, length + 1, np.diff(times))
+    first = _after_longer_pause(pauses)
+    last = len(pauses) - _after_longer_pause(pauses[::-1])[::-1]
+    cuts = (pauses > length) | (times[last] - times[first] > length)
+    return np.flatnonzero(np.append(True, cuts)[: len(times)])
+
+
+def _after_longer_pause(pauses: IntArray) -> IntArray:
+    """For each pause, the index of the reading that follows the last longer one before it."""
+    lengths, found = pauses.tolist(), []
+    longer: list[int] = []
+    for at, pause in enumerate(lengths):
+        while longer and lengths[longer[-1]] <= pause:
+            longer.pop()
+        found.append(longer[-1] + 1 if longer else 0)
+        longer.append(at)
+    return np.array(found, dtype=np.int64)
+
+
 def interpolate(
     times: IntArray, values: FloatArray, wanted: IntArray, max_gap: int, tolerance: int
 ) -> FloatArray:

@@ -116,7 +116,9 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
 
     try:
         with progress_bar() as show:
-            controls = Controls(threads=min(3, os.cpu_count() or 1), show=show)
+            controls = Controls(
+                threads=min(3, os.cpu_count() or 1), advise_on_history=True, show=show
+            )
             outcomes = Processor(store, site_file).run(everything=everything, controls=controls)
     finally:
         # A site that cannot be processed needs its alarms all the more.
@@ -127,6 +129,8 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
     for outcome in outcomes:
         for warning in outcome.warnings:
             print_message(prefix + warning)
+        if outcome.advice:
+            print_message(f"{prefix}{outcome.group.title}: {outcome.advice}.")
         if not outcome.finished:
             failures.append(f"{outcome.group.title}: another process holds it, so it is not done.")
         elif not outcome.problem:

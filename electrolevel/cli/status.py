@@ -65,6 +65,8 @@ def status(
             print(f"Section {section.name}: closure error {closure_mm:.1f} mm")
         if section.notice:
             print(f"Section {section.name}: {section.notice}")
+    for title, advice in overview.advice.items():
+        print(f"{title[:1].upper()}{title[1:]}: {advice}.")
     print()
     print_alarms(overview.alarms, site_file.site)
     if overview.unsent_notifications:

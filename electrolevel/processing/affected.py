@@ -19,6 +19,7 @@ from electrolevel.results.groups import (
 )
 from electrolevel.results.zeros import Zero, Zeros
 from electrolevel.spans import ALWAYS, Span
+from electrolevel.storage.readings import State
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import EARLIEST, LATEST
 
@@ -102,9 +103,27 @@ def _with_knock_on(
     for span in spans.union(changed):
         start, stop = spans.widen(span, 0, flat_us)
         ends = [stop]
+        begun = {
+            stage.channel
+            for sensor in group.sensors
+            for stage in sensor.stages
+            if max(stage.start_us, sensor.installed_us) < stop
+        }
         for channels in sources if count else ():
-            later = scans.step(channels, (stop, LATEST), count - 1)
-            extent = None if any(later) else scans.extent(channels, (stop, LATEST))
-            ends.append(min((at + 1 for at in later if at), default=extent[1] if extent else stop))
+            ends.append(end := _after_scans(scans, channels, stop, count))
+            if end > stop:
+                # Where sensors are read one at a time, each has its own next scans.
+                counts = (scans.read(channels, (stop, end)).states != State.ABSENT).sum(axis=0)
+                short = (each for each, n in zip(channels, counts, strict=True) if n < count)
+                ends += [
+                    _after_scans(scans, [each], stop, count) for each in short if each in begun
+                ]
         found.append(spans.widen((start, max(ends)), group.reach_us, group.reach_us))
     return spans.union(found)
+
+
+def _after_scans(scans: ScanStore, channels: list[str], start: int, count: int) -> int:
+    """The end of the next `count` scans of some channels, or of as many as there are."""
+    later = scans.step(channels, (start, LATEST), count - 1)
+    extent = None if any(later) else scans.extent(channels, (start, LATEST))
+    return min((at + 1 for at in later if at), default=extent[1] if extent else start)

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from electrolevel import spans
 from electrolevel.analysis import checks
-from electrolevel.analysis.alignment import joint_times, nearest
+from electrolevel.analysis.alignment import joint_times, nearest, round_starts
 from electrolevel.analysis.arrays import FloatArray, IntArray
 from electrolevel.analysis.calibration import calibrated_angle
 from electrolevel.config.sensors import Checks
 from electrolevel.processing.gauges import gauge_values
 from electrolevel.results.groups import Group, SensorSettings, Stage
-from electrolevel.results.quality_flags import Flags, Mark
+from electrolevel.results.quality_flags import UNUSABLE, Flags, Mark
+from electrolevel.results.unread import blank_channels
 from electrolevel.spans import Span
-from electrolevel.storage.readings import State
+from electrolevel.storage.readings import Readings, State
 from electrolevel.storage.scan_store import ScanStore
 from electrolevel.times import DAY_US, LATEST, duration_us
 
@@ -25,6 +26,7 @@ _LARGEST_ANGLE_RAD = 1e4
 _MARK_OF_STATE = np.array(
     [0, Mark.SUSPECT, Mark.DOUBTFUL_TIME, Mark.BAD, Mark.MISSING, Mark.ABSENT], np.uint16
 )
+_MAY_BE_BLANK = int(Mark.MISSING | Mark.EXCLUDED | Mark.NOT_INSTALLED)
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def look_back(group: Group) -> tuple[int, int]:
 def read_angles(scans: ScanStore, group: Group, span: Span) -> Angles:
     """The sensors' angles at their own scan times."""
     flat_us, earlier = look_back(group)
-    readings = scans.read(group.channels, spans.widen(span, flat_us, 0), earlier)
+    readings = _read_with_earlier(scans, group, spans.widen(span, flat_us, 0), earlier)
     times = readings.times_us
     used = {s.temperature.gauge for each in group.sensors for s in each.stages if s.temperature}
     undated = (readings.states == State.DOUBTFUL_TIME).any(axis=1)
@@ -81,7 +83,52 @@ def read_angles(scans: ScanStore, group: Group, span: Span) -> Angles:
             found.angles_rad[rows, at], found.marks[rows, at] = _check(
                 sensor, stage, times[rows], readings.values[rows, column], marks[present], warmth
             )
-    return found.within(span)
+    found = found.within(span)
+    _mark_unread(scans, group, found)
+    return found
+
+
+def _read_with_earlier(scans: ScanStore, group: Group, span: Span, count: int) -> Readings:
+    """The readings in a span, and at least `count` of each channel from before it."""
+    readings = scans.read(group.channels, span, count)
+    if not count:
+        return readings
+    scanned, before = readings.states != State.ABSENT, readings.times_us < span[0]
+    # A device's last scans may be those of a few sensors, which were read one at a time.
+    short = (scanned[before].sum(axis=0) < count) & scanned[~before].any(axis=0)
+    if not (columns := np.flatnonzero(short & before.any()).tolist()):
+        return readings
+    parts = [(slice(None), readings)] + [
+        (slice(at, at + 1), scans.read([group.channels[at]], (span[0], span[0]), count))
+        for at in columns
+    ]
+    times_us = np.unique(np.concatenate([part.times_us for _, part in parts]))
+    values = np.full((len(times_us), len(group.channels)), np.nan)
+    states = np.full(values.shape, State.ABSENT, np.uint8)
+    for own, part in parts:
+        rows = np.searchsorted(times_us, part.times_us)
+        values[rows, own], states[rows, own] = part.values, part.states
+    return Readings(readings.channels, times_us, values, states)
+
+
+def _mark_unread(scans: ScanStore, group: Group, angles: Angles) -> None:
+    """Take the empty cells beside a spot reading, a level or a part of a round as not read."""
+    missing = np.isnan(angles.raw) & (angles.marks & _MAY_BE_BLANK != 0)
+    # A search for one sensor's zero has no use for the difference.
+    if not missing.any() or (group.section and len(group.sensors) == 1):
+        return
+    few = np.isfinite(angles.raw).sum(axis=1) <= missing.sum(axis=1)
+    if not len(rows := np.flatnonzero(missing.any(axis=1) & (few | bool(group.round_us)))):
+        return
+    row_at = dict(zip(angles.times_us[rows].tolist(), rows.tolist(), strict=True))
+    for scan in scans.stream((min(row_at), max(row_at) + 1), group.channels):
+        if scan.time_us in row_at and (blank := blank_channels(scan)):
+            row = row_at[scan.time_us]
+            for at, (sensor, stage) in enumerate(
+                zip(group.sensors, angles.stages[row], strict=True)
+            ):
+                if missing[row, at] and sensor.stages[stage].channel in blank:
+                    angles.marks[row, at] = Mark.ABSENT
 
 
 def angle_by_stage(scans: ScanStore, group: Group, stage: Stage, time_us: int) -> float:
@@ -95,9 +142,33 @@ def angle_by_stage(scans: ScanStore, group: Group, stage: Stage, time_us: int) -
 
 
 def join(angles: Angles, group: Group) -> Angles:
-    """One row for each profile, in which each sensor has its nearest scan within the tolerance."""
-    if len(group.sources) == 1:
+    """One row for each round, or else for each scan with the nearest of every other device."""
+    if not (read := (angles.marks != Mark.ABSENT).any(axis=1)).all():
+        angles = angles[np.flatnonzero(read)]
+    if group.round_us:
+        return _join_rounds(angles, group)
+    return _join_devices(angles, group) if len(group.sources) > 1 else angles
+
+
+def _join_rounds(angles: Angles, group: Group) -> Angles:
+    """Each round at the time of its first reading. A sensor has its last usable reading in it."""
+    if not len(angles.times_us):
         return angles
+    present = angles.marks != Mark.ABSENT
+    # A logger's scans are each complete, and merging them would hide what happened between them.
+    whole = present.all(axis=1)
+    starts = round_starts(angles.times_us, group.round_us, whole[:-1] & whole[1:])
+    count = len(present)
+    merit = present.astype(np.int64) + (angles.marks & UNUSABLE == 0)
+    rows = np.maximum.reduceat(merit * count + np.arange(count)[:, None], starts) % count
+    chosen = rows, np.arange(len(group.sensors))
+    columns = angles.angles_rad, angles.marks, angles.stages, angles.raw
+    angles_rad, marks, stages, raw = (each[chosen] for each in columns)
+    return Angles(angles.times_us[starts], angles_rad, marks, stages, raw)
+
+
+def _join_devices(angles: Angles, group: Group) -> Angles:
+    """Each sensor has its nearest scan within the tolerance."""
     present = angles.marks != Mark.ABSENT
     times_of = []
     for device in group.sources:

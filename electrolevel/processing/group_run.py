@@ -13,6 +13,7 @@ import numpy as np
 from electrolevel import spans
 from electrolevel.config import SiteFile
 from electrolevel.config.fields import Place
+from electrolevel.processing.advice import Adviser
 from electrolevel.processing.affected import arrived_spans, changed_spans, timeline_of
 from electrolevel.processing.angles import join, read_angles
 from electrolevel.processing.behaviour import BehaviourUpdate
@@ -28,6 +29,7 @@ from electrolevel.results.groups import GAUGE, METHOD, Group, digest_of
 from electrolevel.results.progress import Progress
 from electrolevel.results.quality_flags import has_doubtful_time
 from electrolevel.results.records import (
+    BEHAVIOUR,
     DAYS,
     GAUGE_VALUES,
     MODEL,
@@ -63,6 +65,8 @@ class GroupOutcome:
     """Whether the problem is an unexpected error."""
     finished: bool = False
     warnings: list[str] = field(default_factory=list)
+    advice: Reason = NO_REASON
+    """Which readings cannot be joined, and the keys that would join them."""
 
 
 @dataclass
@@ -73,6 +77,8 @@ class Controls:
     """Whether to wait for a group that another process is working on, or pass it by."""
     threads: int = 1
     """How many chunks to compute at once. The daemon leaves the other cores to polling."""
+    advise_on_history: bool = False
+    """Whether an outcome's advice also covers the older results that were computed."""
     should_stop: Callable[[], bool] = field(default=lambda: False)
     show: Callable[[str, float], None] = field(default=lambda label, fraction: None)
 
@@ -102,6 +108,14 @@ class GroupRun:
         progress, scans = self._progress, self._store.scans
         with self._store.snapshot():
             changed = self._update_pending(everything)
+            if changed:
+                adviser = Adviser(scans, self._group, self._site_file.site.zone)
+                older = changed if self._controls.advise_on_history else []
+                progress.advice, self._outcome.advice = adviser.advice(older)
+            is_baseless = self._is_baseless()
+        self._outcome.advice = self._outcome.advice or progress.advice
+        if is_baseless:
+            self._remove_results()
         self._update_surveys(changed)
         with self._store.snapshot():
             start = ALWAYS[0]
@@ -140,6 +154,30 @@ class GroupRun:
             progress.failure = ""
             self._store.results.save(self._series.id, progress.stored())
 
+    def _is_baseless(self) -> bool:
+        """Whether the stored results rest on readings that no longer give a baseline.
+
+        After a mistake in the site file they stay, since they are right for the file as it was.
+        """
+        progress = self._progress
+        if not (progress.obstacle and progress.zeros):
+            return False
+        return progress.digest == self._group.digest or progress.has_no_readings
+
+    def _remove_results(self) -> None:
+        progress = self._progress
+        progress.zeros, progress.timeline, progress.diagnoses = None, [], []
+        progress.pending, progress.behaviour_pending, progress.behaviour_digest = [], [], ""
+        progress.model_pending, progress.days_pending, progress.model_digest = [], [], ""
+        products = dict.fromkeys(
+            (ROTATIONS, PROFILES, SURVEYS, BEHAVIOUR, DAYS, MODEL), self._nothing
+        )
+        self._store.results.save(self._series.id, progress.stored(), ALWAYS, products)
+
+    @property
+    def _nothing(self) -> StoredBlock:
+        return StoredBlock(np.zeros(0, [("time_us", "<i8")]), {}, self._version)
+
     def _update_surveys(self, changed: list[Span]) -> None:
         """Compare profiles with the crest's surveys first, since later profiles depend on that."""
         progress, section = self._progress, self._group.section
@@ -166,10 +204,8 @@ class GroupRun:
         if self._model is None:
             if progress.model_digest:
                 progress.model_digest, progress.model_pending, progress.days_pending = "", [], []
-                nothing = StoredBlock(np.zeros(0, [("time_us", "<i8")]), {}, self._version)
-                self._store.results.save(
-                    self._series.id, progress.stored(), ALWAYS, {DAYS: nothing, MODEL: nothing}
-                )
+                products = dict.fromkeys((DAYS, MODEL), self._nothing)
+                self._store.results.save(self._series.id, progress.stored(), ALWAYS, products)
             return
         if not progress.model_pending or progress.pending:
             return
@@ -268,8 +304,9 @@ class GroupRun:
             }
             if self._maker is None or group.section is None:
                 return products
-            if len(group.sources) > 1:
-                rotations = subtract_zeros(join(angles, group).within(span), group, zeros)
+            if (joined := join(angles, group)) is not angles:
+                rotations = subtract_zeros(joined.within(span), group, zeros)
+            rotations = self._maker.without_spot_readings(rotations)
             names = [
                 name for name in (*group.section.anchors.gauges.values(), group.reservoir) if name
             ]

@@ -19,6 +19,7 @@ from electrolevel.results.groups import Group, stations_of
 from electrolevel.results.quality_flags import UNUSABLE, Mark, Remark
 from electrolevel.results.records import ProfileBlock, SurveyBlock
 from electrolevel.results.strip import strip_at
+from electrolevel.results.unread import in_service, is_partial
 from electrolevel.results.zeros import Zeros
 from electrolevel.times import DAY_US, LATEST
 
@@ -96,6 +97,8 @@ class ProfileMaker:
         records.rotation_rad = used
         records.marks = marks
         records.remarks = np.where(enough, 0, Remark.TOO_FEW)
+        partial = is_partial(self._group, rotations.times_us, rotations.marks)
+        records.remarks[partial & enough] |= np.uint16(Remark.PARTIAL)
         used[~enough] = np.nan
         moved = {
             end: (gauges[name] - zeros.anchors[end]) * _METRES_PER[self._group.gauges[name].unit]
@@ -119,6 +122,16 @@ class ProfileMaker:
         if surveys:
             self._carry_closure(records, surveys, adjusted, enough)
         return records
+
+    def without_spot_readings(self, rotations: Rotations) -> Rotations:
+        """Without the times at which too few sensors were read for a profile, working or not."""
+        partial = is_partial(self._group, rotations.times_us, rotations.marks)
+        if not partial.any():
+            return rotations
+        installed_us = [sensor.installed_us for sensor in self._group.sensors]
+        installed = rotations.times_us[:, None] >= installed_us
+        read = (rotations.marks & Mark.ABSENT == 0) & in_service(self._group, rotations.times_us)
+        return rotations[np.flatnonzero(~partial | self._enough(read, installed.sum(axis=1)))]
 
     def _enough(self, working: BoolArray, installed: NDArray[np.int64]) -> BoolArray:
         asked = self._section.min_sensors or np.ceil(installed / 2)

@@ -7,6 +7,7 @@ import numpy as np
 from electrolevel import spans
 from electrolevel.analysis.alignment import in_spans, nearest
 from electrolevel.analysis.arrays import FloatArray, IntArray
+from electrolevel.config.sensors import Gauge
 from electrolevel.processing.angles import read_joined
 from electrolevel.processing.gauges import gauge_values, good_readings
 from electrolevel.processing.profiles import ProfileMaker
@@ -15,6 +16,7 @@ from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group
 from electrolevel.results.quality_flags import UNUSABLE, Remark, has_doubtful_time
 from electrolevel.results.records import SURVEYS, SurveyBlock
+from electrolevel.results.unread import is_partial
 from electrolevel.results.zeros import Zeros
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
@@ -23,6 +25,11 @@ from electrolevel.times import DAY_US, LATEST, duration_us
 _NEAREST_PROFILE_US = 3 * DAY_US // 2
 # A gauge with more readings in a day is automatic, and the first stands for the day.
 _MOST_BY_HAND = 3
+
+
+def survey_reach_us(gauge: Gauge) -> int:
+    """How far from a survey the profile that it is compared with may be."""
+    return max(_NEAREST_PROFILE_US, duration_us(gauge.join_within))
 
 
 class Surveys:
@@ -36,7 +43,7 @@ class Surveys:
         assert group.section is not None and group.section.anchors.crest is not None
         self._scans, self._group, self._maker = store.scans, group, maker
         self._anchors, self._name = group.section.anchors, group.section.anchors.crest
-        self._reach_us = max(_NEAREST_PROFILE_US, duration_us(group.gauges[self._name].join_within))
+        self._reach_us = survey_reach_us(group.gauges[self._name])
         stored = [each.records for each in store.results.read(series_id, SURVEYS)]
         self.block = _joined([SurveyBlock(each, Facts()) for each in stored])
 
@@ -80,6 +87,7 @@ class Surveys:
         span = spans.widen((int(times_us[0]), int(times_us[-1]) + 1), reach_us, reach_us)
         turned = subtract_zeros(read_joined(self._scans, group, span), group, zeros)
         working = (turned.marks & UNUSABLE == 0).mean(axis=1) >= 0.5
+        working &= ~is_partial(group, turned.times_us, turned.marks)
         usable = np.flatnonzero(working & ~has_doubtful_time(turned.marks))
         index = nearest(turned.times_us[usable], times_us, reach_us)
         rows = usable[index[index >= 0]]

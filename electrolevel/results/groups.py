@@ -24,7 +24,7 @@ from electrolevel.times import EARLIEST, LATEST, duration_us, to_us
 SECTION, SENSORS, GAUGE = "section", "sensors", "gauge"
 
 # Raised when a release would compute other results from the same input, so that they are redone.
-METHOD_VERSION = 4
+METHOD_VERSION = 5
 METHOD = f"{METHOD_VERSION}-{zlib.crc32(orjson.dumps(layout())):08x}"
 """Changes with the calculation, and with the columns that are stored."""
 
@@ -139,16 +139,22 @@ class Group:
         return [channel for channels in self.sources.values() for channel in channels]
 
     @property
+    def round_us(self) -> int:
+        """The longest round of readings that makes one profile; 0 if it has no rounds."""
+        return duration_us(self.section.round) if self.section and self.section.round else 0
+
+    @property
     def tolerance_us(self) -> int:
-        """How far apart scans of different devices may be in one profile."""
-        return (
+        """How far a reading may be from the time of its profile."""
+        return self.round_us or (
             duration_us(self.section.join_within) if self.section and len(self.sources) > 1 else 0
         )
 
     @property
     def reach_us(self) -> int:
-        """How far, through the joining of devices, one scan can affect profiles."""
-        return self.tolerance_us * len(self.sources)
+        """How far, through the joining of devices or rounds, one scan can affect profiles."""
+        # The pause that ends a round depends on the readings up to a round's length beyond it.
+        return 3 * self.round_us or self.tolerance_us * len(self.sources)
 
     @cached_property
     def digest(self) -> str:

@@ -1,34 +1,32 @@
 """The present state of a site, for `status`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
-
-import numpy as np
 
 from electrolevel.analysis.model_limits import Caution
 from electrolevel.config import Site
-from electrolevel.config.device import FileDevice
 from electrolevel.errors import DamagedResults
 from electrolevel.reasons import NO_REASON, Code, Reason
+from electrolevel.results.freshness import MISSED_SLOTS, allowed_age_us, has_missed_turns
 from electrolevel.results.model_state import ModelState, model_state
 from electrolevel.results.quality_flags import UNUSABLE, Mark
 from electrolevel.results.quantities import Output, Quantity, shown_in
 from electrolevel.results.queries import GroupResults, results_of
-from electrolevel.results.records import OpeningState, Profile, figure
+from electrolevel.results.records import OpeningState, Profile, RotationBlock, figure
+from electrolevel.results.standing import standing_profile, unread_in
+from electrolevel.results.unread import blank_channels
 from electrolevel.scans import Flag, Quality, Scan
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.storage.notes import HEALTH
-from electrolevel.times import DAY_US, EARLIEST, duration_us
+from electrolevel.times import EARLIEST, duration_us, format_time
 
-# Results are stale after this many missed slots of the schedule.
-_MISSED_SLOTS = 3
-_SCANS_FOR_INTERVAL, _GAPS_FOR_INTERVAL = 250, 20
-# However seldom a site is read, results older than this are stale unless `stale_after` is given.
-_LONGEST_AGE_US = 200 * DAY_US
+_SCANS_FOR_CHANNELS = 250
 _CLOCKS_DIFFER_US = 60 * 10**6
 _DAEMON_SILENT_US = 180 * 10**6
 
@@ -69,7 +67,7 @@ class DaemonState:
 
 @dataclass(frozen=True)
 class SectionState:
-    """A section's newest profile, by the sequential analysis. A figure is None if there is none."""
+    """A section's standing profile, by the sequential analysis. A figure that it lacks is None."""
 
     name: str
     notice: Reason
@@ -93,6 +91,8 @@ class SectionState:
     max_moment_ratio_sd: float | None = None
     narrow_bend_x_m: float | None = None
     """Where a bend is too narrow for the sensors' spacing. The ratio is then a lower bound."""
+    stale_after_s: float | None = None
+    """The age beyond which its profile is stale."""
 
     def value(self, quantity: Quantity[Any]) -> float | None:
         """One of the quantities that `status` lists."""
@@ -112,28 +112,41 @@ class Overview:
     alarms: list[Alarm]
     """The open ones."""
     unsent_notifications: int
+    advice: dict[str, Reason] = field(default_factory=dict)
+    """By a group's title: which of its readings are not in what is shown, and what to change."""
 
 
 def overview_of(store: Store, site: Site, now_us: int) -> Overview:
-    """The newest scan of each device and the newest profile of each section."""
+    """The newest scan of each device and the standing profile of each section."""
     with store.snapshot():
-        sections = [each for each in results_of(store, site) if each.group.section]
+        groups = results_of(store, site)
+        sections = [each for each in groups if each.group.section]
         health = store.notes.get(HEALTH) or {}
         errors = health.get("errors", {})
         newest = {name: _newest_scan(store, site, name, now_us) for name in site.devices}
-        allowed = {n: _allowed_age_us(store, site, n, scan, now_us) for n, scan in newest.items()}
+
+        def allowed_us(name: str, judged_by: Sequence[GroupResults]) -> float:
+            past = until_now(now_us)
+            return allowed_age_us(store.scans, site, name, newest[name], judged_by, past)
+
+        devices = []
+        for name, scan in newest.items():
+            read = {c for c, value, _ in scan.entries() if value is not None} if scan else set()
+            age_us = allowed_us(name, [s for s in sections if read.intersection(s.group.channels)])
+            devices.append(_device(store, site, name, scan, age_us, now_us, errors.get(name, {})))
         return Overview(
             site.site.name,
             now_us - now_us % 10**6,
+            devices,
             [
-                _device(site, name, scan, allowed[name], now_us, errors.get(name, {}))
-                for name, scan in newest.items()
+                _section(each, site, max(allowed_us(d, [each]) for d in each.group.sources), now_us)
+                for each in sections
             ],
-            [_section(results, site, allowed, now_us) for results in sections],
             store.scans.conflict_count(),
             _daemon(health, now_us) if health else None,
             store.alarms.open(),
             len(store.alarms.queued()),
+            {each.group.title: why for each in groups if (why := _advice(each, now_us))},
         )
 
 
@@ -152,44 +165,19 @@ def _daemon(health: Mapping[str, Any], now_us: int) -> DaemonState:
     )
 
 
-def _allowed_age_us(store: Store, site: Site, name: str, newest: Scan | None, now_us: int) -> float:
-    """The age beyond which a device's newest scan is stale."""
-    device = site.devices[name]
-    missed_us = _MISSED_SLOTS * duration_us(site.poll_interval(name))
-    if not isinstance(device, FileDevice):
-        return missed_us
-    if device.stale_after:
-        return duration_us(device.stale_after)
-    if device.path:
-        # How often a file is looked at says nothing of how often its logger is collected.
-        return max(missed_us, DAY_US)
-    if newest is None:
-        return math.inf
-    if now_us - newest.time_us <= DAY_US:
-        return DAY_US
-    return min(max(DAY_US, _MISSED_SLOTS * _usual_interval_us(store, newest)), _LONGEST_AGE_US)
-
-
-def _usual_interval_us(store: Store, newest: Scan) -> float:
-    """The median time between a channel's last readings, or infinity if there is only one.
-
-    A round on foot gives scans minutes apart, but it reads each channel once.
-    """
-    read = (channel for channel, value, _ in newest.entries() if value is not None)
-    span = newest.time_us, newest.time_us + 1
-    readings = store.scans.read([next(read, newest.channels[0])], span, _SCANS_FOR_INTERVAL)
-    times_us = readings.times_us[np.isfinite(readings.values[:, 0])]
-    gaps = np.sort(np.diff(times_us)[-_GAPS_FOR_INTERVAL:])
-    return float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else math.inf
-
-
 def _newest_scan(store: Store, site: Site, name: str, now_us: int) -> Scan | None:
     channels = site.devices[name].channels
     return store.scans.latest(channels, until_now(now_us)) or store.scans.latest(channels)
 
 
 def _device(
-    site: Site, name: str, scan: Scan | None, allowed_us: float, now_us: int, errors: dict[str, int]
+    store: Store,
+    site: Site,
+    name: str,
+    scan: Scan | None,
+    allowed_us: float,
+    now_us: int,
+    errors: dict[str, int],
 ) -> DeviceState:
     device = site.devices[name]
     count = len(device.channels)
@@ -198,7 +186,7 @@ def _device(
         return DeviceState(
             name, device.driver, None, None, allowed_s is not None, 0, count, {}, errors, allowed_s
         )
-    flags = {channel: flag for channel, _, flag in scan.entries() if channel in device.channels}
+    flags = _last_flags(store, list(device.channels), scan, allowed_us)
     faults = {channel: flag for channel, flag in flags.items() if flag}
     age_us = now_us - scan.time_us
     return DeviceState(
@@ -215,20 +203,57 @@ def _device(
     )
 
 
-def _section(
-    results: GroupResults, site: Site, allowed_ages_us: Mapping[str, float], now_us: int
-) -> SectionState:
+def _last_flags(
+    store: Store, channels: Sequence[str], newest: Scan, allowed_us: float
+) -> dict[str, Flag | None]:
+    """Each channel's flag in the newest scan or, if that did not read it, in a recent one."""
+
+    def read_in(scan: Scan) -> dict[str, Flag | None]:
+        blank = blank_channels(scan)
+        unread = blank if 2 * len(blank) >= len(scan.channels) else ()
+        return {name: flag for name, _, flag in scan.entries() if name not in unread}
+
+    flags = read_in(newest)
+    if not flags.keys() >= set(channels):
+        span = int(max(EARLIEST, newest.time_us - allowed_us)), newest.time_us + 1
+        starts = store.scans.step(channels, span, _SCANS_FOR_CHANNELS, forward=False)
+        start_us = max((at for at in starts if at is not None), default=span[0])
+        flags = {name: flag for name, _, flag in newest.entries()}
+        for scan in store.scans.stream((start_us, span[1]), channels):
+            flags |= read_in(scan)
+    return {name: flags[name] for name in channels if name in flags}
+
+
+def _advice(results: GroupResults, now_us: int) -> Reason:
+    """What processing could not join, and what has been read since the standing profile."""
+    advice, past = results.progress.advice, until_now(now_us)
+    if results.settings_changed:
+        return NO_REASON
+    if not results.group.section or results.progress.pending or advice.has(Code.NEEDS_ROUND):
+        return advice
+    with suppress(DamagedResults):
+        standing, newest = standing_profile(results, past), results.newest(past)
+        if standing and newest and newest.time_us > standing.time_us:
+            lacking = compress(newest.facts.sensors, unread_in(results, newest))
+            return advice + Code.LATER_PROFILES(sensors=", ".join(lacking))
+        start_us = newest.time_us + results.group.tolerance_us + 1 if newest else EARLIEST
+        if later := results.last_block(RotationBlock, (start_us, past[1])):
+            advice += Code.LATER_READINGS(last=format_time(int(later.time_us[-1]), results.zone))
+    return advice
+
+
+def _section(results: GroupResults, site: Site, scan_age_us: float, now_us: int) -> SectionState:
     try:
-        return _readable_section(results, site, allowed_ages_us, now_us)
+        return _readable_section(results, site, scan_age_us, now_us)
     except DamagedResults:
         return SectionState(results.group.name, Code.DAMAGED_RESULTS(), reason=Code.NO_RESULT())
 
 
 def _readable_section(
-    results: GroupResults, site: Site, allowed_ages_us: Mapping[str, float], now_us: int
+    results: GroupResults, site: Site, scan_age_us: float, now_us: int
 ) -> SectionState:
     group, notice = results.group, results.notice()
-    profile = results.newest(until_now(now_us)) or results.newest()
+    profile = standing_profile(results, until_now(now_us)) or standing_profile(results)
     if profile is None:
         return SectionState(group.name, notice, reason=Code.NO_RESULT())
     quality, reason = profile.whole_verdict
@@ -239,13 +264,13 @@ def _readable_section(
     _, sd, x_m = profile.largest_deflection
     marks = zip(profile.facts.sensors, profile.marks.tolist(), strict=True)
     zeros = results.progress.zeros
-    allowed_us = max(allowed_ages_us[device] for device in group.sources)
-    allowed_us += _MISSED_SLOTS * duration_us(site.schedule.process)
+    allowed_us = scan_age_us + MISSED_SLOTS * duration_us(site.schedule.process) + group.round_us
+    is_overdue = now_us - profile.time_us > allowed_us
     return SectionState(
         name=group.name,
         notice=notice,
         time_us=profile.time_us,
-        stale=now_us - profile.time_us > allowed_us,
+        stale=is_overdue or has_missed_turns(results, profile.time_us, now_us),
         quality=quality,
         reason=reason,
         figures=_figures_of(profile),
@@ -261,6 +286,7 @@ def _readable_section(
         outdated=profile.outdated,
         openings=tuple(profile.openings),
         model=model_state(fit) if has_model else None,
+        stale_after_s=allowed_us / 1e6 if allowed_us < math.inf else None,
     )
 
 

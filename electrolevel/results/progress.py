@@ -7,7 +7,7 @@ from typing import Any, Self
 import orjson
 
 from electrolevel import spans
-from electrolevel.reasons import NO_REASON, Reason
+from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import Diagnosis
 from electrolevel.results.zeros import Zeros
 from electrolevel.spans import Span
@@ -44,8 +44,15 @@ class Progress:
     """The `METHOD` of the release that set `digest`."""
     obstacle: Reason = NO_REASON
     """Why nothing can be computed at present."""
+    advice: Reason = NO_REASON
+    """Which of the newest readings cannot be joined, and the keys that would join them."""
     failure: str = ""
     """The unexpected error that ended the last attempt."""
+
+    @property
+    def has_no_readings(self) -> bool:
+        """Whether nothing can be computed because there is no good reading at all."""
+        return self.obstacle.has(Code.NO_SCANS) or self.obstacle.has(Code.NO_GOOD_READING)
 
     @classmethod
     def load(cls, stored: object) -> Self:

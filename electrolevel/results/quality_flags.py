@@ -17,7 +17,7 @@ Flags = NDArray[np.uint16]
 class Mark(IntFlag):
     """About one rotation."""
 
-    ABSENT = 1  # its device has no scan at this time
+    ABSENT = 1  # it was not read at this time
     NOT_INSTALLED = 2
     MISSING = 4
     BAD = 8
@@ -42,6 +42,7 @@ class Remark(IntFlag):
     NO_ANCHOR = 2
     DISAGREEMENT = 4
     OPEN_CLOSURE = 8
+    PARTIAL = 16  # a spot reading, or a round that is not finished
 
 
 _NO_VALUE = Mark.ABSENT | Mark.NOT_INSTALLED | Mark.MISSING | Mark.NO_ZERO

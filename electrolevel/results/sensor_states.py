@@ -1,19 +1,23 @@
 """How each sensor stands now. Alarms, the dashboard and the API all judge a sensor here."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
+from electrolevel.errors import DamagedResults
 from electrolevel.reasons import Code, Reason
 from electrolevel.results.diagnoses import doubts_during
 from electrolevel.results.newest_rotations import AT_FAULT, NewestRotation, newest_rotations
-from electrolevel.results.overview import DeviceState, Overview, until_now
+from electrolevel.results.overview import Overview, until_now
 from electrolevel.results.quality_flags import Mark, rotation_quality, rotation_reason
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import figure
 from electrolevel.scans import Quality
 from electrolevel.storage.scan_store import ScanStore
-from electrolevel.times import SECOND_US
+from electrolevel.times import DAY_US, SECOND_US
+
+# A sensor may be skipped in one round without being at fault.
+_PROFILES_TO_MISS = 2
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ def sensor_states(
     group, newest = results.group, newest_rotations(scans, results, until_now(now_us))
     stale_devices = {device.name for device in overview.devices if device.stale}
     behind = group.section and any(s.stale for s in overview.sections if s.name == group.name)
-    left_out = _left_out_of_scans(results, newest, overview.devices, now_us)
+    left_out = _left_out_of_scans(results, newest, overview, now_us)
     doubted = {each.doubted for each in doubts_during(results.diagnoses, now_us, now_us)}
     states = []
     for sensor in group.sensors:
@@ -87,20 +91,35 @@ def sensor_states(
 
 
 def _left_out_of_scans(
-    results: GroupResults,
-    newest: dict[str, NewestRotation],
-    devices: Sequence[DeviceState],
-    now_us: int,
+    results: GroupResults, newest: dict[str, NewestRotation], overview: Overview, now_us: int
 ) -> set[str]:
-    """The sensors that have been missing from their device's scans for longer than is stale."""
-    found = set()
-    for device in devices:
+    """The sensors that their device's scans have left out for too long, or too often."""
+    found, group = set(), results.group
+    alone = (s for s in overview.sections if group.section and len(group.sources) == 1)
+    section_s = next((s.stale_after_s for s in alone if s.name == group.name), None)
+    for device in overview.devices:
         on_device = [
             s.name for s in results.group.sensors if s.stage_at(now_us).device == device.name
         ]
         times_us = {
             name: newest[name].time_us if name in newest else -math.inf for name in on_device
         }
-        oldest_us = max(times_us.values(), default=0) - (device.stale_after_s or 0) * SECOND_US
+        # A file's newest row may be a daily level, although its sensors are read monthly.
+        allowed_s = (device.driver == "file" and section_s) or device.stale_after_s or 0
+        allowed_us = max(allowed_s * SECOND_US, group.round_us)
+        oldest_us = max(times_us.values(), default=0) - allowed_us
         found |= {name for name, time_us in times_us.items() if time_us < oldest_us}
+    if group.section and len(group.sources) == 1:
+        latest_us = max((each.time_us for each in newest.values()), default=0)
+        lagging = (name for name, each in newest.items() if each.time_us < latest_us - DAY_US)
+        found |= {n for n in lagging if _missed_profiles(results, newest[n].time_us, now_us)}
     return found
+
+
+def _missed_profiles(results: GroupResults, read_us: int, now_us: int) -> bool:
+    """Whether several profiles have been made since a sensor was last read."""
+    later = results.profiles((read_us + 1, until_now(now_us)[1]))
+    try:
+        return len(list(islice(later, _PROFILES_TO_MISS))) == _PROFILES_TO_MISS
+    except DamagedResults:
+        return False

@@ -16,7 +16,8 @@ from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import LastResults, Provenance
 from electrolevel.results.quantities import DEFLECTION
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import AnyBlock
+from electrolevel.results.records import AnyBlock, ProfileBlock
+from electrolevel.results.standing import standing_profile
 from electrolevel.scans import Quality
 from electrolevel.storage.alarm_store import INCIDENTS, Alarm
 from electrolevel.storage.notes import LAST_RESULTS
@@ -93,10 +94,18 @@ def _newest_values(
     values = dict.fromkeys(subjects, math.nan)
     with suppress(DamagedResults):
         last = results.last_block(source_of(rule, results.group), until_now(context.now_us))
-        if isinstance(last, AnyBlock):
-            for each in signals(rule, results, (int(last.time_us[-1]), int(last.time_us[-1]) + 1)):
-                if each.subject in values:
-                    values[each.subject], limits = float(each.values[-1]), each.limits[-1].tolist()
+        times_us = [int(last.time_us[-1])] if isinstance(last, AnyBlock) else []
+        if isinstance(last, ProfileBlock):
+            standing = standing_profile(results, until_now(context.now_us))
+            times_us = sorted({*times_us, *([standing.time_us] if standing else [])})
+        # A profile that is less complete than the standing one counts only if it shows more.
+        for time_us in times_us:
+            for each in signals(rule, results, (time_us, time_us + 1)):
+                value = float(each.values[-1])
+                if each.subject in values and (
+                    time_us == times_us[0] or value > values[each.subject]
+                ):
+                    values[each.subject], limits = value, each.limits[-1].tolist()
     return values, limits
 
 
@@ -180,7 +189,10 @@ def _left_unprocessed(context: PageContext, results: GroupResults) -> bool:
 def notice_of(context: PageContext, results: GroupResults) -> str:
     """What a reader must know of a group's results, unless they only await the next run."""
     unusual = results.problem or results.is_reprocessing()
-    if not (unusual or results.settings_changed or _left_unprocessed(context, results)):
+    if unusual or results.settings_changed or _left_unprocessed(context, results):
+        text = context.say.reason(results.notice())
+    elif advice := context.overview.advice.get(results.group.title):
+        text = f"{context.say.reason(advice)}."
+    else:
         return ""
-    text = context.say.reason(results.notice())
     return text[:1].upper() + text[1:]

@@ -16,6 +16,7 @@ from electrolevel.results.overview import Overview, overview_of, until_now
 from electrolevel.results.queries import GroupResults, results_of
 from electrolevel.results.records import Profile
 from electrolevel.results.sensor_states import SensorState, sensor_states
+from electrolevel.results.standing import standing_profile
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
@@ -117,10 +118,10 @@ class PageContext:
             raise HTTPException(404, self.say("There is no alarm {n}.", n=number)) from None
 
     def profile(self, results: GroupResults, at: str = "") -> Profile | None:
-        """The last profile up to a date or a time; by default the newest."""
+        """The last profile up to a date or a time; by default the one that stands now."""
         if at:
-            return results.newest((EARLIEST, self.time_of(at, end_of_day=True) + 1))
-        return results.newest(until_now(self.now_us)) or results.newest()
+            return standing_profile(results, (EARLIEST, self.time_of(at, end_of_day=True) + 1))
+        return standing_profile(results, until_now(self.now_us)) or standing_profile(results)
 
     def time_of(self, text: str, *, end_of_day: bool = False) -> int:
         """A date or a time of the query."""

@@ -80,7 +80,7 @@ def warnings_on(
         for sensor, stage_zeros in pairs
         if all(z.offset_rad is None for z in stage_zeros)
     ]
-    if unset and group.section and len(group.sources) > 1 and now != before:
+    if unset and group.section and len(group.sources) > 1 and not group.round_us and now != before:
         yield (
             f"{group.title}: no zero for {', '.join(unset)}. If they have good readings, their "
             'scans are too far from those of the other devices: raise "join_within".'

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from electrolevel import times
+from electrolevel.amending import wording
 from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.language import Words
@@ -139,14 +140,11 @@ class Editor:
 
     def when(self, time_us: int) -> str:
         """A time for a message, with its seconds if it has any."""
-        seconds = times.from_us(time_us, self.site.zone).strftime(":%S.%f")
-        return self.say.time(time_us, self.site.zone) + seconds.removesuffix(
-            ".000000"
-        ).removesuffix(":00")
+        return wording.exact_time(self.say, time_us, self.site.zone)
 
     def value(self, value: float | None) -> str:
         """A reading for a message, with all its digits."""
-        return self.say("no value") if value is None else self.say.format_field(value, ".15g")
+        return wording.exact_value(self.say, value)
 
     def _reads(self, channel: str) -> bool:
         site = self.site

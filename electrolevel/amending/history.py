@@ -1,6 +1,6 @@
 """The audit trail: a line for each thing that a person did to the readings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from electrolevel.amending.entries import VALUES
@@ -37,7 +37,21 @@ class Line:
 def history(store: Store, span: Span = ALWAYS) -> Iterator[Line]:
     """The lines about readings in a span, oldest first."""
     entries = {each.token: each for each in store.amendments.all()}
-    for each in entries.values():
+    return _lines(entries.values(), entries, span)
+
+
+def lines_of(store: Store, chosen: Sequence[Amendment]) -> list[Line]:
+    """The lines of some amendments, in their order."""
+    entries = {each.token: each for each in chosen}
+    while targets := store.amendments.by_token({e.target for e in entries.values()} - {*entries}):
+        entries |= targets
+    return list(_lines(chosen, entries, ALWAYS))
+
+
+def _lines(
+    chosen: Iterable[Amendment], entries: Mapping[str, Amendment], span: Span
+) -> Iterator[Line]:
+    for each in chosen:
         target = entries.get(each.target)
         about = each
         while about.kind is Kind.UNDO and about.target in entries:

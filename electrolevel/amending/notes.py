@@ -43,14 +43,20 @@ def add_note(editor: Editor, text: str, time_us: int, section: str = "", sensor:
 
 
 def notes_of(
-    store: Store, site: Site, span: Span = ALWAYS, section: str = "", sensor: str = ""
+    store: Store,
+    site: Site,
+    span: Span = ALWAYS,
+    section: str = "",
+    sensor: str = "",
+    most: int | None = None,
 ) -> list[Note]:
-    """The notes of a span, in order of time.
+    """The notes of a span, or the last `most` of them, in order of time.
 
     Given a section or sensor, only those on it, on what it contains, and on what contains it.
     """
     sections = {section, *(n for n, each in site.sections.items() if sensor in each.sensors)}
     sensors = {sensor, *(site.sections[section].sensors if section else ())}
+    subjects = {"", *sections, *sensors} if section or sensor else None
     found = [
         Note(
             e.id,
@@ -59,8 +65,7 @@ def notes_of(
             e.author,
             *(e.details.get(k, "") for k in ("section", "sensor")),
         )
-        for e in store.amendments.all([Kind.NOTE], span)
-        if not e.undone
+        for e in store.amendments.standing_notes(span, subjects, most)
     ]
     if section or sensor:
         found = [n for n in found if n.section in sections | {""} and n.sensor in sensors | {""}]

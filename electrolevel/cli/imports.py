@@ -67,7 +67,7 @@ def imports(
 
 def _print(records: list[ImportRecord], zone: tzinfo, as_json: bool) -> None:
     if as_json:
-        print(json.dumps([_document(each, zone) for each in records], indent=2))
+        print(json.dumps([each.document(zone) for each in records], indent=2))
     elif records:
         headings = ("id", "file", "checksum", "time", "by", "from", "to", "scans", "state")
         print_table(headings, (_line(each, zone) for each in records), ">")
@@ -84,24 +84,3 @@ def _line(record: ImportRecord, zone: tzinfo) -> list[str]:
     state = "withdrawn" if record.withdrawn else "" if record.is_finished else "not finished"
     signed = when(record.made_us), record.author
     return [str(record.id), record.file, record.checksum[:12], *signed, *period, counts, state]
-
-
-def _document(record: ImportRecord, zone: tzinfo) -> dict[str, object]:
-    from electrolevel.storage import Outcome
-
-    counts = {each.value: record.counts.get(each, 0) for each in Outcome}
-    return {
-        "id": record.id,
-        "file": record.file,
-        "checksum": record.checksum,
-        "time": format_time(record.made_us, zone),
-        "counts": {"rows": record.rows, "rejected": record.rejected} | counts,
-        "from": record.span and format_time(record.span[0], zone),
-        "to": record.span and format_time(record.span[1] - 1, zone),
-        "devices": record.devices,
-        "author": record.author,
-        "note": record.note,
-        "replace": record.replaces,
-        "finished": record.is_finished,
-        "withdrawn": record.withdrawn,
-    }

@@ -26,6 +26,7 @@ from electrolevel.storage.merging import Outcome, WriteResult
 
 READINGS_IN_A_BATCH = 50_000
 _READINGS_WORTH_A_SCAN = 25
+_SCANS_IN_A_PREVIEW = 5
 
 
 def import_file(
@@ -174,6 +175,7 @@ def _batches(items: Iterable[ParsedScan]) -> Iterator[list[ParsedScan]]:
 
 
 def _add_to_summary(summary: Summary, batch: list[ParsedScan], written: WriteResult) -> None:
+    summary.first_scans = summary.first_scans or [each.scan for each in batch[:_SCANS_IN_A_PREVIEW]]
     kept = {(c.time_us, c.channel, c.value): c.stored_value for c in written.conflicts}
     for parsed, outcome in zip(batch, written.outcomes, strict=True):
         scan = parsed.scan

@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from pathlib import PurePath
 from typing import IO
 
@@ -12,8 +13,10 @@ from electrolevel.importing.summary import FieldNote, Summary
 from electrolevel.spans import Span
 from electrolevel.storage import Store
 from electrolevel.storage.amendments import IMPORTS, Amendment, Kind
+from electrolevel.storage.merging import Outcome
 from electrolevel.storage.outcomes import FINGERPRINT
 from electrolevel.text import plain_text
+from electrolevel.times import format_time
 
 _LONGEST_NAME = 255
 
@@ -43,6 +46,25 @@ class ImportRecord:
     rejected: int
     counts: Mapping[str, int]
     is_finished: bool
+
+    def document(self, zone: tzinfo) -> dict[str, object]:
+        """The record as JSON values."""
+        counts = {each.value: self.counts.get(each, 0) for each in Outcome}
+        return {
+            "id": self.id,
+            "file": self.file,
+            "checksum": self.checksum,
+            "time": format_time(self.made_us, zone),
+            "counts": {"rows": self.rows, "rejected": self.rejected} | counts,
+            "from": self.span and format_time(self.span[0], zone),
+            "to": self.span and format_time(self.span[1] - 1, zone),
+            "devices": self.devices,
+            "author": self.author,
+            "note": self.note,
+            "replace": self.replaces,
+            "finished": self.is_finished,
+            "withdrawn": self.withdrawn,
+        }
 
 
 def import_records(store: Store) -> list[ImportRecord]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
+from electrolevel.scans import Scan
 from electrolevel.storage.merging import Outcome
 from electrolevel.times import EARLIEST, LATEST, format_time, now_us
 
@@ -75,6 +76,8 @@ class Summary:
     """How the table was read."""
     field_notes: list[FieldNote] = field(default_factory=list)
     """What its columns of remarks say, within the limits in `parsing.remarks`."""
+    first_scans: list[Scan] = field(default_factory=list)
+    """A few, as they were understood, for a preview."""
     import_id: int | None = None
     """On a file's last summary, the number of its import."""
 

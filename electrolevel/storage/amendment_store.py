@@ -85,6 +85,31 @@ class AmendmentStore:
             ]
         return self._where(*conditions)
 
+    def newest(self, kinds: Collection[Kind], most: int, before: int | None) -> list[Amendment]:
+        """The amendments with the highest numbers below `before`, the highest first."""
+        conditions: list[Any] = [amendments.c.kind.in_(kinds)]
+        conditions += [] if before is None else [amendments.c.id < min(before, _LARGEST_ID)]
+        return sorted(self._last(amendments.c.id, most, conditions), key=lambda each: -each.id)
+
+    def standing_notes(
+        self, span: Span, subjects: Collection[str] | None, most: int | None
+    ) -> list[Amendment]:
+        """The last notes of a span that are not undone, on some subjects or on any."""
+        conditions: list[Any] = [amendments.c.kind == Kind.NOTE, ~amendments.c.undone]
+        conditions += [amendments.c.stop_us > int(span[0]), amendments.c.start_us < int(span[1])]
+        conditions += [] if subjects is None else [amendments.c.subject.in_(subjects)]
+        return self._last(amendments.c.stop_us, most, conditions)
+
+    def any_arrived(self, after: int) -> bool:
+        """Whether an amendment that may change readings has come since that arrival."""
+        kinds = amendments.c.kind.in_([kind for kind in SHOWN if kind is not Kind.NOTE])
+        return bool(self._last(amendments.c.arrival, 1, [kinds, amendments.c.arrival > after]))
+
+    def by_token(self, tokens: Collection[str]) -> dict[str, Amendment]:
+        """Those of these amendments that the site has."""
+        with self._database.reading() as connection:
+            return AmendmentLog(connection, self._site_id).by_token(tokens)
+
     def about(self, entry: Amendment) -> list[Amendment]:
         """The amendments whose target is this one: those that undo it, and an import's notes."""
         return self._where(amendments.c.target == entry.token)
@@ -119,6 +144,11 @@ class AmendmentStore:
         with self._database.reading() as connection:
             ordered = query.order_by(conflicts.c.time_us).execution_options(yield_per=1000)
             yield from (Conflict(*row) for row in connection.execute(ordered))
+
+    def _last(self, by: sa.Column[Any], most: int | None, conditions: list[Any]) -> list[Amendment]:
+        ids = sa.select(amendments.c.id).where(amendments.c.site_id == self._site_id, *conditions)
+        last = ids.order_by(by.desc(), amendments.c.id.desc()).limit(most).correlate(None)
+        return self._where(amendments.c.id.in_(last))
 
     def _where(self, *conditions: sa.ColumnElement[bool]) -> list[Amendment]:
         with self._database.reading() as connection:

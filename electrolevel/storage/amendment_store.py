@@ -162,17 +162,23 @@ def apply_step(writer: ScanWriter) -> None:
         entry, start = pending
         layouts = [each for each in writer.layouts.values() if _may_affect(entry, each)]
         cut = _cut(writer.connection, layouts, (start, entry.stop_us))
-        names = {each.device_id: each.device for each in layouts}
-        keys: set[ScanKey] = set()
-        for table in (scans, originals):
-            query = sa.select(table.c.device_id, table.c.time_us).where(
-                *_within(table, layouts, (start, cut))
-            )
-            query = query.where(table.c.origin == entry.id) if entry.kind in ORIGINS else query
-            keys |= {(names[device], at) for device, at in writer.connection.execute(query)}
-        writer.resolve_again(keys)
+        conditions = {table: _within(table, layouts, (start, cut)) for table in (scans, originals)}
+        contested = sa.select(originals.c.time_us).where(*conditions[originals]).limit(1)
+        if entry.kind in ORIGINS:
+            for table, each in conditions.items():
+                each.append(table.c.origin == entry.id)
+        # Where nothing else has come, a withdrawn scan leaves nothing to work out.
+        if entry.undone and entry.kind in ORIGINS and writer.connection.scalar(contested) is None:
+            count = writer.set_aside(conditions[scans])
+        else:
+            names, keys = {each.device_id: each.device for each in layouts}, set[ScanKey]()
+            for table, each in conditions.items():
+                query = sa.select(table.c.device_id, table.c.time_us).where(*each)
+                keys |= {(names[device], at) for device, at in writer.connection.execute(query)}
+            writer.resolve_again(keys)
+            count = len(keys)
         writer.log.update(entry, pending_us=cut if cut < entry.stop_us else None)
-        room -= _READINGS_PER_STEP if cut < entry.stop_us else (len(keys) + 10) * _width(layouts)
+        room -= _READINGS_PER_STEP if cut < entry.stop_us else (count + 10) * _width(layouts)
 
 
 def _may_affect(entry: Amendment, layout: Layout) -> bool:

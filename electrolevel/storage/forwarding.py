@@ -146,6 +146,7 @@ def _send(
         writer = ScanWriter(connection, target.site_id, target.scans.layouts)
         if spool:
             # The server is the site's own database, where an import may have come first.
+            writer.amend(batch.amendments, received=True)
             writer.add(batch.scans, "forwarded")
             writer.copy((), (), "forwarded", batch.conflicts, batch.duplicates)
         else:

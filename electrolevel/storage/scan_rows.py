@@ -111,11 +111,25 @@ def polled_scans(rows: Iterable[Row]) -> dict[tuple[str, int], Row]:
     return {(row.key.device, row.scan.time_us): row for row in polled}
 
 
+def _move(*conditions: sa.ColumnElement[bool]) -> sa.Insert:
+    rows = sa.select(*(scans.c[name] for name in _SHARED), sa.literal_column("0"))
+    return originals.insert().from_select([*_SHARED, "part"], rows.where(*conditions))
+
+
+def set_aside(
+    connection: sa.Connection, conditions: Sequence[sa.ColumnElement[bool]], arrival: int
+) -> int:
+    """Move rows from `scans` to `originals` without reading them, and give their number."""
+    ends = sa.func.min(scans.c.time_us), sa.func.max(scans.c.time_us) + 1
+    lost = sa.select(scans.c.device_id, sa.literal(arrival, sa.BigInteger), *ends)
+    by_device = lost.where(*conditions).group_by(scans.c.device_id)
+    connection.execute(removals.insert().from_select(list(removals.c), by_device))
+    connection.execute(_move(*conditions))
+    return connection.execute(scans.delete().where(*conditions)).rowcount
+
+
 _DELETE = scans.delete().where(at_times(scans))
-_MOVE = originals.insert().from_select(
-    [*_SHARED, "part"],
-    sa.select(*(scans.c[name] for name in _SHARED), sa.literal_column("0")).where(at_times(scans)),
-)
+_MOVE = _move(at_times(scans))
 _DELETE_ORIGINAL = originals.delete().where(
     *(column == sa.bindparam(f"of_{column.name}") for column in originals.primary_key)
 )

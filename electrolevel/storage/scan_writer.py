@@ -164,6 +164,13 @@ class ScanWriter:
         """Bring the readings of some devices and times up to date with the log."""
         self._store(self._load((), keys, is_amended=True), (), "")
 
+    def set_aside(self, conditions: Sequence[sa.ColumnElement[bool]]) -> int:
+        """Move rows of `scans` to `originals`, with nothing in their place. Gives their number."""
+        count = scan_rows.set_aside(self.connection, conditions, self._arrival)
+        if count:
+            self._take_arrival()
+        return count
+
     def cell(self, channel: str, time_us: int) -> Cell | None:
         """A channel's reading at a time, or None if it has none."""
         keys = {(e.device, time_us) for e in self.layouts.values() if channel in e.channels}

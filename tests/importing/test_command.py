@@ -58,7 +58,9 @@ def test_import_fills_gaps_and_never_changes_a_value(tmp_path, database_url):
     finished = dam.take(wide(4))
     assert "4 scans: 1 stored, 1 filled in, 1 already present, 1 conflicting" in finished.out
     assert "data.csv:4: conflict: A is 1.0 here, but 5.0 came first" in finished.err
-    assert (rehearsed.out, rehearsed.err) == (
+    numbered = finished.err.splitlines(keepends=True)[-1]
+    assert numbered.startswith("This is import ")
+    assert (rehearsed.out, rehearsed.err + numbered) == (
         finished.out + "Dry run: nothing was stored.\n",
         finished.err,
     )

@@ -156,3 +156,27 @@ def test_scans_in_a_released_spool_reach_the_upgraded_server_once(tmp_path, post
     with open_store(f"sqlite:///{spool}", "Dam") as local, site.open() as server:
         assert (forwarding.backlog(local), local.scans.extent()) == (0, None)
         assert server.scans.conflict_count() == 1
+
+
+@pytest.mark.parametrize("how", ["upgraded", "restored"])
+def test_released_readings_can_be_corrected_and_withdrawn(tmp_path, database_url, how):
+    if how == "upgraded":
+        site = released_site(tmp_path, database_url)
+    else:
+        site = fixtures.empty_site(tmp_path, database_url)
+        site.run("restore", fixtures.released_backup(tmp_path))
+    released = shown_by_release(database_url if how == "upgraded" else None)["exports"]
+    (conflict,) = released["conflicts"]
+    chosen = "--at", conflict["time"], "--value", conflict["value"], "--note", "field book"
+    site.run("correct", conflict["channel"], *chosen)
+    assert site.run("export", "conflicts").rows == []
+    period = "--from", "2000-01-01", "--to", "2100-01-01", "--note", "wrong zone"
+    for device in site.devices:
+        site.run("imports", "withdraw", "--device", device, *period)
+    site.run("process")
+    assert site.run("export", "readings").rows == site.run("export", "profiles").rows == []
+    assert len(site.run("export", "originals").rows) == len(released["readings"]) + 1
+    for line in site.run("export", "amendments").rows:
+        site.run("undo", line["id"], "--note", "a trial")
+    for table in ("readings", "conflicts"):
+        assert exported(site, table, released[table]) == released[table]

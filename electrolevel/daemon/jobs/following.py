@@ -22,6 +22,7 @@ from electrolevel.importing.following.paths import locate, open_regular, unchang
 from electrolevel.importing.following.tail import Bookmark, Tail, TailResult
 from electrolevel.scans import Scan
 from electrolevel.storage import Store, WriteResult
+from electrolevel.storage.amendment_store import AmendmentStore
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +49,11 @@ class _ImportTarget:
         self._local_store = local_store
         self._stored = stored
 
-    def add(self, scans: Sequence[Scan], source: str) -> WriteResult:
+    @property
+    def amendments(self) -> AmendmentStore:
+        return self._local_store().amendments
+
+    def add(self, scans: Sequence[Scan], source: str, origin: None) -> WriteResult:
         written = self._local_store.add(scans, source)
         self._stored()
         return written

@@ -37,7 +37,7 @@ def kind_name(say: Words, kind: str) -> str:
         "invalid": say("Marked invalid"),
         "withdrawal": say("Withdrawal"),
         "undo": say("Undoing"),
-        "note": say("Note"),
+        "note": say("Field note"),
     }[kind]
 
 

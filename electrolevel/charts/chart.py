@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from electrolevel.alarms.signals import watched
+from electrolevel.amending.notes import Note
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.charts.colours import AMBER, RED
 from electrolevel.config import Site
@@ -99,6 +100,8 @@ class Chart:
     captions: Sequence[tuple[str, float, float]] = field(default_factory=list)
     """Texts, each with the x and y that it stands above. A chart that has them is a map."""
     x_ticks: bool = True
+    notes: Sequence[Note] = ()
+    """Field notes, in order of time, which are marked along its top."""
 
     @property
     def empty(self) -> bool:

@@ -1,10 +1,12 @@
 """Everything that a report says, read from one state of the database."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from electrolevel.alarms.episodes import exceedances
 from electrolevel.alarms.subjects import is_about, is_about_the_site
+from electrolevel.amending.history import Line, history
+from electrolevel.amending.notes import Note, notes_of
 from electrolevel.config import Site, SiteFile
 from electrolevel.errors import InputError
 from electrolevel.reasons import Code, Reason
@@ -29,6 +31,7 @@ class SectionFindings:
     results: GroupResults
     maxima: Maxima
     history: SectionHistory
+    notes: list[Note]
 
     @property
     def name(self) -> str:
@@ -56,6 +59,9 @@ class Findings:
     alarms: list[Alarm]
     devices: list[DeviceTally]
     sensors: dict[str, Counts]
+    notes: list[Note]
+    corrections: list[Line]
+    """The amendments that changed or took back readings of the period, undone ones too."""
     secrets: dict[str, str] = field(repr=False)
 
     def unexpanded(self, note: str) -> str:
@@ -101,7 +107,12 @@ def gather(
                 if each.problem or not is_processed(store, each, span)
             ],
             sections=[
-                SectionFindings(each, maxima_of(each, span), section_history(each, span))
+                SectionFindings(
+                    each,
+                    maxima_of(each, span),
+                    section_history(each, span),
+                    notes_of(store, site, span, each.group.name),
+                )
                 for each in groups
                 if each.group.section
             ],
@@ -114,8 +125,22 @@ def gather(
             alarms=[a for a in alarms if section is None or _concerns(a, groups[0], devices)],
             devices=device_tallies(store, site, devices, past),
             sensors=sensor_tallies(groups, span),
+            notes=notes_of(store, site, span, section or ""),
+            corrections=_corrections(store, span, channels if section else None),
             secrets=site_file.document.secrets,
         )
+
+
+def _corrections(store: Store, span: Span, channels: Collection[str] | None) -> list[Line]:
+    found, left_out = [], set()
+    for line in history(store, span):
+        of_a_channel = line.kind in ("correction", "invalid")
+        elsewhere = of_a_channel and channels is not None and line.subject not in channels
+        if elsewhere or line.kind == "note" or line.target in left_out:
+            left_out.add(line.id)
+        elif line.kind not in ("import", "entry"):
+            found.append(line)
+    return found
 
 
 def at_least_a_year(span: Span) -> Span:

@@ -1,6 +1,7 @@
 """Renders a chart on matplotlib's axes, for the report."""
 
 import textwrap
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from electrolevel.charts.chart import Chart, Series
-from electrolevel.charts.colours import SHADES
+from electrolevel.charts.colours import NOTE, SHADES
 from electrolevel.language import Words
 from electrolevel.reports.document import shortened
 from electrolevel.times import DAY_US
 
 # Charts give widths and sizes in a screen's pixels, and a page is finer.
 _POINTS_PER_PIXEL = 0.55
+_MOST_NUMBERED_NOTES, _MOST_MARKED_NOTES = 12, 100
 _DASHES = {"solid": "-", "dash": "--", "dot": ":"}
 _SYMBOLS = {"triangle-up": "^", "x": "X", "square": "s", "diamond": "D"}
 
@@ -40,6 +42,7 @@ def draw(axes: Axes, chart: Chart, say: Words, *, legend: bool = True) -> None:
             va="bottom",
         )
         axes.margins(y=0.15)
+    _mark_notes(axes, chart)
     axes.set_ylabel(textwrap.fill(chart.y_title, 22), fontsize=8)
     axes.tick_params(labelsize=7)
     number = FuncFormatter(
@@ -69,6 +72,30 @@ def set_period(axes: Axes, chart: Chart, span: tuple[int, int], say: Words) -> N
     axes.xaxis.set_major_locator(locator)
     pattern = say.date_pattern + "\n%H:%M" * bool(stop - start < 4)
     axes.xaxis.set_major_formatter(dates.DateFormatter(pattern, chart.zone))  # type: ignore[no-untyped-call]
+
+
+def _mark_notes(axes: Axes, chart: Chart) -> None:
+    """Marks along the top, unless they would run together. A few get their numbers too."""
+    if not 0 < len(chart.notes) <= _MOST_MARKED_NOTES:
+        return
+    days, top = (
+        np.array([each.time_us for each in chart.notes]) / DAY_US,
+        axes.get_xaxis_transform(),
+    )
+    axes.margins(y=0.2)
+    axes.plot(days, [0.96] * len(days), "v", c=NOTE, ms=4, transform=top, scaley=False)
+    if len(days) <= _MOST_NUMBERED_NOTES:
+        apart = np.ptp(axes.get_xlim()) / 20
+        starts = np.flatnonzero(np.diff(days, prepend=-np.inf) > apart).tolist()
+        for start, stop in pairwise([*starts, len(days)]):
+            label = f"{chart.notes[start].id}{'…' * (stop - start > 1)}"
+            place: Any = {
+                "xycoords": top,
+                "textcoords": "offset points",
+                "ha": "center",
+                "va": "top",
+            }
+            axes.annotate(label, (days[start], 0.96), (0, -3), c=NOTE, size=6, **place)
 
 
 def _draw_series(axes: Axes, series: Series, x_unit: int) -> None:

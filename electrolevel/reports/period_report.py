@@ -12,6 +12,7 @@ from electrolevel.reports.behaviour_pages import write_gauges
 from electrolevel.reports.document import PdfDocument
 from electrolevel.reports.findings import Findings, SectionFindings
 from electrolevel.reports.method import METHOD
+from electrolevel.reports.note_pages import write_notes
 from electrolevel.reports.section_pages import (
     deflection_cells,
     profile_quality,
@@ -47,6 +48,7 @@ def _report(findings: Findings, language: Language) -> bytes:
     write_gauges(page, findings)
     records.write_alarms(page, findings)
     records.write_completeness(page, findings)
+    write_notes(page, findings)
     records.write_changes(page, findings)
     page.chapter(say("Method"))
     for paragraph in METHOD:
@@ -86,9 +88,9 @@ def _first_page(page: PdfDocument, findings: Findings, period: str) -> None:
             numbers=(2, 3, 4),
         )
     if any(section.maxima.deflection.at for section in findings.sections):
-        page.note(
-            say("Each section's largest deflection since the baseline, ± 1 standard deviation.")
-        )
+        about = say("Each section's largest deflection since the baseline, ± 1 standard deviation.")
+        marks = say("On plots against time, ▼ marks a note.")
+        page.note(f"{about} {marks}" if findings.notes else about)
         page.figure(overview_plot(page, findings))
     _weakest(page, findings)
     page.heading(say("Limits and alarms"), 0.5)

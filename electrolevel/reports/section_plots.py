@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from electrolevel.charts import history, profiles, slab_model
 from electrolevel.charts.chart import Chart, ChartContext
 from electrolevel.charts.colours import BLUE, PALETTE
+from electrolevel.charts.notes import mark_notes
 from electrolevel.charts.profiles import ShownProfile
 from electrolevel.reports.document import WIDTH_IN, PdfDocument
 from electrolevel.reports.findings import Findings, SectionFindings
@@ -25,6 +26,7 @@ def overview_plot(page: PdfDocument, findings: Findings) -> Figure:
     levels = (history.quantity_chart(context, each.name, each.history, LEVEL) for each in shown)
     charts = [history.largest_deflections(context, {each.name: each.history for each in shown})]
     charts += [chart for chart in levels if not chart.empty][:1]
+    mark_notes(charts[:1], findings.notes)
     figure, ratios = _figure(OVERVIEW_IN), [2, 1][: len(charts)]
     panels = figure.subplots(len(charts), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
     _draw_against_time(page, findings, list(panels), charts)
@@ -54,6 +56,7 @@ def history_plot(page: PdfDocument, findings: Findings, section: SectionFindings
     """A section's quantities through time with their limits, and its deflection by level."""
     charts = history.section_charts(_context(page, findings), section.name, section.history)
     timed, by_level = [c for c in charts if c.zone], [c for c in charts if not c.zone]
+    mark_notes(timed[:1], section.notes)
     figure = _figure(HISTORY_IN * (len(timed) + 1) / 4)
     grid = figure.add_gridspec(len(timed), 2 + len(by_level))
     _draw_against_time(

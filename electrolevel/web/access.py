@@ -10,6 +10,7 @@ from enum import IntEnum
 from typing import TypeVar
 
 from fastapi import HTTPException, Request
+from starlette.requests import HTTPConnection
 from starlette.routing import BaseRoute, Match
 from starlette.types import Scope
 
@@ -51,7 +52,16 @@ class User:
         """Why the user lacks whichever right they lack."""
         if self.role:
             return say("{name} is a viewer. This needs an editor's account.", name=self.name)
-        return say('This needs an editor\'s account. "electrolevel account" makes one.')
+        return say(
+            "This needs an editor's account. To make one, run `electrolevel account NAME --role "
+            "editor`, paste the lines that it prints into the site file (or the file of `serve "
+            "--web`), and reload the daemon or restart `serve`."
+        )
+
+
+def words_of_writer(request: HTTPConnection) -> Words:
+    """The language of the answer to a write: English, unless a page asks for its own."""
+    return Words("pt-BR" if request.query_params.get("lang") == "pt-BR" else "en")
 
 
 def user_of(request: Request) -> User:
@@ -78,7 +88,12 @@ def open_to(right: Right) -> Callable[[_Handler], _Handler]:
     return mark
 
 
-def right_to_write(routes: Iterable[BaseRoute], scope: Scope) -> Right:
-    """The right that a write needs: an editor's, unless its route says otherwise."""
+def handler_of(routes: Iterable[BaseRoute], scope: Scope) -> object:
+    """The function that will answer a request; None if there is none."""
     route = next((each for each in routes if each.matches(scope)[0] is Match.FULL), None)
-    return getattr(getattr(route, "endpoint", None), "right", Right.EDIT)
+    return getattr(route, "endpoint", None)
+
+
+def right_to_write(handler: object) -> Right:
+    """The right that a write needs: an editor's, unless its handler says otherwise."""
+    return getattr(handler, "right", Right.EDIT)

@@ -126,7 +126,7 @@ def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
     waiting = [
         each.group.name
         for each in context.groups
-        if each.settings_changed or each.problem or _left_unprocessed(context, each)
+        if each.settings_changed or each.problem or is_left_unprocessed(context, each)
     ]
     if waiting := waiting + [each.name for each in sections if each.outdated]:
         doubts.append(say("Results are not up to date: {names}.", names=among(waiting)))
@@ -179,17 +179,19 @@ def _unevaluated(context: PageContext) -> list[str]:
     return found
 
 
-def _left_unprocessed(context: PageContext, results: GroupResults) -> bool:
-    """Whether imported scans are unprocessed, and no daemon is running to process them."""
+def is_left_unprocessed(context: PageContext, results: GroupResults) -> bool:
+    """Whether amended readings are unprocessed, or imported ones that no daemon will process."""
     daemon, devices = context.overview.daemon, context.site.devices
     imported = any(isinstance(devices[name], FileDevice) for name in results.group.sources)
-    return imported and not (daemon and daemon.running) and results.has_unprocessed_scans()
+    abandoned = imported and not (daemon and daemon.running)
+    is_due = abandoned or context.store.amendments.any_arrived(results.progress.arrival or 0)
+    return is_due and results.has_unprocessed_scans()
 
 
 def notice_of(context: PageContext, results: GroupResults) -> str:
     """What a reader must know of a group's results, unless they only await the next run."""
     unusual = results.problem or results.is_reprocessing()
-    if unusual or results.settings_changed or _left_unprocessed(context, results):
+    if unusual or results.settings_changed or is_left_unprocessed(context, results):
         text = context.say.reason(results.notice())
     elif advice := context.overview.advice.get(results.group.title):
         text = f"{context.say.reason(advice)}."

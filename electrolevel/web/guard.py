@@ -1,7 +1,8 @@
 """Middleware that checks each request's host, user, origin and size, and limits the load."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import HTTPConnection
@@ -10,7 +11,14 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from electrolevel.config.web import Web, is_loopback, split_authority
 from electrolevel.language import Words
-from electrolevel.web.access import READING_METHODS, User, right_to_write
+from electrolevel.web.access import (
+    READING_METHODS,
+    Right,
+    User,
+    handler_of,
+    right_to_write,
+    words_of_writer,
+)
 from electrolevel.web.logins import Logins
 from electrolevel.web.refusal import Refused, busy
 
@@ -32,6 +40,15 @@ _HEADERS = {
 }
 
 
+_Handler = TypeVar("_Handler", bound=Callable[..., object])
+
+
+def takes_a_file(handler: _Handler) -> _Handler:
+    """Marks a handler that streams its body, and so must limit its size and time itself."""
+    vars(handler)["takes_a_file"] = True
+    return handler
+
+
 class _Lane:
     """Lets a few requests work and a few wait, and refuses the rest."""
 
@@ -39,16 +56,16 @@ class _Lane:
         self._working = asyncio.Semaphore(at_once)
         self._room = at_once + waiting
 
-    async def enter(self) -> None:
+    async def enter(self, say: Words) -> None:
         if not self._room:
-            raise busy()
+            raise busy(say)
         self._room -= 1
         try:
             async with asyncio.timeout(_WAIT_S):
                 await self._working.acquire()
         except TimeoutError:
             self._room += 1
-            raise busy() from None
+            raise busy(say) from None
 
     def leave(self) -> None:
         self._room += 1
@@ -61,6 +78,8 @@ class Guard:
     def __init__(self, app: ASGIApp, web: Web, routes: Sequence[BaseRoute]) -> None:
         self._app, self._web, self._routes, self._logins = app, web, routes, Logins(web)
         self._pages, self._exports = _Lane(AT_ONCE, MOST_WAITING), _Lane(1, 1)
+        # These can take long, and so must not hold up the pages.
+        self._amendments, self._uploads = _Lane(1, MOST_WAITING), _Lane(1, 1)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         path, lane, cookie = scope["path"], None, None
@@ -82,12 +101,18 @@ class Guard:
 
         try:
             request = HTTPConnection(scope)
-            user = request.state.user = await self._admit(request)
+            writes = scope["method"] not in READING_METHODS
+            handler = handler_of(self._routes, scope) if writes else None
+            is_upload = hasattr(handler, "takes_a_file")
+            right = right_to_write(handler) if writes else Right.VIEW
+            user = request.state.user = await self._admit(request, right, is_upload)
             cookie = self._logins.cookie_for(request, user)
-            receive = await _with_whole_body(receive)
+            receive = receive if is_upload else await _with_whole_body(receive)
             if not path.startswith("/static/"):
                 wanted = self._exports if is_export else self._pages
-                await wanted.enter()
+                if right is Right.EDIT:
+                    wanted = self._uploads if is_upload else self._amendments
+                await wanted.enter(words_of_writer(request))
                 lane = wanted
         except Refused as refused:
             await refused.response(scope, receive, send_safely)
@@ -98,7 +123,7 @@ class Guard:
             if lane:
                 lane.leave()
 
-    async def _admit(self, request: HTTPConnection) -> User:
+    async def _admit(self, request: HTTPConnection, right: Right, is_upload: bool) -> User:
         scope, headers = request.scope, request.headers
         if len(scope["raw_path"]) + len(scope["query_string"]) > LONGEST_ADDRESS:
             raise Refused(414, f"An address may have {LONGEST_ADDRESS} characters.")
@@ -109,16 +134,16 @@ class Guard:
         writes = scope["method"] not in READING_METHODS
         is_public = scope["path"] == "/healthz" and not writes
         user = User("", "viewer") if is_public else await self._logins.identify(request)
-        if writes and not user.may(right_to_write(self._routes, scope)):
-            raise Refused(403, user.refusal(Words("en")))
-        if int(headers.get("content-length", 0)) > LONGEST_BODY:
+        if not user.may(right):
+            raise Refused(403, user.refusal(words_of_writer(request)))
+        if not is_upload and int(headers.get("content-length", 0)) > LONGEST_BODY:
             raise _too_long()
         if writes:
-            _refuse_forgery(headers)
+            _refuse_forgery(headers, is_upload)
         return user
 
 
-def _refuse_forgery(headers: Headers) -> None:
+def _refuse_forgery(headers: Headers, is_upload: bool) -> None:
     origin, site = headers.get("origin"), headers.get("sec-fetch-site")
     if site is not None:
         foreign = site != "same-origin"
@@ -126,9 +151,10 @@ def _refuse_forgery(headers: Headers) -> None:
         foreign = origin is not None and origin.partition("://")[2] != headers["host"]
     if foreign:
         raise Refused(403, "A page of another site may change nothing here.")
-    # No form can send this type, and another site's script must ask first, which is never granted.
-    if headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
-        raise Refused(415, "Send JSON, with Content-Type: application/json.")
+    # No form can send these types, and another site's script must ask first, and is never let.
+    what, kind = ("the file", "octet-stream") if is_upload else ("JSON", "json")
+    if headers.get("content-type", "").partition(";")[0].strip().lower() != f"application/{kind}":
+        raise Refused(415, f"Send {what}, with Content-Type: application/{kind}.")
 
 
 def _too_long() -> Refused:

@@ -14,6 +14,7 @@ from electrolevel.charts.colours import PALETTE
 from electrolevel.charts.face_map import face_map, health_names
 from electrolevel.charts.history import largest_deflections, quantity_chart, section_charts
 from electrolevel.charts.profiles import ShownProfile
+from electrolevel.config import Site
 from electrolevel.errors import InputError, StorageError
 from electrolevel.results.curves import curves_of
 from electrolevel.results.expected import expected_of
@@ -26,6 +27,7 @@ from electrolevel.results.records import Fit, Profile
 from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.times import DAY_US, EARLIEST, from_us
 from electrolevel.web.access import user_of
+from electrolevel.web.chart_notes import noted
 from electrolevel.web.condition import Verdict, limit_states, notice_of, verdict_of
 from electrolevel.web.downloads import From, can_export
 from electrolevel.web.logins import CHALLENGE
@@ -73,8 +75,9 @@ def overview(request: Request, site: str = "", first: From = "", to: str = "") -
             limits=limits,
             sensors=list({state.name: state for state in reversed(sensors)}.values()),
             gauged=gauged,
+            notes=noted(context, plots, span),
             notices={name: notice_of(context, each) for name, each in context.sections.items()},
-            periods=_periods(context),
+            periods=recent_periods(context),
         )
 
 
@@ -167,6 +170,7 @@ def section(
             "section",
             plots + through_time + behaviour,
             expected=expected,
+            notes=noted(context, through_time + behaviour, span, section=name),
             through_time=[chart.key for chart in through_time],
             name=name,
             settings=settings,
@@ -176,8 +180,8 @@ def section(
             base=base,
             compare=compare,
             room=len(compare) < len(PALETTE) - 1,
-            earlier=_periods(context, newest_us),
-            periods=_periods(context),
+            earlier=recent_periods(context, newest_us),
+            periods=recent_periods(context),
             model=model_state(fit) if settings.model else None,
             exportable=can_export(context, results.group.channels, span),
             stations=stations,
@@ -195,7 +199,7 @@ def _fit(results: GroupResults, profile: Profile) -> Fit | None:
     )
 
 
-def _periods(context: PageContext, end_us: int | None = None) -> list[tuple[str, str]]:
+def recent_periods(context: PageContext, end_us: int | None = None) -> list[tuple[str, str]]:
     """Lengths of time, each with the date that lies so far back."""
     say = context.say
     lengths = {say("1 week"): 7, say("1 month"): 30, say("6 months"): 182, say("1 year"): 365}
@@ -215,16 +219,18 @@ def sensor(request: Request, name: str, site: str = "", first: From = "", to: st
         results, of_sensors = context.sensor(name), ("rotation_mrad", "sensor", "diagnosis")
         span = context.span(first, to)
         behaviour, expected = behaviour_charts(context.charts, expected_of(results, name, span))
+        plots = sensor_charts(context, results, name, span) + behaviour
         return site_page(
             context,
             "sensor",
-            sensor_charts(context, results, name, span) + behaviour,
+            plots,
+            notes=noted(context, plots, span, sensor=name),
             expected=expected,
             state=next(each for each in context.sensor_states(results) if each.name == name),
             health=health_names(context.say),
             notice=notice_of(context, results),
             changes=changes_of(context, results, name),
-            periods=_periods(context),
+            periods=recent_periods(context),
             alarms=[a for a in context.alarms if a.quantity in of_sensors and a.subject == name],
         )
 
@@ -257,8 +263,16 @@ def channel(
             expected=expected,
             name=name,
             device=device,
-            periods=_periods(context),
+            notes=noted(context, plots, span, sensor=_reader_of(context.site, name)),
+            periods=recent_periods(context),
         )
+
+
+def _reader_of(site: Site, channel: str) -> str:
+    """The gauge or sensor that reads a channel; or else the channel, which has no notes."""
+    readers = [name for name, each in site.gauges.items() if (each.channel or name) == channel]
+    readers += [name for name in site.sensors if channel in site.channels_of(name)]
+    return next(iter(readers), f"channel:{channel}")
 
 
 @router.get("/instruments")
@@ -290,7 +304,7 @@ def alarms(request: Request, site: str = "", first: From = "", to: str = "") -> 
             "alarms",
             history=history[:MOST_ALARMS],
             more=len(history) > MOST_ALARMS,
-            periods=_periods(context),
+            periods=recent_periods(context),
         )
 
 

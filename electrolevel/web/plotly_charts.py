@@ -1,20 +1,24 @@
 """Renders a chart as a Plotly figure, and as the table of its values to download."""
 
 import html
+import textwrap
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from electrolevel.amending.notes import Note
 from electrolevel.charts.chart import Chart, ColourGrid, Series
-from electrolevel.charts.colours import INK, PALETTE, SHADES
+from electrolevel.charts.colours import INK, NOTE, PALETTE, SHADES
 from electrolevel.exporting.tables import Cell, Export, Row
 from electrolevel.language import Words
 from electrolevel.results.records import figure
 from electrolevel.times import from_us
 
 _Json = dict[str, Any]
+_MOST_NOTE_LINES, _NOTES_IN_A_HOVER = 12, 3
 _Y_SCALES: dict[str, _Json] = {
     "linear": {},
     "log": {"type": "log", "minorloglabels": "complete"},
@@ -46,7 +50,16 @@ def plotly_figure(chart: Chart, say: Words) -> _Json:
     }
     under = [_heatmap(chart.grid)] if chart.grid else []
     bands = [_band(chart, each) for each in chart.series if each.band]
-    return {"data": [*under, *bands, *(_trace(chart, s) for s in chart.series)], "layout": layout}
+    data = [*under, *bands, *(_trace(chart, each) for each in chart.series)]
+    if chart.notes:
+        data.append(_note_marks(chart))
+        layout["yaxis2"] = {
+            "overlaying": "y",
+            "range": [0, 1],
+            "fixedrange": True,
+            "visible": False,
+        }
+    return {"data": data, "layout": layout}
 
 
 def chart_table(chart: Chart, say: Words) -> Export:
@@ -123,6 +136,33 @@ def _trace(chart: Chart, series: Series) -> _Json:
         "hovertemplate": f"{label}{x}; %{{y:.6~g}}<extra></extra>",
         **({} if series.in_legend else {"showlegend": False}),
     }
+
+
+def _note_marks(chart: Chart) -> _Json:
+    by_time = {at: list(found) for at, found in groupby(chart.notes, lambda each: each.time_us)}
+    line = {"type": "constant", "symmetric": False, "value": 0, "valueminus": 1, "width": 0}
+    return {
+        "x": _x_values(chart, list(by_time)),
+        "y": [0.97] * len(by_time),
+        "yaxis": "y2",
+        "mode": "markers",
+        "marker": {"symbol": "triangle-down", "size": 11, "color": NOTE},
+        "error_y": line
+        | {"thickness": 1, "color": f"{NOTE}50", "visible": len(by_time) <= _MOST_NOTE_LINES},
+        "text": [*map(_hover_text, by_time.values())],
+        "hovertemplate": "%{x|%c}<br>%{text}<extra></extra>",
+        "hoverlabel": {"align": "left"},
+        "showlegend": False,
+    }
+
+
+def _hover_text(notes: list[Note]) -> str:
+    """Notes in short lines, since Plotly wraps nothing."""
+    lines = []
+    for each in notes[:_NOTES_IN_A_HOVER]:
+        text = ": ".join(filter(None, [each.section or each.sensor, each.text]))
+        lines += textwrap.wrap(text, 36, max_lines=5, placeholder="…")
+    return "<br>".join(map(_escaped, lines + ["…"] * (len(notes) > _NOTES_IN_A_HOVER)))
 
 
 def _band(chart: Chart, series: Series) -> _Json:

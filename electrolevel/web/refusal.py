@@ -2,6 +2,10 @@
 
 from starlette.responses import JSONResponse
 
+from electrolevel.language import Words
+
+_ENGLISH = Words("en")
+
 
 class Refused(Exception):
     """Carries the response, which says why."""
@@ -10,6 +14,6 @@ class Refused(Exception):
         self.response = JSONResponse({"error": why}, status, headers)
 
 
-def busy() -> Refused:
+def busy(say: Words = _ENGLISH) -> Refused:
     """There is no room for more work."""
-    return Refused(503, "The server is busy. Try again shortly.", {"Retry-After": "5"})
+    return Refused(503, say("The server is busy. Try again shortly."), {"Retry-After": "5"})

@@ -12,9 +12,11 @@ from markupsafe import Markup
 
 from electrolevel import __version__
 from electrolevel.alarms import wording
+from electrolevel.amending import wording as amending
 from electrolevel.charts.chart import Chart
 from electrolevel.language import Words
 from electrolevel.results.quantities import QUANTITIES
+from electrolevel.times import format_time
 from electrolevel.web.access import Right, user_of
 from electrolevel.web.assets import address_of, map_style_id
 from electrolevel.web.downloads import small_csv
@@ -44,6 +46,8 @@ _TEMPLATES.globals |= {
     "release": __version__,
     "Right": Right,
     "wording": wording,
+    "amending": amending,
+    "format_time": format_time,
     "quantities": QUANTITIES,
 }
 

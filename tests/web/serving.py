@@ -77,9 +77,10 @@ def served(site, **web):
         yield client
 
 
-def tilting_site(folder, limit_mm=None, **options):
+def tilting_site(folder, limit_mm=None, name="Dam", **options):
     """A rigid slab of 100 m that turns by 1 mrad a day, so its crest moves 100 mm a day."""
     site = TrialSite(folder, [0, 25, 50, 75, 100], **options)
+    site.settings["site"]["name"] = name
     if limit_mm:
         site.settings["alarms"] = {"rules": {"moved": {"deflection_mm": {"alert": limit_mm}}}}
     site.add([0, 24, 48, 72], np.outer([0, 1, 2, 3], [0.001] * 5))

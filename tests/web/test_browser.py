@@ -1,16 +1,15 @@
 """The pages in a real Chromium."""
 
-import contextlib
 from datetime import date, timedelta
 from urllib.parse import urlencode
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from electrolevel.simulation.folder import open_simulation
 from tests.command import started
 from tests.daemon.rig import wait_for
-from tests.programs import program
+from tests.web.browsing import PATIENCE_MS, PHONE, as_user, drawn, visit
 from tests.web.serving import (
     ACCOUNTS,
     EDITOR,
@@ -23,25 +22,6 @@ from tests.web.serving import (
     served,
     tilting_site,
 )
-
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
-# Chromium spends 2 s for each window on the pop-ups of its address bar. This flag replaces
-# Playwright's own, so it goes on to repeat those features that use the network or delay painting.
-FLAGS.append(
-    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,AimEnabled,"
-    "HttpsUpgrades,HttpsFirstBalancedModeAutoEnable,LensOverlay,MediaRouter,OptimizationHints,"
-    "NetworkTimeServiceQuerying,PreconnectToSearch,Translate,PaintHolding"
-)
-PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
-PATIENCE_MS = 120_000
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = program("chromium", "chromium-browser")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
 @pytest.fixture
@@ -59,31 +39,6 @@ def demo(tmp_path_factory):
         with client_of(url) as client:
             wait_for(lambda: "A12" in [a["subject"] for a in client.get("api/v1/alarms").json()])
         yield url
-
-
-@contextlib.contextmanager
-def visit(browser, url, **options):
-    """A page that must make no console error, dialog or outside request."""
-    faults = []
-    with browser.new_context(base_url=url, **options) as context:
-        context.set_default_timeout(PATIENCE_MS)
-        page = context.new_page()
-        page.on("console", lambda said: said.type == "error" and faults.append(said.text))
-        page.on("pageerror", lambda error: faults.append(error.message))
-        page.on("dialog", lambda dialog: faults.append(dialog.message))
-        own = (url, "data:", f"blob:{url}")
-        page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
-        yield page
-    assert faults == []
-
-
-def drawn(page):
-    """The number of plots, once each has its axes' titles."""
-    page.wait_for_load_state()
-    expect(page.locator(".plot:not([data-drawn])")).to_have_count(0)
-    count = page.locator(".plot").count()
-    assert page.locator(".xtitle").count() == page.locator(".ytitle").count() == count
-    return count
 
 
 def test_demo_on_a_desk_and_on_a_phone(browser, demo):
@@ -167,11 +122,6 @@ def test_alarm_that_has_lost_its_sensor_is_closed_with_a_button(browser, tmp_pat
         expect(page.locator("table")).to_contain_text("closed (alert)")
         expect(page.get_by_role("button", name="Close the alarm")).to_have_count(0)
         assert client.get("api/v1/alarms/1").json()["note"] == "Surveyed: 20 mm"
-
-
-def as_user(login):
-    credentials = {"username": login[0], "password": login[1]}
-    return PHONE | {"http_credentials": credentials, "ignore_https_errors": True}
 
 
 def test_viewer_is_refused_and_an_editor_signs_with_the_account(browser, tmp_path):

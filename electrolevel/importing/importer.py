@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -11,13 +11,19 @@ from electrolevel import spans
 from electrolevel.config import Site
 from electrolevel.errors import InputError
 from electrolevel.importing import records
-from electrolevel.importing.formats.detection import open_tables, sheet_names
+from electrolevel.importing.formats.detection import (
+    may_hold_readings,
+    open_contents,
+    open_member,
+    sheet_names,
+)
 from electrolevel.importing.formats.mixed_array import arrays_for_devices, is_mixed_array
 from electrolevel.importing.formats.table import RawTable
 from electrolevel.importing.parsing.column_mapping import ColumnMapping
 from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
 from electrolevel.importing.parsing.row_blocks import headings_for
 from electrolevel.importing.parsing.scan_builder import ParsedScan, ScanBuilder
+from electrolevel.importing.refused_file import RefusedFile
 from electrolevel.importing.summary import DeviceSummary, Summary, listed
 from electrolevel.storage import Store, open_store
 from electrolevel.storage.amendments import Amendment, Kind
@@ -44,48 +50,78 @@ def import_file(
 ) -> list[Summary]:
     """Store a file's readings, and give a summary for each of its sheets or arrays.
 
-    Raises InputError, with nothing stored, if any of them is in doubt. `signed` is an amendment of
-    the kind `IMPORT` or `REPLACEMENT`, with its author and note. `name` is what messages call the
-    file, by default its path. For a dry run, `store` is a `scratch_store` and `seed_from` the real
-    one, which is only read.
+    Raises InputError, with nothing stored, if any of them is in doubt. An archive makes one import,
+    but its files stand alone: one in doubt gets a `RefusedFile`, unless none can be imported.
+
+    `signed` is an amendment of the kind `IMPORT` or `REPLACEMENT`, with its author and note. `name`
+    is what messages call the file, by default its path. For a dry run, `store` is a `scratch_store`
+    and `seed_from` the real one, which is only read.
     """
     checksums: list[str] = []
     headings = partial(headings_for, ColumnMapping(site, options.device))
-    with open_tables(
-        path,
-        headings,
-        encoding,
-        sheet,
-        name,
-        lambda file: checksums.append(records.checksum_of(file)),
-    ) as (tables, notes):
-        inspections: list[FileInspection] = []
-        for table in tables:
-            parts, left_out = parts_of(table, site, options)
-            notes.extend(left_out)
-            try:
-                inspections += [FileInspection(*part, progress) for part in parts]
-            except InputError as error:
-                if len(tables) == 1:
-                    raise
-                hint = "No sheet was stored; --sheet imports one alone."
-                raise InputError(f"{error} {hint}") from None
-        if len(tables) > 1:
-            _refuse_rival_sheets(name or str(path), site, tables, inspections)
-        if seed_from:
-            for span in spans.union(each.span() for each in inspections):
-                copy_span(seed_from, store, span)
+    summaries: list[Summary] = []
+    imported: list[str] = []
+    no_readings: list[RefusedFile] = []
+    with open_contents(path, name, lambda f: checksums.append(records.checksum_of(f))) as contents:
         signed = signed or Amendment(Kind.IMPORT)
         record = records.begun(
             signed, name or path.name, checksums[0], site, options, sheet, encoding
         )
-        summaries = [_store(each, store, progress, record) for each in inspections]
-    if any(each.devices for each in summaries):
-        (record,) = store.amendments.add([records.finished(record, summaries)])
-        summaries[-1].import_id = record.id
-    summaries[-1].notes += notes
+        refused = [RefusedFile(member, why=why) for member, why in contents.refusals]
+        for member in contents.members:
+            with ExitStack() as stack:
+                try:
+                    tables, notes = stack.enter_context(
+                        open_member(member, headings, encoding, sheet)
+                    )
+                    inspections = _inspect(member.name, tables, notes, site, options, progress)
+                except InputError as error:
+                    file = RefusedFile(member.name, why=str(error))
+                    (refused if may_hold_readings(member, error) else no_readings).append(file)
+                    continue
+                if seed_from:
+                    for span in spans.union(each.span() for each in inspections):
+                        copy_span(seed_from, store, span)
+                summaries += [_store(each, store, progress, record) for each in inspections]
+                summaries[-1].notes += notes
+                imported.append(member.name)
+    if not summaries:
+        raise InputError("\n".join(dict.fromkeys(each.why for each in refused + no_readings)))
     _say_once_what_is_lacking(summaries)
+    summaries += refused
+    prefix = f"{name or path}/"
+    if left_out := [*(each.name for each in no_readings), *contents.left_out]:
+        names = ", ".join(each.removeprefix(prefix) for each in left_out)
+        summaries[-1].notes.append(f"files of the archive with no readings are left out: {names}")
+    if any(each.devices for each in summaries):
+        members = [each.removeprefix(prefix) for each in imported if each.startswith(prefix)]
+        (record,) = store.amendments.add([records.finished(record, summaries, members)])
+        summaries[-1].import_id = record.id
     return summaries
+
+
+def _inspect(
+    name: str,
+    tables: list[RawTable],
+    notes: list[str],
+    site: Site,
+    options: ImportOptions,
+    progress: Progress,
+) -> list[FileInspection]:
+    """Inspect all the tables of one file, and add to `notes` what is left out of them."""
+    inspections: list[FileInspection] = []
+    for table in tables:
+        parts, left_out = parts_of(table, site, options)
+        notes.extend(left_out)
+        try:
+            inspections += [FileInspection(*part, progress) for part in parts]
+        except InputError as error:
+            if len(tables) == 1:
+                raise
+            raise InputError(f"{error} No sheet was stored; --sheet imports one alone.") from None
+    if len(tables) > 1:
+        _refuse_rival_sheets(name, site, tables, inspections)
+    return inspections
 
 
 def _refuse_rival_sheets(

@@ -30,6 +30,7 @@ class ImportRecord:
         span: The times of the file's scans; None if it had none.
         counts: How many of its scans had each outcome, leaving out zeros.
         is_finished: False while it runs, or if it was cut off. It has no counts then.
+        members: Of an archive, the files that were imported.
     """
 
     id: int
@@ -46,6 +47,7 @@ class ImportRecord:
     rejected: int
     counts: Mapping[str, int]
     is_finished: bool
+    members: Sequence[str] = ()
 
     def document(self, zone: tzinfo) -> dict[str, object]:
         """The record as JSON values."""
@@ -53,6 +55,7 @@ class ImportRecord:
         return {
             "id": self.id,
             "file": self.file,
+            "members": self.members,
             "checksum": self.checksum,
             "time": format_time(self.made_us, zone),
             "counts": {"rows": self.rows, "rejected": self.rejected} | counts,
@@ -87,6 +90,7 @@ def import_records(store: Store) -> list[ImportRecord]:
             rejected=each.details.get("rejected", 0),
             counts=each.details.get("counts", {}),
             is_finished="counts" in each.details,
+            members=each.details.get("members", ()),
         )
         for each in store.amendments.all(IMPORTS)
     ]
@@ -108,8 +112,10 @@ def begun(signed: Amendment, name: str, checksum: str, site: Site, *choices: obj
     return replace(signed, subject=plain_text(PurePath(name).name)[:_LONGEST_NAME], details=details)
 
 
-def finished(record: Amendment, summaries: Sequence[Summary]) -> Amendment:
-    """An import's record with its counts."""
+def finished(
+    record: Amendment, summaries: Sequence[Summary], members: Sequence[str] = ()
+) -> Amendment:
+    """An import's record with its counts, and with the files that were read if it is an archive."""
     devices = [(name, each) for summary in summaries for name, each in summary.devices.items()]
     times_us = [at for _, each in devices for at in (each.first_us, each.last_us)]
     counts = sum((each.outcomes for _, each in devices), Counter())
@@ -120,6 +126,8 @@ def finished(record: Amendment, summaries: Sequence[Summary]) -> Amendment:
         "rejected": sum(each.rejected.count for each in summaries),
         "counts": {outcome.value: count for outcome, count in counts.items()},
     }
+    if members:
+        details["members"] = list(members)
     return replace(record, details={**record.details, **details})
 
 

@@ -119,9 +119,10 @@ GOOD = FORMS["plain"]
 REFUSED = {
     "day and month swapped": workbook([HEAD, [date(2024, 12, 4), 1, 2], ["13/04/2024", 1, 2]]),
     "--decimal": workbook([HEAD, [TEN, "1,234", 0.5]]),
-    "old .xls format": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600),
-    "OpenDocument": zipped({"mimetype": "", "content.xml": ""}),
-    "no xlsx workbook": zipped({"readings.csv": "time,A"}),
+    "workbook that is damaged": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600),
+    "has no sheet of cells": zipped({"[Content_Types].xml": ""}),
+    "a document, not a workbook": zipped({"[Content_Types].xml": "", "word/document.xml": ""}),
+    "HTML or XML": b"\r\n<html><table><tr><td>time</td><td>A</td></tr></table></html>",
     "damaged or incomplete": GOOD[:-200],
     "200 times its size": edited(GOOD, b"<sheetData>", b"<sheetData>" + b" " * 11_000_000),
     "beyond all use": edited(GOOD, b"<v>1.234", b"<v>1.234" + b"0" * 3_000_000),

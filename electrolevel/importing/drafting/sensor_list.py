@@ -26,8 +26,8 @@ from electrolevel.importing.drafting.list_layout import (
     list_headings,
 )
 from electrolevel.importing.formats.detection import open_table
+from electrolevel.importing.formats.sheets import Sheets
 from electrolevel.importing.formats.table import RawTable, Row, UnreadableRow, quoted
-from electrolevel.importing.formats.xlsx import Sheets
 from electrolevel.importing.parsing.column_mapping import fold, unguard
 from electrolevel.importing.parsing.numbers import DecimalMarkDetector, is_number
 from electrolevel.importing.parsing.remarks import plain_words

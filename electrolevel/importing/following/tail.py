@@ -13,6 +13,7 @@ from electrolevel.errors import InputError
 from electrolevel.importing.following.excerpt import Excerpt, LinePosition, fingerprint
 from electrolevel.importing.following.storable_lines import StorableLines
 from electrolevel.importing.formats.mixed_array import widths_of
+from electrolevel.importing.formats.signatures import refuse_unless_text
 from electrolevel.importing.formats.table import RawTable
 from electrolevel.importing.importer import import_table, parts_of
 from electrolevel.importing.parsing.dates import read_stamp
@@ -67,6 +68,7 @@ class Tail:
 
     def read_on(self, path: Path, file: IO[bytes], bookmark: Bookmark, store: Store) -> TailResult:
         """Store the new rows. If they are ambiguous, raise InputError and store nothing."""
+        refuse_unless_text(str(path), file)
         status = os.fstat(file.fileno())
         size, whole = status.st_size, fingerprint(file, status.st_size)
         again = TailResult(replace(bookmark, size=-1))

@@ -25,15 +25,6 @@ _CHUNK_BYTES = 2**16
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _NUMBER_OR_TIME = re.compile(r"[-+]?[\d.,]{1,30}(?:[eE][-+]?\d+)?|\d{1,4}[-/.:][^,;\t|]{1,40}")
-_NOT_TEXT = {
-    b"PK\x03\x04": "is a workbook or a zip archive. Save the sheet as CSV, or unpack it.",
-    b"\xd0\xcf\x11\xe0": (
-        "is a workbook in the old .xls format, or one with a password. "
-        "Save it as xlsx with no password, or as CSV."
-    ),
-    b"\x1f\x8b": "is compressed. Unpack it first.",
-    b'"TOB': "is a binary logger file. Convert it to TOA5 first.",
-}
 
 
 class DelimitedFile:
@@ -47,15 +38,7 @@ class DelimitedFile:
         self._position = 0
         file.seek(0)
         head = file.read(_CHUNK_BYTES)
-        for mark, what in _NOT_TEXT.items():
-            if head.startswith(mark):
-                raise InputError(f"{name}: {what}")
-        try:
-            self._decoder = decoder_for(head, encoding)
-        except LookupError:
-            raise InputError(
-                f'--encoding: "{encoding}" is not a text encoding. Try utf-8, cp1252 or cp850.'
-            ) from None
+        self._decoder = text_decoder(head, encoding)
         sample = self._sample()
         declared = _DECLARED.fullmatch(sample[0]) if sample else None
         self._declares = declared is not None
@@ -141,6 +124,16 @@ class DelimitedFile:
             yield text.replace(codecs.BOM_UTF8.decode(), "")
             if not data:
                 return
+
+
+def text_decoder(head: bytes, encoding: str | None) -> codecs.IncrementalDecoder:
+    """A decoder for a file that begins so. Raises InputError if `--encoding` names none."""
+    try:
+        return decoder_for(head, encoding)
+    except LookupError:
+        raise InputError(
+            f'--encoding: "{encoding}" is not a text encoding. Try utf-8, cp1252 or cp850.'
+        ) from None
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from electrolevel.importing.formats.delimited import MOST_COLUMNS, DelimitedFile
 from electrolevel.importing.formats.table import Row, TypedNumber, UnreadableRow
 from electrolevel.importing.parsing.column_mapping import literal
 
-_DECODER = json.JSONDecoder(
+DECODER = json.JSONDecoder(
     parse_float=TypedNumber, parse_int=TypedNumber, parse_constant=TypedNumber
 )
 
@@ -38,8 +38,8 @@ class JsonLines:
                 continue
             if not found.keys() <= keys.keys():
                 keys |= dict.fromkeys(found)
-                yield line, [_cell(key) for key in keys]
-            yield line, [_cell(found.get(key)) for key in keys]
+                yield line, [cell_of(key) for key in keys]
+            yield line, [cell_of(found.get(key)) for key in keys]
 
 
 def is_json_lines(text: DelimitedFile) -> bool:
@@ -50,13 +50,14 @@ def is_json_lines(text: DelimitedFile) -> bool:
 
 def _object(text: str) -> dict[str, object] | None:
     try:
-        found = _DECODER.decode(text)
+        found = DECODER.decode(text)
     except (ValueError, RecursionError):
         return None
     return found if isinstance(found, dict) and found else None
 
 
-def _cell(value: object) -> str:
+def cell_of(value: object) -> str:
+    """A value from DECODER, as a cell."""
     if isinstance(value, TypedNumber):
         return value
     if isinstance(value, str):

@@ -2,12 +2,11 @@
 
 import posixpath
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import IO
 
 from electrolevel.errors import InputError
+from electrolevel.importing.formats.sheets import MOST_COLUMNS, MOST_SHEETS, Sheet
 from electrolevel.importing.formats.table import Row, TypedNumber
 from electrolevel.importing.formats.xlsx_parts import (
     DAMAGE,
@@ -19,12 +18,9 @@ from electrolevel.importing.formats.xlsx_parts import (
 from electrolevel.importing.parsing.column_mapping import literal
 from electrolevel.importing.parsing.numeric_times import DateStyle, date_cell
 
-MOST_SHEETS = 1000
-MOST_COLUMNS = 16_384
 MOST_CELLS_IN_A_SHEET = 100_000_000
 NOT_CALCULATED = "formula with no saved result"
 
-_ROWS_APART = 2**32
 _BUILT_IN_FORMATS = {
     **dict.fromkeys([14, 15, 16, 17, 27, 28, 29, 30, 31, 36, 50, 51, 54, 57, 58], "d"),
     **dict.fromkeys([18, 19, 20, 21, 32, 33, 45, 46], "h"),
@@ -34,40 +30,17 @@ _BUILT_IN_FORMATS = {
 _NOT_A_CODE = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general')
 
 
-class _LaterLine(int):
-    """A row number in a continuation sheet. It sorts after earlier sheets, and prints its sheet."""
+class XlsxWorkbook:
+    """An xlsx file, as a `Workbook`. Raises InputError if it is damaged or beyond the limits."""
 
-    __slots__ = ()
-
-    def __str__(self) -> str:
-        sheet, row = divmod(self, _ROWS_APART)
-        return f"{row} of sheet {sheet}"
-
-    def __format__(self, _: str) -> str:
-        return str(self)
-
-
-@dataclass(frozen=True, slots=True)
-class Sheet:
-    """A worksheet: its place among the tabs, from 1, its name, and its part of the archive."""
-
-    number: int
-    name: str
-    part: str
-
-
-class Workbook:
-    """An open xlsx file. Raises InputError if it is none, is damaged or is beyond the limits."""
-
-    def __init__(self, name: str, file: IO[bytes]) -> None:
-        self.archive = archive = XlsxArchive(name, file)
+    def __init__(self, archive: XlsxArchive) -> None:
+        self.archive = archive
+        self.name = name = archive.name
         self.sheets: list[Sheet] = []
         self._system = "days1900"
         self._calculated = True
         self._strings: list[str] = []
         self._styles: dict[str, DateStyle | None] = {}
-        if "content.xml" in archive:
-            raise InputError(f"{name}: is an OpenDocument (.ods) file. Save it as xlsx or CSV.")
         try:
             roots = self._related("") if "_rels/.rels" in archive else {}
             book = next((part for kind, part in roots.values() if kind == "officeDocument"), "")
@@ -76,9 +49,12 @@ class Workbook:
         except DAMAGE:
             raise archive.damaged() from None
         if not self.sheets:
-            raise InputError(
-                f"{name}: is a zip archive, but no xlsx workbook. Unpack it, or save it as xlsx."
-            )
+            raise InputError(f"{name}: has no sheet of cells. Save the readings as xlsx or CSV.")
+
+    @property
+    def bytes_read(self) -> int:
+        """How many bytes of its parts have been read, in all passes together."""
+        return self.archive.bytes_read
 
     def _related(self, part: str) -> dict[str, tuple[str, str]]:
         """The kind and the name of each part that this one refers to."""
@@ -106,8 +82,9 @@ class Workbook:
                 if tabs > MOST_SHEETS:
                     raise self.archive.too_large(f"has over {MOST_SHEETS} sheets")
                 if kind == "worksheet":
-                    self.archive.size(part)
-                    self.sheets.append(Sheet(tabs, attributes["name"], part))
+                    self.sheets.append(
+                        Sheet(tabs, attributes["name"], part, self.archive.size(part))
+                    )
         by_kind = dict(related.values())
         if "styles" in by_kind:
             self._read_styles(by_kind["styles"])
@@ -181,38 +158,6 @@ class Workbook:
         if kind == "b":
             return "TRUE" if value.strip() in ("1", "true") else "FALSE"
         return literal(unescaped(value))
-
-
-class Sheets:
-    """One sheet, or several that continue each other, as a `RawTable`."""
-
-    delimiter = ""
-    unended_line: int | None = None
-
-    def __init__(self, book: Workbook, sheets: Sequence[Sheet]) -> None:
-        self.name = book.archive.name
-        if len(book.sheets) > 1:
-            self.name += f"[{''.join(filter(str.isprintable, sheets[0].name))}]"
-        self._book = book
-        self.sheets = sheets
-        self._size = sum(book.archive.size(sheet.part) for sheet in sheets)
-
-    def sheet_of(self, line: int) -> Sheet:
-        """The sheet that a row is from."""
-        numbered = (each for each in self.sheets if each.number == line // _ROWS_APART)
-        return next(numbered, self.sheets[0])
-
-    def fraction_read(self) -> float:
-        """How far the current pass has come, from 0 to 1."""
-        return min(1.0, self._book.archive.bytes_read / max(1, self._size))
-
-    def rows(self) -> Iterator[Row]:
-        """Every row that is not blank, from the top of the first sheet."""
-        self._book.archive.bytes_read = 0
-        yield from self._book.rows(self.sheets[0])
-        for sheet in self.sheets[1:]:
-            for line, cells in self._book.rows(sheet):
-                yield _LaterLine(sheet.number * _ROWS_APART + line), cells
 
 
 @lru_cache(maxsize=MOST_COLUMNS)

@@ -1,9 +1,10 @@
 """Streams the XML parts of a workbook's zip archive, within limits.
 
-Written on expat because the usual workbook libraries bound neither expansion nor memory, and
-cannot tell a formula that was never calculated from an empty cell in one pass.
+Written on expat because python-calamine holds a whole sheet in memory, gives an error cell as an
+empty one, and gives a formula that was never calculated as the number 0.
 """
 
+import io
 import re
 import zipfile
 import zlib
@@ -13,8 +14,8 @@ from typing import IO, NamedTuple
 from xml.parsers import expat
 
 from electrolevel.errors import InputError
+from electrolevel.importing.formats.archives import MOST_EXPANSION, open_zip
 
-MOST_EXPANSION = 200
 ANY_EXPANSION_BYTES = 10_000_000
 LARGEST_SHEET_BYTES = 4_000_000_000
 LARGEST_OTHER_BYTES = 100_000_000
@@ -45,16 +46,12 @@ class XlsxArchive:
     def __init__(self, name: str, file: IO[bytes]) -> None:
         self.name = name
         self.bytes_read = 0
-        size = file.seek(0, 2)
-        try:
-            self._archive = zipfile.ZipFile(file)
-        except DAMAGE:
-            raise self.damaged() from None
+        self._archive = open_zip(name, file)
         entries = self._archive.infolist()
         self._entries = {each.filename.replace("\\", "/").lower(): each for each in entries}
         # zipfile never gives more of a part than its declared size.
-        self._allowed = max(ANY_EXPANSION_BYTES, MOST_EXPANSION * size)
-        if sum(each.file_size for each in entries) > self._allowed:
+        self.unpacked_bytes = sum(each.file_size for each in entries)
+        if self.unpacked_bytes > max(ANY_EXPANSION_BYTES, MOST_EXPANSION * file.seek(0, 2)):
             raise self.too_large(f"unpacks to over {MOST_EXPANSION} times its size")
 
     def __contains__(self, part: str) -> bool:
@@ -63,6 +60,19 @@ class XlsxArchive:
     def size(self, part: str) -> int:
         """The bytes of a part, unpacked."""
         return self._entries[part.lower()].file_size
+
+    def beginning(self, part: str) -> bytes:
+        """The first bytes of a part; none if it is absent."""
+        try:
+            with self._open(self._entries[part]) if part in self else io.BytesIO() as file:
+                return file.read(_CHUNK_BYTES)
+        except DAMAGE:
+            raise self.damaged() from None
+
+    def _open(self, entry: zipfile.ZipInfo) -> IO[bytes]:
+        if entry.flag_bits & 1 or entry.compress_type > zipfile.ZIP_DEFLATED:
+            raise self.damaged()
+        return self._archive.open(entry)
 
     def damaged(self) -> InputError:
         """The error for an archive that cannot be understood."""
@@ -80,8 +90,6 @@ class XlsxArchive:
         entry = self._entries[part.lower()]
         if entry.file_size > largest:
             raise self.too_large(f"has a part of over {largest // 10**6} MB")
-        if entry.flag_bits & 1 or entry.compress_type > zipfile.ZIP_DEFLATED:
-            raise self.damaged()
         ended: list[Element] = []
         inside: list[tuple[str, dict[str, str]]] = [("", {})]
         text = ""
@@ -107,7 +115,7 @@ class XlsxArchive:
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = characters, refuse_doctype
-        with self._archive.open(entry) as file:
+        with self._open(entry) as file:
             quiet_bytes = 0
             while data := file.read(_CHUNK_BYTES):
                 self.bytes_read += len(data)

@@ -1,6 +1,7 @@
 """Workbooks for tests, written by XlsxWriter."""
 
 import io
+import tarfile
 import zipfile
 from datetime import date, datetime, time
 from typing import NamedTuple
@@ -46,6 +47,16 @@ def zipped(parts):
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in parts.items():
             archive.writestr(name, data)
+    return content.getvalue()
+
+
+def tarred(parts):
+    content = io.BytesIO()
+    with tarfile.open(fileobj=content, mode="w") as archive:
+        for name, data in parts.items():
+            entry = tarfile.TarInfo(name)
+            entry.size = len(data)
+            archive.addfile(entry, io.BytesIO(data))
     return content.getvalue()
 
 

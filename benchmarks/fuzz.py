@@ -13,7 +13,6 @@ import argparse
 import bz2
 import gzip
 import lzma
-import math
 import sys
 import tempfile
 from contextlib import suppress
@@ -51,29 +50,6 @@ MIXED_ARRAYS = (
 )
 
 
-class NullStore:
-    """Takes an import's scans and amendments, checks that they could be stored, and keeps none."""
-
-    def __init__(self):
-        self.scans = self.amendments = self
-
-    def add(self, items, *source):
-        from electrolevel.storage.merging import Outcome, WriteResult
-
-        if not source:
-            "".join(each.note + each.subject for each in items).encode()
-            return items
-        for scan in items:
-            assert abs(scan.time_us) < 2**62
-            for _, value, flag in scan.entries():
-                assert flag if value is None else math.isfinite(value)
-                (flag.reason if flag else "").encode()
-        return WriteResult([Outcome.STORED] * len(items), [])
-
-    def all(self, *_):
-        return []
-
-
 def in_parts(content):
     """The seed and the builder for a zip file whose parts are fuzzed, so that checksums hold."""
     from tests.importing.workbooks import parts_of, zipped
@@ -88,7 +64,7 @@ def target(name):
     """A target's seeds, and the function that makes a file of the fuzzer's bytes."""
     from tests.importing import campbell, other_workbooks, workbooks
 
-    when = datetime(2024, 3, 4, 10)
+    when = datetime.fromisoformat("2024-03-04 10:00")
     rows = [["date", "time", "A", "B"], [when.date(), time(10), 1.5, "0,5"], [when, None, True]]
     if name == "xlsx":
         sheets = {"a": rows, "b": [rows[0], [when, None, workbooks.Formula(1)]]}
@@ -128,6 +104,7 @@ def importer(path, build):
     from electrolevel.importing.drafting.file_columns import read_columns
     from electrolevel.importing.importer import import_file
     from electrolevel.importing.parsing.inspection import ImportOptions
+    from tests.importing.null_store import NullStore
 
     site = parse_site(SITE).site
     choices = ImportOptions(year=2024), ImportOptions(dates="dmy", decimal="comma", year=2024)

@@ -1,9 +1,14 @@
 """Times `electrolevel import` on made-up files of two sizes, and measures its peak memory.
 
 python benchmarks/import_scale.py [READINGS] [--layouts wide long by-channel] [--channels 100]
+
+The layouts may also be other formats, such as `--layouts tob1 tob3 json gzip zip`. Workbooks need
+a smaller size: `2000000 --layouts xlsx xls xlsb ods`.
 """
 
 import argparse
+import gzip
+import multiprocessing
 import os
 import random
 import sqlite3
@@ -17,6 +22,7 @@ from itertools import product
 from pathlib import Path
 
 LAYOUTS = ("wide", "long", "by-channel")
+FORMATS = ("gzip", "zip", "tob1", "tob3", "json", "xlsx", "xls", "xlsb", "ods")
 
 
 def write_file(path, layout, scans, channels):
@@ -38,6 +44,33 @@ def write_file(path, layout, scans, channels):
         file.writelines(f"{at},{name},{noise.random():.6f}\n" for at, name in pairs)
 
 
+def write_format(path, layout, scans, channels):
+    """The wide file in another format, by the writers that the tests use."""
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+    from tests.importing import campbell, other_workbooks, workbooks
+
+    noise = random.Random(1)
+    records = (
+        campbell.Record(
+            campbell.EPOCH.replace(year=2020) + timedelta(minutes=10 * at),
+            at,
+            [round(noise.random(), 6) for _ in channels],
+        )
+        for at in range(scans)
+    )
+    if layout in ("gzip", "zip"):
+        write_file(path, "wide", scans, channels)
+        text = path.read_bytes()
+        content = gzip.compress(text, 1) if layout == "gzip" else workbooks.zipped({"a.csv": text})
+    elif layout in ("tob1", "tob3", "json"):
+        write = getattr(campbell, "reply" if layout == "json" else layout)
+        content = write(dict.fromkeys(channels, "IEEE4B"), records)
+    else:
+        write = workbooks.workbook if layout == "xlsx" else getattr(other_workbooks, layout)
+        content = write([["time", *channels], *([each.time, *each.values] for each in records)])
+    path.write_bytes(content)
+
+
 def measure(layout, readings, width):
     """Seconds of wall time and of processor time, and peak megabytes, of one import."""
     channels = [f"EN{at:03}" for at in range(width)]
@@ -47,7 +80,13 @@ def measure(layout, readings, width):
             "site: {name: Benchmark, timezone: America/Sao_Paulo}\n"
             f"devices: {{logger: {{driver: file, channels: {{{', '.join(channels)}}}}}}}\n"
         )
-        write_file(folder / "readings.csv", layout, readings // width, channels)
+        # In a process of its own, since a child's peak memory starts from its parent's size.
+        writer = multiprocessing.Process(
+            target=write_format if layout in FORMATS else write_file,
+            args=(folder / "readings.csv", layout, readings // width, channels),
+        )
+        writer.start()
+        writer.join()
         command = [sys.executable, "-m", "electrolevel", "import", "readings.csv"]
         started = time.perf_counter()
         quiet = subprocess.DEVNULL
@@ -65,7 +104,7 @@ def measure(layout, readings, width):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("readings", type=int, nargs="?", default=10_000_000)
-    parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=LAYOUTS)
+    parser.add_argument("--layouts", nargs="+", choices=LAYOUTS + FORMATS, default=LAYOUTS)
     parser.add_argument("--channels", type=int, default=100)
     arguments = parser.parse_args()
     print("layout        readings  wall s   cpu s  peak MB")

@@ -21,14 +21,15 @@ def _number(cell, is_1904=False):
 
 
 def xlsb(rows, is_1904=False):
+    def seven_bits(number):
+        return (
+            bytes([number & 127 | 128]) + seven_bits(number >> 7)
+            if number > 127
+            else bytes([number])
+        )
+
     def record(kind, data=b""):
-        head = []
-        for number in (kind, len(data)):
-            while number > 127:
-                head.append(number & 127 | 128)
-                number >>= 7
-            head.append(number)
-        return bytes(head) + data
+        return seven_bits(kind) + seven_bits(len(data)) + data
 
     def text(value):
         return struct.pack("<I", len(value)) + value.encode("utf-16-le")

@@ -4,6 +4,7 @@ import io
 import tarfile
 import zipfile
 from datetime import date, datetime, time
+from functools import cache
 from typing import NamedTuple
 
 import xlsxwriter
@@ -24,6 +25,7 @@ class Formula(NamedTuple):
 def workbook(rows=None, *, sheets=None, **options):
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"strings_to_formulas": False, **options}) as book:
+        style = cache(lambda code: book.add_format({"num_format": code}))
         for name, its_rows in (sheets or {"Sheet1": rows}).items():
             sheet = book.add_worksheet(name)
             for line, row in enumerate(its_rows):
@@ -33,7 +35,7 @@ def workbook(rows=None, *, sheets=None, **options):
                         continue
                     plain = cell, FORMATS.get(type(cell), 0)
                     value, code = cell if isinstance(cell, Formatted) else plain
-                    sheet.write(line, at, value, book.add_format({"num_format": code}))
+                    sheet.write(line, at, value, style(code))
     return content.getvalue()
 
 

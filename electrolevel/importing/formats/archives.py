@@ -77,7 +77,11 @@ def unpacked(name: str, file: IO[bytes]) -> Iterator[Contents]:
 def open_zip(name: str, file: IO[bytes]) -> zipfile.ZipFile:
     """Read the index of a zip archive or a workbook. Raises InputError."""
     try:
-        return zipfile.ZipFile(_with_short_reads(name, file))
+        archive = zipfile.ZipFile(_with_short_reads(name, file))
+        # In an archive that is cut off, zipfile may find the index of a workbook inside it.
+        if min((each.header_offset for each in archive.infolist()), default=0) not in (0, 4):
+            raise EOFError
+        return archive
     except _DAMAGE:
         raise InputError(
             f"{name}: is a workbook or zip archive that is damaged or incomplete. Copy it again."

@@ -1,6 +1,6 @@
 """Reads xls, xlsb and ods workbooks, with python-calamine in a process of its own.
 
-calamine holds a whole sheet as a rectangle, so a file of 2 kB can make it ask for 500 GB, and it
+calamine holds a whole sheet as a rectangle, so a file of 1 kB can make it take gigabytes, and it
 aborts when memory runs out. `calamine_worker` therefore runs within limits, and leaves each sheet
 in a temporary file from which the rows are streamed.
 """

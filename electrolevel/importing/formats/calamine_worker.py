@@ -14,6 +14,7 @@ import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from typing import IO
 
 import python_calamine as calamine
 
@@ -23,12 +24,15 @@ from electrolevel.importing.parsing.numeric_times import DateStyle, date_cell
 _DAY = timedelta(days=1)
 _DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _DAYS_TO_1904 = 1462
+_MANIFEST = "META-INF/manifest.xml"
 _ENCRYPTED_XLSX = "EncryptedPackage".encode("utf-16-le")
 # LibreOffice writes such durations as PT1088530H0-1M59.999999162S.
 _DURATION = re.compile(r"PT(\d{1,9})H0?(-?\d{1,2})M(\d{1,2}(?:\.\d{1,12})?)S", re.ASCII)
 _NULL_DATE = re.compile(rb'<table:null-date [^<>]{0,200}?date-value="(\d{4}-\d\d-\d\d)')
 _ODS_ERROR = re.compile(
-    rb"<table:table-cell( [^<>]*+)>(?=\s*+<text:p>(?:#[A-Z/0]{3,9}[!?]?|Err:\d{3})</text:p>)"
+    rb"<table:table-cell( [^<>]*+)>"
+    rb"(?=\s*+(?:<office:annotation(?s:(?!</?office:annotation).){0,9999}+</office:annotation>\s*+)?"
+    rb"<text:p>(?:#[A-Z/0]{3,9}[!?]?|Err:\d{3})</text:p>)"
 )
 _ODS_REPEATS = re.compile(rb' table:number-columns-repeated="\d+"')
 
@@ -66,8 +70,8 @@ def convert(path: Path) -> list[tuple[int, str]] | str:
     except (OSError, KeyboardInterrupt):
         # The disk is full, or the user has had enough.
         raise
-    except BaseException:  # A panic in Rust is no Exception.
-        return "damaged"
+    except BaseException as error:  # A panic in Rust is no Exception.
+        return "memory" if "limit exceeded" in str(error) else "damaged"
     return tabs
 
 
@@ -103,20 +107,38 @@ def _open(path: Path) -> tuple[calamine.CalamineWorkbook, datetime]:
 
 
 def _open_ods(path: Path) -> tuple[calamine.CalamineWorkbook, datetime]:
-    with zipfile.ZipFile(path) as archive:
-        parts = {name: archive.read(name) for name in ("mimetype", "META-INF/manifest.xml")}
-        if b"encryption-data" in parts["META-INF/manifest.xml"]:
+    """calamine gives an error cell as empty, or as the 0 that some programs save for it.
+
+    So it is given a copy in which those cells are text.
+    """
+    day_zero, packed = _DAY_ZERO, io.BytesIO()
+    with (
+        zipfile.ZipFile(path) as source,
+        zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy,
+    ):
+        if b"encryption-data" in source.read(_MANIFEST):
             raise _Refused("password")
-        # calamine gives an error cell as empty, or as the 0 that some programs save for it.
-        parts["content.xml"] = _ODS_ERROR.sub(_as_text, archive.read("content.xml"))
-    null_date = _NULL_DATE.search(parts["content.xml"])
-    day_zero = datetime.fromisoformat(null_date[1].decode()) if null_date else _DAY_ZERO
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        while parts:
-            archive.writestr(*parts.popitem())
+        for name in ("mimetype", _MANIFEST):
+            copy.writestr(name, source.read(name))
+        with source.open("content.xml") as old, copy.open("content.xml", "w") as new:
+            for piece in _whole_cells(old):
+                if null_date := _NULL_DATE.search(piece):
+                    day_zero = datetime.fromisoformat(null_date[1].decode())
+                new.write(_ODS_ERROR.sub(_as_text, piece))
     path.write_bytes(packed.getbuffer())
-    del archive, packed, null_date
     return calamine.CalamineWorkbook.from_path(path), day_zero
+
+
+def _whole_cells(xml: IO[bytes]) -> Iterator[bytes]:
+    """A sheet's XML, in pieces that end before a cell begins."""
+    held: list[bytes] = []
+    while data := xml.read(2**20):
+        before, tag, after = data.rpartition(b"<table:table-cell")
+        if tag:
+            yield b"".join([*held, before])
+            held = []
+        held.append(tag + after)
+    yield b"".join(held)
 
 
 def _as_text(cell: re.Match[bytes]) -> bytes:

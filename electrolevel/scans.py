@@ -50,8 +50,13 @@ def screen(value: float, no_value: Container[float] = ()) -> Reading:
     if not math.isfinite(value):
         return NOT_A_NUMBER if math.isnan(value) else INFINITE
     if value in no_value:
-        return Flag.bad(f"{N_('no-value marker')} {value:.12g}")
+        return marker_flag(value)
     return value
+
+
+def marker_flag(value: float) -> Flag:
+    """The flag of a reading that is a no-value marker."""
+    return Flag.bad(f"{N_('no-value marker')} {value:.12g}")
 
 
 @dataclass(frozen=True, slots=True)

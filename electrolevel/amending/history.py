@@ -14,8 +14,8 @@ class Line:
     """One amendment, or one reading of an entry.
 
     Attributes:
-        kind: `import`, `replacement`, `entry`, `correction`, `invalid`, `withdrawal`, `undo` or
-            `note`.
+        kind: `import`, `replacement`, `entry`, `correction`, `invalid`, `withdrawal`,
+            `marker`, `undo` or `note`.
         subject: The channel, device, file, section or sensor. An undo has that of its target.
         span: The times of the readings that it is about.
         target: The number of what it takes back, or of the import that brought a note.
@@ -61,7 +61,9 @@ def _lines(
         signed = each.id, each.made_us, _kind(each, target), each.author, each.note
         what = about.subject, about.span, each.previous, each.value
         line = Line(*signed, *what, target.id if target else None, each.undone)
-        if each.kind is Kind.ENTRY:
+        if each.kind is Kind.MARKER:
+            yield replace(line, old_value=each.value, new_value=None)
+        elif each.kind is Kind.ENTRY:
             for channel, value in each.details[VALUES].items():
                 yield replace(line, subject=channel, new_value=value)
         else:

@@ -25,6 +25,11 @@ def undo(editor: Editor, number: int, note: str) -> Done:
     target = amendments.get(number)
     if target is None:
         raise InputError(say("There is no amendment {number}.", number=number))
+    if Kind.MARKER in (
+        target.kind,
+        *(e.kind for e in amendments.all([Kind.MARKER]) if e.token == target.target),
+    ):
+        raise InputError(say('This follows "no_value" in the site file. Change it there.'))
     if target.undone:
         by = [
             each for each in amendments.about(target) if each.kind is Kind.UNDO and not each.undone

@@ -152,6 +152,7 @@ def zone_named(name: str | None) -> tzinfo | None:
 def _stores(stack: ExitStack, site_file: SiteFile, dry_run: bool) -> tuple[Store, Store | None]:
     """The store to write to and, for a dry run, the real one if it exists."""
     from electrolevel.importing.importer import scratch_store
+    from electrolevel.storage.markers import apply_markers
     from electrolevel.storage.site_store import open_site_store
 
     url = site_file.site.database
@@ -162,6 +163,7 @@ def _stores(stack: ExitStack, site_file: SiteFile, dry_run: bool) -> tuple[Store
     if dry_run:
         return stack.enter_context(scratch_store()), store
     store.settings.record(site_file.stored_text)
+    apply_markers(store, site_file.site)
     return store, None
 
 

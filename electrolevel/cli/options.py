@@ -59,6 +59,7 @@ def open_site(
 ) -> Iterator[tuple[SiteFile, Store]]:
     """The site file and its store; or, with `--database`, a site with the settings stored there."""
     from electrolevel.config import load_site
+    from electrolevel.storage.markers import apply_markers
     from electrolevel.storage.site_store import open_site_store
 
     if database is not None:
@@ -69,6 +70,7 @@ def open_site(
         raise InputError("--site: goes with --database. Otherwise name a site file with -c.")
     site_file = load_site(config)
     with open_site_store(site_file.site) as store:
+        apply_markers(store, site_file.site)
         yield site_file, store
 
 

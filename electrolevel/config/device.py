@@ -8,6 +8,15 @@ from electrolevel.config.fields import FilePath, Interval, Mistakes, Name, OneOr
 
 FP2_NO_VALUE = -7999.0
 LONG_NO_VALUE = -2147483648.0
+_NINES = [float("9" * digits + end) for digits in range(4, 10) for end in ("", ".9", ".99", ".999")]
+USUAL_MARKERS = frozenset({FP2_NO_VALUE, -6999.0, LONG_NO_VALUE, -9999.0, -99999.0, -999999.0})
+"""What loggers send for "no value"."""
+MARKERS_IN_FILES = USUAL_MARKERS.union(
+    _NINES,
+    (-each for each in _NINES),
+    (6999.0, 7999.0, -999.0, -999.9, -999.99, -999.999, -32768.0),
+)
+"""With those that people and other programs write. An import says which of them it met."""
 
 
 class Channel(Settings):
@@ -18,9 +27,9 @@ class Channel(Settings):
     no_value: OneOrMore[float] | None = None
     """Numbers that mean "no value"; by default the device's."""
 
-    def usual_markers(self) -> tuple[float, ...]:
+    def usual_markers(self) -> frozenset[float]:
         """The no-value markers that hold when the site file gives none."""
-        return (FP2_NO_VALUE, LONG_NO_VALUE)
+        return USUAL_MARKERS
 
 
 class Device(Settings):
@@ -53,7 +62,9 @@ class Device(Settings):
         """The numbers that mean "no value" on one channel."""
         settings = self.channels[channel]
         given = self.no_value if settings.no_value is None else settings.no_value
-        return frozenset(settings.usual_markers() if given is None else given)
+        if given is None:
+            return settings.usual_markers() if self.polled else MARKERS_IN_FILES
+        return frozenset(given)
 
 
 class FileDevice(Device):

@@ -34,11 +34,11 @@ class ModbusChannel(Channel):
         """The first register after it."""
         return self.address + (1 if self.type.endswith("16") else 2)
 
-    def usual_markers(self) -> tuple[float, ...]:
+    def usual_markers(self) -> frozenset[float]:
         """The default no-value markers. -7999 is one only for floats, since it is a valid count."""
         if self.type == "float32":
             return super().usual_markers()
-        return (LONG_NO_VALUE,) if self.type == "int32" else ()
+        return frozenset([LONG_NO_VALUE] if self.type == "int32" else [])
 
     def can_hold(self, value: float) -> bool:
         """Whether the channel's type has this number."""

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
-from electrolevel.config.device import FP2_NO_VALUE, LONG_NO_VALUE
+from electrolevel.config.device import USUAL_MARKERS
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.detection import open_table
 from electrolevel.importing.formats.table import RawTable, Row, quoted
@@ -124,7 +124,7 @@ def _number(table: RawTable, numbers: NumberReader, row: Row, at: int, required:
     line, cells = row
     cell = cells[at] if at < len(cells) else ""
     value = math.nan if cell.strip().lower() in _NO_READING else numbers.read(cell)
-    if value is not None and (not abs(value) < 1e15 or value in (FP2_NO_VALUE, LONG_NO_VALUE)):
+    if value is not None and (not abs(value) < 1e15 or value in USUAL_MARKERS):
         value = math.nan
     if value is None or (required and math.isnan(value)):
         remedy = "Correct it." if required else "Correct it, or leave it empty."

@@ -29,6 +29,7 @@ from electrolevel.storage import Store, open_store
 from electrolevel.storage.amendments import Amendment, Kind
 from electrolevel.storage.batches import copy_span
 from electrolevel.storage.merging import Outcome, WriteResult
+from electrolevel.storage.repeats import MOST_REPEATS
 
 READINGS_IN_A_BATCH = 50_000
 _READINGS_WORTH_A_SCAN = 25
@@ -215,6 +216,10 @@ def _add_to_summary(summary: Summary, batch: list[ParsedScan], written: WriteRes
     kept = {(c.time_us, c.channel, c.value): c.stored_value for c in written.conflicts}
     for parsed, outcome in zip(batch, written.outcomes, strict=True):
         scan = parsed.scan
+        if outcome is Outcome.REFUSED:
+            why = f"over {MOST_REPEATS} rows give other values for its time. Is the hour missing?"
+            summary.rejected.add(parsed.line_of(0), why)
+            continue
         device = summary.devices[scan.device]
         device.outcomes[outcome] += 1
         device.first_us = min(device.first_us, scan.time_us)

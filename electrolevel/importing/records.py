@@ -51,7 +51,9 @@ class ImportRecord:
 
     def document(self, zone: tzinfo) -> dict[str, object]:
         """The record as JSON values."""
-        counts = {each.value: self.counts.get(each, 0) for each in Outcome}
+        counts = {
+            each.value: self.counts.get(each, 0) for each in Outcome if each is not Outcome.REFUSED
+        }
         return {
             "id": self.id,
             "file": self.file,

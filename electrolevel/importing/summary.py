@@ -21,6 +21,11 @@ _RARE_OUTCOMES = {
     Outcome.REPLACED: "replacing stored values",
     Outcome.OVERRULED: "with a value that stays corrected or replaced",
 }
+_MARKER = (
+    'is taken to mean "no value", and is bad. If it is a true reading, give the channel or its '
+    "device `no_value: []`, or a list without it, and import the file again."
+)
+_UNLISTED = 'often means "no value", but is stored as a number, since `no_value` does not list it.'
 
 
 @dataclass
@@ -69,6 +74,10 @@ class Summary:
     rejected: Remarks = field(default_factory=Remarks)
     unreadable: Remarks = field(default_factory=Remarks)
     """Cells that were stored as having no value, although they held something."""
+    markers: dict[float, Remarks] = field(default_factory=lambda: defaultdict(Remarks))
+    """The cells that held each no-value marker, with their channels."""
+    unlisted_markers: dict[float, Remarks] = field(default_factory=lambda: defaultdict(Remarks))
+    """The same for usual markers that the site file's `no_value` leaves out."""
     conflicts: Remarks = field(default_factory=Remarks)
     skipped: Remarks = field(default_factory=Remarks)
     """Titles, units and comments."""
@@ -107,6 +116,11 @@ class Summary:
         if self.skipped.count:
             lines = listed([str(line) for line, _ in self.skipped.first], self.skipped.count)
             yield f"{self.name}: lines skipped as titles, units or comments: {lines}."
+        for found, verdict in ((self.markers, _MARKER), (self.unlisted_markers, _UNLISTED)):
+            for value, cells in found.items():
+                line, channel = cells.first[0]
+                where = f"{counted(cells.count, 'cell')}, first for {channel}"
+                yield f"{self.name}:{line}: {value:.12g} ({where}) {verdict}"
         for remarks, label, kind in (
             (self.rejected, "rejected", "rejected row"),
             (self.unreadable, "no value", "unreadable cell"),

@@ -18,6 +18,7 @@ from electrolevel.results.progress import Progress
 from electrolevel.results.provenance import remember_before_processing
 from electrolevel.storage import Store
 from electrolevel.storage.acknowledgements import apply_acknowledgements
+from electrolevel.storage.markers import apply_markers
 from electrolevel.storage.notes import INCOMPLETE
 
 if TYPE_CHECKING:
@@ -48,6 +49,9 @@ class Processor:
         if self.store.notes.get(INCOMPLETE):
             # Without its history, a section would take a new baseline and show no deflection.
             raise InputError(f"{self.store.database.name}: {Code.NO_HISTORY()}")
+        # A central server gets its markers as amendments, from the logger that has the site file.
+        if not self.site_file.version:
+            apply_markers(self.store, self.site_file.site)
         self.store.amendments.apply_pending()
         apply_acknowledgements(self.store)
         version = self.site_file.version or self.store.settings.record(self.site_file.stored_text)

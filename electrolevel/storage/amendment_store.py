@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from electrolevel.scans import Scan
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import conflict_rows, scan_rows
-from electrolevel.storage.amendments import ORIGINS, SHOWN, Amendment, AmendmentLog, Kind
+from electrolevel.storage.amendments import CHANNELS, ORIGINS, SHOWN, Amendment, AmendmentLog, Kind
 from electrolevel.storage.database import Database
 from electrolevel.storage.layouts import Layout
 from electrolevel.storage.merging import Conflict, ScanKey
@@ -161,8 +161,9 @@ def apply_step(writer: ScanWriter) -> None:
     while room > 0 and (pending := writer.log.next_pending()):
         entry, start = pending
         layouts = [each for each in writer.layouts.values() if _may_affect(entry, each)]
-        cut = _cut(writer.connection, layouts, (start, entry.stop_us))
-        conditions = {table: _within(table, layouts, (start, cut)) for table in (scans, originals)}
+        marker = entry.value if entry.kind is Kind.MARKER else None
+        cut = _cut(writer.connection, layouts, (start, entry.stop_us), marker)
+        conditions = {t: _within(t, layouts, (start, cut), marker) for t in (scans, originals)}
         contested = sa.select(originals.c.time_us).where(*conditions[originals]).limit(1)
         if entry.kind in ORIGINS:
             for table, each in conditions.items():
@@ -184,6 +185,8 @@ def apply_step(writer: ScanWriter) -> None:
 def _may_affect(entry: Amendment, layout: Layout) -> bool:
     if entry.kind is Kind.WITHDRAWAL:
         return layout.device == entry.subject
+    if entry.kind is Kind.MARKER:
+        return not set(entry.details[CHANNELS]).isdisjoint(layout.channels)
     return entry.kind in ORIGINS or entry.subject in layout.channels
 
 
@@ -191,19 +194,24 @@ def _width(layouts: Collection[Layout]) -> int:
     return _READINGS_WORTH_A_SCAN + max((len(each.channels) for each in layouts), default=0)
 
 
-def _within(table: sa.Table, layouts: Collection[Layout], span: Span) -> list[Any]:
+def _within(
+    table: sa.Table, layouts: Collection[Layout], span: Span, marker: float | None = None
+) -> list[Any]:
     devices = table.c.device_id.in_({each.device_id for each in layouts})
-    return [devices, table.c.time_us >= span[0], table.c.time_us < span[1]]
+    holding = [] if marker is None else [scan_rows.may_hold(table, [marker])]
+    return [devices, table.c.time_us >= span[0], table.c.time_us < span[1], *holding]
 
 
-def _cut(connection: sa.Connection, layouts: Collection[Layout], span: Span) -> int:
+def _cut(
+    connection: sa.Connection, layouts: Collection[Layout], span: Span, marker: float | None = None
+) -> int:
     """The end of the first piece of a span whose rows are few enough for one step."""
     one_of_each = {each.device_id: each for each in layouts}.values()
     count = max(1, _READINGS_PER_STEP // (_width(layouts) * max(1, len(one_of_each) // 2)))
     cuts = [
         connection.scalar(
             sa.select(table.c.time_us + 1)
-            .where(*_within(table, [layout], span))
+            .where(*_within(table, [layout], span, marker))
             .order_by(table.c.time_us)
             .offset(count)
             .limit(1)

@@ -14,6 +14,9 @@ from electrolevel.storage.documents import parse_json
 from electrolevel.storage.tables import amendments
 from electrolevel.times import EARLIEST, LATEST, now_us
 
+CHANNELS = "channels"
+"""The detail of a marker that lists its channels."""
+
 _TOKENS_PER_QUERY = 500
 
 
@@ -34,6 +37,8 @@ class Kind(StrEnum):
     """Takes the values from a channel's readings in a span."""
     WITHDRAWAL = "withdrawal"
     """Takes back the scans that a device had in a span."""
+    MARKER = "marker"
+    """Takes the value from readings that equal a no-value marker, on some channels."""
     UNDO = "undo"
     """Takes back its target. Withdrawing an import is one."""
     NOTE = "note"
@@ -45,7 +50,7 @@ class Kind(StrEnum):
 IMPORTS = (Kind.IMPORT, Kind.REPLACEMENT)
 ORIGINS = (*IMPORTS, Kind.ENTRY, Kind.LOGGED)
 """The kinds that bring readings."""
-RULES = (Kind.CORRECTION, Kind.INVALID_PERIOD, Kind.WITHDRAWAL)
+RULES = (Kind.CORRECTION, Kind.INVALID_PERIOD, Kind.WITHDRAWAL, Kind.MARKER)
 """The kinds that change readings which something else brought."""
 SHOWN = tuple(kind for kind in Kind if kind not in (Kind.LOGGED, Kind.ACKNOWLEDGEMENT))
 
@@ -57,7 +62,7 @@ class Amendment:
     Attributes:
         note: The author's reason, or the text of a field note.
         start_us: With `stop_us`, the span of the readings that it is about.
-        value: What a correction puts in place.
+        value: What a correction puts in place, or the marker.
         previous: The value that was in use before a correction.
         original: The same, as it was before any correction. A correction lapses if that is
             withdrawn.
@@ -162,8 +167,10 @@ class AmendmentLog:
     def _numbered(self, new: list[Amendment]) -> list[Amendment]:
         if not new:
             return []
-        highest = sa.select(sa.func.max(amendments.c.id), sa.func.max(amendments.c.rank))
-        last_id, rank = self._connection.execute(highest.filter_by(site_id=self._site_id)).one()
+        last_id, rank = (
+            self._connection.scalar(sa.select(sa.func.max(column)).filter_by(site_id=self._site_id))
+            for column in (amendments.c.id, amendments.c.rank)
+        )
         taken = {0, *self.by_id({each.id for each in new})}
         last_id, numbered = max(last_id or 0, *(each.id for each in new)), []
         for each in new:

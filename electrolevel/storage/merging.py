@@ -34,6 +34,8 @@ class Outcome(StrEnum):
     """Its values have superseded stored ones."""
     OVERRULED = "overruled"
     """It is kept, but an earlier correction holds for one of its values."""
+    REFUSED = "refused"
+    """Too many others from its file have the same time."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,13 +10,15 @@ from electrolevel.storage.resolution import Originals, Resolution, Resolver
 FINGERPRINT = "fingerprint"
 """The detail of an import that is the same whenever the same file is read in the same way."""
 
+_MOST_COMPARED = 50
+
 
 def is_redundant(scan: Scan, origin: Amendment, stored: Originals, resolver: Resolver) -> bool:
     """Whether a scan need not be kept, since it would not be missed if one import were withdrawn.
 
     Keeping every copy would make a growing file that is imported each week fill the disk.
     """
-    if not stored or origin.kind in (Kind.REPLACEMENT, Kind.ENTRY):
+    if not 0 < len(stored) <= _MOST_COMPARED or origin.kind in (Kind.REPLACEMENT, Kind.ENTRY):
         return False
     standing = resolver.standing(stored, resolver.rules_at(scan.time_us))
     others = [resolver.origins[key.origin] for key, each in standing.items() if _has(each, scan)]

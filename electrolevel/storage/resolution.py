@@ -9,8 +9,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from electrolevel.scans import CLOCK_DOUBTFUL, MARKED_INVALID, Flag, Scan
-from electrolevel.storage.amendments import ORIGINS, Amendment, Kind
+from electrolevel.scans import CLOCK_DOUBTFUL, MARKED_INVALID, Flag, Scan, marker_flag
+from electrolevel.storage.amendments import CHANNELS, ORIGINS, Amendment, Kind
 from electrolevel.storage.merging import Conflict, Entry, scan_of
 
 POLLED = 0
@@ -73,7 +73,7 @@ class Resolver:
                 self._periods.append(each)
 
     def rules_at(self, time_us: int) -> list[Amendment]:
-        """The corrections, invalid periods and withdrawals that hold at a time."""
+        """The corrections, invalid periods, withdrawals and markers that hold at a time."""
         periods = [each for each in self._periods if each.start_us <= time_us < each.stop_us]
         return periods + self._corrections.get(time_us, [])
 
@@ -90,6 +90,7 @@ class Resolver:
         """The readings in use at a time."""
         rules = self.rules_at(time_us)
         standing = self.standing(originals, rules)
+        rules = [each for each in rules if _may_change(each, standing)]
         if not rules and (len(standing) < 2 or not any(key.origin for key in standing)):
             return Resolution({key.device: scan for key, scan in standing.items()})
         state = self._replay(standing, rules)
@@ -111,7 +112,8 @@ class Resolver:
     def _replay(self, standing: Originals, rules: Sequence[Amendment]) -> "_State":
         steps: list[tuple[Amendment, OriginalKey | None]] = [(each, None) for each in rules]
         steps += [(self.origins[key.origin], key) for key in sorted(standing)]
-        state = _State()
+        markers = (each for each in rules if each.kind is Kind.MARKER)
+        state = _State({(name, each.value) for each in markers for name in each.details[CHANNELS]})
         for each, key in sorted(steps, key=lambda step: _order(step[0])):
             if key is not None:
                 state.add(standing[key], each, each.kind is Kind.REPLACEMENT and not key.part)
@@ -126,6 +128,10 @@ def _order(amendment: Amendment) -> tuple[int, str]:
     return amendment.rank, amendment.token
 
 
+def _may_change(rule: Amendment, standing: Originals) -> bool:
+    return rule.kind is not Kind.MARKER or any(rule.value in s.values for s in standing.values())
+
+
 def _withdraws(rule: Amendment, origin: Amendment, device: str) -> bool:
     return rule.kind is Kind.WITHDRAWAL and rule.subject == device and _order(origin) < _order(rule)
 
@@ -137,6 +143,7 @@ _Value = tuple[str, float | None]
 class _State:
     """The readings of one time, while originals and rules are applied in order of rank."""
 
+    _markers: set[_Value]
     cells: dict[str, Cell] = field(default_factory=dict)
     conflicts: dict[_Value, Conflict] = field(default_factory=dict)
     decided: set[str] = field(default_factory=set)
@@ -149,6 +156,8 @@ class _State:
         for channel, value, flag in scan.entries():
             key, old = (channel, value), self.cells.get(channel)
             new = Cell(old.device if old else scan.device, value, flag, value)
+            if value is not None and key in self._markers:
+                new = new._replace(value=None, flag=marker_flag(value))
             if value is not None and not replaces and origin.kind is not Kind.ENTRY:
                 # A file that repeats a value does not undo what a person decided about it.
                 if key in self._overruled:

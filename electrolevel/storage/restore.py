@@ -16,7 +16,7 @@ from electrolevel.storage.amendments import Amendment, Kind
 from electrolevel.storage.backup import damage_in
 from electrolevel.storage.batches import Batch, add_batch, batch_after, batch_of, trim_duplicates
 from electrolevel.storage.database import Database
-from electrolevel.storage.notes import FETCH_AFTER, RESTORING
+from electrolevel.storage.notes import FETCH_AFTER, MARKERS_APPLIED, RESTORING
 from electrolevel.storage.resolution import POLLED
 from electrolevel.storage.scan_rows import Row, rows_of, selection
 from electrolevel.storage.store import Store, site_names
@@ -94,6 +94,7 @@ def _marked_as_restoring(target: Store) -> Iterator[Callable[[], None]]:
         yield renew
         # The server may have what was stored after the backup was made.
         target.notes.put(FETCH_AFTER, 0)
+        target.notes.put(MARKERS_APPLIED, None)
     finally:
         target.notes.put(RESTORING, None)
 

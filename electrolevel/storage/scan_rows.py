@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import orjson
 import sqlalchemy as sa
 
 from electrolevel import spans
@@ -69,6 +70,19 @@ def at_times(table: sa.Table) -> sa.ColumnElement[bool]:
         table.c.device_id.in_(sa.bindparam("devices", expanding=True)),
         table.c.time_us.in_(sa.bindparam("times", expanding=True)),
     )
+
+
+def may_hold(table: sa.Table, values: Iterable[float]) -> sa.ColumnElement[bool]:
+    """Selects every row that has one of these values, and a few others, by its text alone."""
+    pieces = set()
+    for value in values:
+        text = orjson.dumps(abs(value)).decode()
+        whole, point, fraction = text.partition(".")
+        # Markers mostly end alike, so their last digits make a few pieces do for all of them.
+        pieces.add(text if "e" in text else whole[-3:] + point + fraction[0])
+        # A driver may give a whole number, which is written without a point.
+        pieces |= {whole[-3:] + end for end in ",]"} if fraction == "0" else set()
+    return sa.or_(*(table.c.readings.contains(each) for each in sorted(pieces)))
 
 
 def execute_at(
@@ -148,6 +162,11 @@ class RowChanges:
 
     def place(self, moment: Moment, in_use: Mapping[str, Scan]) -> None:
         """Make these the scans in use at a moment, and keep every other original beside them."""
+        if not moment.rows and len(moment.originals) == 1:
+            ((key, scan),) = moment.originals.items()
+            if not key.part and in_use.get(key.device) is scan:
+                self._new[scans].append(self._row(scan, key.origin))
+                return
         wanted: dict[str, OriginalKey] = {}
         others: Originals = {}
         for key, scan in moment.originals.items():

@@ -20,17 +20,15 @@ from electrolevel.storage.merging import (
     Outcome,
     ScanKey,
     WriteResult,
-    merge,
     merge_all,
-    scan_of,
     sharing_devices,
 )
 from electrolevel.storage.outcomes import Outcomes, is_redundant
+from electrolevel.storage.repeats import OriginalAdder
 from electrolevel.storage.resolution import (
     POLLED,
     Cell,
     OriginalKey,
-    Originals,
     Resolution,
     Resolver,
 )
@@ -69,7 +67,7 @@ class _Work:
         """Whether an amendment has brought readings to a scan's time, or changes them."""
         brought = any(key.origin != POLLED for key in self.moment(scan).originals)
         rules = self.resolver.rules_at(scan.time_us)
-        return brought or any(each.kind is not Kind.INVALID_PERIOD for each in rules)
+        return brought or any(each.kind in (Kind.CORRECTION, Kind.WITHDRAWAL) for each in rules)
 
 
 class ScanWriter:
@@ -125,13 +123,13 @@ class ScanWriter:
         ]
         if kept or origin.kind is not Kind.LOGGED:
             self.amend([origin])
-            self._add_originals(work, kept)
+        refused = set(map(id, self._add_originals(work, kept).refused))
         written, resolved = self._store(work, polled, source)
         of_others = iter(_outcomes(work, [s for s in incoming if id(s) not in plain], resolved))
         of_polled, outcomes, found = iter(written.outcomes), [], list(written.conflicts)
         for scan in incoming:
             outcome, differing = (next(of_polled), []) if id(scan) in plain else next(of_others)
-            outcomes.append(outcome)
+            outcomes.append(Outcome.REFUSED if id(scan) in refused else outcome)
             found += differing
         return WriteResult(tuple(outcomes), tuple(found))
 
@@ -156,7 +154,7 @@ class ScanWriter:
         work = self._load(
             incoming, [(c.device, c.time_us) for c in known], is_amended=bool(brought)
         )
-        added = self._add_originals(work, brought)
+        added = self._add_originals(work, brought).added
         written, _ = self._store(work, polled, source, known, overruled)
         return added + sum(each in (Outcome.STORED, Outcome.FILLED) for each in written.outcomes)
 
@@ -199,19 +197,18 @@ class ScanWriter:
                     moment.originals[row.key] = row.scan
         return work
 
-    def _add_originals(self, work: _Work, brought: Sequence[Original]) -> int:
-        """Add scans to their moments, and give how many of them were new or filled a gap."""
-        origins, added = self.log.by_token(each.origin for each in brought), 0
+    def _add_originals(self, work: _Work, brought: Sequence[Original]) -> OriginalAdder:
+        origins, adder = self.log.by_token(each.origin for each in brought), OriginalAdder()
         times_us: dict[str, list[int]] = defaultdict(list)
         for scan, token, part in brought:
             key = OriginalKey(origins[token].id, scan.device, part)
-            added += _add_original(work.moment(scan).originals, key, scan)
+            adder.add(work.moment(scan).originals, key, scan)
             times_us[token].append(scan.time_us)
         for token, origin in origins.items():
             work.resolver.origins[origin.id] = origin
             span = min(origin.start_us, *times_us[token]), max(origin.stop_us - 1, *times_us[token])
             self.log.update(origin, start_us=span[0], stop_us=span[1] + 1)
-        return added
+        return adder
 
     def _store(
         self,
@@ -277,22 +274,6 @@ class ScanWriter:
             layout = self._by_names[key] = self._layouts.add(self.connection, *key)
             self.layouts[layout.id] = layout
         return layout
-
-
-def _add_original(stored: Originals, key: OriginalKey, scan: Scan) -> bool:
-    """Merge a scan into what its origin brought before, and tell whether that changed."""
-    changed = False
-    # A file may give a channel two values at one time. The second goes in the next part.
-    while (before := stored.get(key)) is not None:
-        stored[key], differing = merge(before, scan, scan.device, "")
-        changed |= stored[key] is not before
-        if not differing:
-            return changed
-        channels = {each.channel for each in differing}
-        scan = scan_of(scan.device, scan.time_us, [e for e in scan.entries() if e[0] in channels])
-        key = key._replace(part=key.part + 1)
-    stored[key] = scan
-    return True
 
 
 def _outcomes(

@@ -114,9 +114,10 @@ amendments = sa.Table(
     # A long amendment is applied in many transactions. This is where the next one starts.
     sa.Column("pending_us", sa.BigInteger),
     sa.UniqueConstraint("site_id", "token"),
+    sa.Index("amendments_by_kind", "site_id", "kind", "stop_us"),
     *(
         sa.Index(f"amendments_by_{name}", "site_id", name)
-        for name in ("stop_us", "arrival", "target", "pending_us")
+        for name in ("rank", "arrival", "target", "pending_us")
     ),
 )
 

@@ -259,3 +259,9 @@ def test_backup_has_the_amendments_and_the_originals(site, tmp_path, options):
     assert other.column("B") == [2, 2.1, 2.2]
     for table in ("readings", "originals", "amendments"):
         assert other.export(table) == site.export(table)
+
+
+def test_file_whose_rows_all_have_one_time_keeps_a_stated_number_of_values(site):
+    finished = site.take("time,A\n" + "".join(f"2024-03-01,{n}.5\n" for n in range(2100)))
+    assert "2100 rows, 99 rejected" in finished.out
+    assert (site.column("A"), len(site.export("conflicts"))) == ([0.5], 2000)

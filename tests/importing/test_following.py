@@ -172,7 +172,7 @@ def test_pattern_takes_each_new_file(tmp_path):
 def test_turn_after_a_restart_reads_little_more_than_the_new_bytes(dam):
     start = datetime(2024, 1, 1)
     lines = [f"{start + timedelta(hours=n)},{n}.5,{'x' * 400}\n" for n in range(2001)]
-    dam.read_new_rows("time,A,note\n" + "".join(lines[:-1]))
+    dam.read_new_rows("time,A,padding\n" + "".join(lines[:-1]))
     dam.restart()
     dam.append(lines[-1])
     dam.local_store().notes.get("warm up")

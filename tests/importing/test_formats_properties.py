@@ -10,6 +10,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from electrolevel.config import parse_site
+from electrolevel.config.device import MARKERS_IN_FILES
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.detection import open_table
 from electrolevel.importing.importer import parts_of
@@ -56,7 +57,7 @@ reasons = st.lists(
 ).map("".join)
 # In a wide file a marker is no value, whatever it was when it was exported.
 numbers = st.floats(allow_nan=False, allow_infinity=False).filter(
-    lambda value: value not in (-7999, -(2**31))
+    lambda value: value not in MARKERS_IN_FILES
 )
 entries = (
     st.tuples(numbers, st.none())

@@ -51,7 +51,7 @@ def test_real_file_is_stored_whole_and_only_once(tmp_path, name):
     with dam.store() as store:
         arrival = store.scans.arrival()
         assert " 0 stored, 0 filled in" in dam.run(path).out
-        assert store.scans.arrival() == arrival
+        assert store.scans.arrived(list(store.scans.channels()), arrival, 2**31) == []
 
 
 def test_real_mixed_array_keeps_the_first_of_each_minute_and_every_other_value(tmp_path):

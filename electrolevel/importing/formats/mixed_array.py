@@ -9,15 +9,12 @@ from datetime import date, timedelta
 from itertools import combinations, islice
 
 from electrolevel.config import Site
-from electrolevel.config.device import Device
+from electrolevel.config.device import MARKERS_IN_FILES, Device
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.table import RawTable, Row, UnreadableRow, quoted
 from electrolevel.importing.parsing.inspection import ImportOptions
 from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.summary import counted, listed
-
-NO_VALUE = (-6999.0, 6999.0, -99999.0)
-"""What these loggers write for a reading out of range."""
 
 _WHOLE = re.compile(r"\s*(\d{1,4})(?:[.,]0*)?\s*", re.ASCII)
 _SECONDS = re.compile(r"\s*(?=[.,]?\d)([0-5]?\d)?(?:[.,](\d{0,6}))?\s*", re.ASCII)
@@ -165,7 +162,7 @@ def arrays_for_devices(
         width = usual_width(widths[chosen[name]])
         array = ArrayTable(table, chosen[name], width, device.array_time, options.year)
         _check(array, name, device, width, options.year)
-        markers = (*NO_VALUE, *next(iter(device.channels.values())).usual_markers())
+        markers = tuple(sorted(MARKERS_IN_FILES))
         marked = device.model_copy(update={"no_value": markers} if device.no_value is None else {})
         own_site = site.model_copy(update={"devices": {name: marked}})
         parts.append((array, own_site, replace(options, device=name, time_column=None)))

@@ -5,11 +5,12 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+from electrolevel.config.device import USUAL_MARKERS
 from electrolevel.importing.formats.table import quoted
 from electrolevel.importing.parsing.column_mapping import unguard
 from electrolevel.importing.parsing.numbers import NumberReader
 from electrolevel.importing.parsing.row_blocks import CUT_OFF
-from electrolevel.importing.summary import Remarks
+from electrolevel.importing.summary import Summary
 from electrolevel.scans import Flag, Quality, Reading, screen
 
 EMPTY = Flag.missing("empty cell")
@@ -24,9 +25,10 @@ Entry = tuple[float | None, Flag | None]
 class CellReader:
     """Reads the cells of one file, and reports those that hold something other than a number."""
 
-    def __init__(self, numbers: NumberReader, unreadable: Remarks) -> None:
+    def __init__(self, numbers: NumberReader, summary: Summary) -> None:
         self._numbers = numbers
-        self._unreadable = unreadable
+        self._unreadable = summary.unreadable
+        self._summary = summary
 
     def all_good(self, cells: Sequence[str], markers: frozenset[float]) -> tuple[float, ...] | None:
         """The fast path: a row's values if every cell is a plain, good number; otherwise None."""
@@ -41,6 +43,10 @@ class CellReader:
             return EMPTY
         value = self._numbers.read(cell)
         if value is not None:
+            if value in markers:
+                self._summary.markers[value].add(line, channel)
+            elif value in USUAL_MARKERS and markers:
+                self._summary.unlisted_markers[value].add(line, channel)
             return screen(value, markers)
         if cell == CUT_OFF:
             self._unreadable.add(

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import NamedTuple
 
+from electrolevel.config.device import USUAL_MARKERS
 from electrolevel.importing.parsing.cells import CellReader, remarked
 from electrolevel.importing.parsing.column_mapping import remarks_column
 from electrolevel.importing.parsing.header import LongColumns
@@ -40,7 +41,7 @@ class ScanBuilder:
         self._inspection = inspection
         self._summary = summary
         self._progress = progress
-        self._cells = CellReader(inspection.numbers, summary.unreadable)
+        self._cells = CellReader(inspection.numbers, summary)
         self._notes = NoteCollector()
         devices = inspection.site.devices
         self._channels = {
@@ -77,7 +78,7 @@ class ScanBuilder:
             (
                 source,
                 inspection.clock(block, source.device),
-                frozenset().union(*(markers.get(channel, ()) for channel in source.channels)),
+                USUAL_MARKERS.union(*(markers.get(channel, ()) for channel in source.channels)),
             )
             for source in block.column_sets
         ]

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from time import monotonic
 
+from electrolevel.config.device import FP2_NO_VALUE
 from electrolevel.config.sdi12 import Sdi12Device
 from electrolevel.simulation.instruments.faults import AnyFault, Fault, Refuse
 from electrolevel.simulation.instruments.modbus import crc16
@@ -70,7 +71,11 @@ class Sdi12Responder(Responder):
         for channel, settings in device.channels.items():
             value = values[channel]
             if not abs(value) < 9_999_999.5:
-                value = min(device.markers(channel), key=abs, default=-7999)
+                value = min(
+                    device.markers(channel),
+                    key=lambda each: abs(each - FP2_NO_VALUE),
+                    default=FP2_NO_VALUE,
+                )
             texts[settings.position - 1] = f"{value:+.{7 - len(f'{abs(value):.0f}')}f}"
         seconds = device.measure_time.total_seconds()
         self._kept[device.address] = _Measurement(texts, monotonic() + seconds, with_crc)

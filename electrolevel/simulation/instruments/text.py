@@ -6,6 +6,7 @@ import string
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from electrolevel.config.device import FP2_NO_VALUE
 from electrolevel.config.serial_text import TextDevice
 from electrolevel.errors import InputError
 from electrolevel.simulation.instruments.faults import AnyFault, Fault, Refuse
@@ -102,7 +103,8 @@ class _GeneratedReply:
                 yield _first_match(single, iter(_CHARACTERS))
 
     def _spellings(self, channel: str, value: float) -> Iterator[str]:
-        numbers = [value] if value == value else sorted(self._device.markers(channel), key=abs)
+        markers = sorted(self._device.markers(channel), key=lambda each: abs(each - FP2_NO_VALUE))
+        numbers = [value] if value == value else markers
         yield "NAN" if value != value else repr(float(value))
         for number in numbers:
             for decimals in range(9, -1, -1):

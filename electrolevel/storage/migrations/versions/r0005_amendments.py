@@ -31,7 +31,8 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id", "id"),
         sa.UniqueConstraint("site_id", "token"),
     )
-    for name in ("stop_us", "arrival", "target", "pending_us"):
+    op.create_index("amendments_by_kind", "amendments", ["site_id", "kind", "stop_us"])
+    for name in ("rank", "arrival", "target", "pending_us"):
         op.create_index(f"amendments_by_{name}", "amendments", ["site_id", name])
     op.create_table(
         "originals",

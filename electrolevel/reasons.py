@@ -222,6 +222,7 @@ class Code(Enum):
     )
     FOUND_DEVIATION = N_("{size:.4g} {unit} from the expected value, since about {since}")
     OPPOSITE_STEP = N_("{other} made the opposite step, so their channels may have been swapped")
+    MIRRORED = N_("its raw reading changed sign, so it may have been reversed")
     EFFECT = N_("it changes the deflection by up to {size:g} mm")
     BEFORE_BASELINE = N_("it came before the baseline, so only the profiles before it are wrong")
     CAPSULE_REPLACED = N_(
@@ -230,6 +231,8 @@ class Code(Enum):
     INSPECT_SENSOR = N_("this sensor, or very local movement: inspect")
     INSPECT_GAUGE = N_("this gauge, or real movement: inspect")
     TO_MEND = N_("if it is the sensor, put this in the site file: `{lines}`")
+    TO_MEND_WIRING = N_("if so, put this in the site file: `{lines}`")
+    TO_MEND_OTHERWISE = N_("if it was only knocked, put this instead: `{lines}`")
     TO_ACCEPT = N_("to take all that it did up to a date as normal: `{lines}`")
     ZONE_MOVED = N_(
         "{sensors}, from x = {first:g} to {last:g} m, agree on a movement since about {since}, "
@@ -317,6 +320,10 @@ class Code(Enum):
     LOST_WITNESSES = N_("it has lost {sensors}, which showed it")
     NO_LONGER_WATCHED = N_("no longer watched")
     CONTINUED = N_("goes on as alarm {number}")
+    AMENDED = N_("it is gone since the readings were amended (amendments {numbers})")
+    HELD_BY_OPEN_SURVEY = N_(
+        "it no longer shows after adjustment, but stays open while a survey does not close"
+    )
     LATER_SCANS = N_("later scans changed the results that showed it")
     CLOCK_PUT_BACK = N_("the clock was put back, and its results lie in the future")
     OTHER_SETTINGS = N_("the results were computed again with other settings")

@@ -9,6 +9,8 @@ from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.groups import Group
 from electrolevel.results.provenance import Provenance
 from electrolevel.storage import Store
+from electrolevel.storage.alarm_store import Alarm
+from electrolevel.storage.amendments import RULES, Kind
 from electrolevel.times import format_time
 
 _MOST_LINES, _LONGEST_LINE = 6, 160
@@ -32,6 +34,15 @@ def cause_of_change(
     if not cause and now.zeros_moved(before):
         return Code.ZERO_CHANGED()
     return cause
+
+
+def amended(store: Store, alarm: Alarm) -> Reason:
+    """Names the amendments, made since an alarm was found, that changed readings; else nothing."""
+    kinds = [*RULES, Kind.REPLACEMENT, Kind.UNDO]
+    since_us = alarm.recorded_us or alarm.raised_us
+    numbers = [str(each.id) for each in store.amendments.all(kinds) if each.made_us >= since_us]
+    shown = ["…"] * (len(numbers) > _MOST_LINES) + numbers[-_MOST_LINES:]
+    return Code.AMENDED(numbers=", ".join(shown)).when(numbers)
 
 
 def edits_since(store: Store, version: int, keys: Sequence[str]) -> Reason:

@@ -12,7 +12,7 @@ from electrolevel.config import Site
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import Diagnosis
 from electrolevel.results.expected import distances_mm
-from electrolevel.results.groups import GAUGE, Group, SensorSettings
+from electrolevel.results.groups import GAUGE, Group, SensorSettings, Stage
 from electrolevel.results.quality_flags import Remark
 from electrolevel.results.quantities import UNEXPECTED
 from electrolevel.results.queries import GroupResults
@@ -20,7 +20,8 @@ from electrolevel.results.records import ProfileBlock
 from electrolevel.times import DAY_US, EARLIEST, SECOND_US, format_time, to_us
 
 # Two sensors that jump together, oppositely and by this much, may have changed places.
-_SWAP_RAD, _SWAP_MISMATCH = 3e-4, 0.25
+_SWAP_RAD, _SWAP_MISMATCH, _MIRROR_MISMATCH = 3e-4, 0.25, 0.15
+_JUMPS = (Kind.STEP, Kind.REVERSED, Kind.SWAPPED)
 
 
 def detail_of(
@@ -37,7 +38,7 @@ def detail_of(
     is_always = first.start_us == EARLIEST
     start_us = round(first.finding.start_day * DAY_US) if is_always else first.start_us
     since = format_time(start_us, site.zone)
-    since = since if first.finding.kind is Kind.STEP else since[:10]
+    since = since if first.finding.kind in _JUMPS and not is_always else since[:10]
     subject = first.doubted or group.name
     accept = Code.TO_ACCEPT(lines=_lines("behaviour", "accepted", subject, value="DATE"))
     if not first.doubted:
@@ -66,13 +67,15 @@ def detail_of(
     effect = NO_REASON if effect_mm is None else Code.EFFECT(size=_rounded(effect_mm) or 0.0)
     effect += Code.BEFORE_BASELINE().when(kind is Kind.STEP and _is_in_the_zero(results, first))
     if (replaced_us := _replaced_us(site, first)) is None:
-        mend = Code.TO_MEND(lines=_mending(site, group, first, since))
+        mend = Code.TO_MEND(lines=_mending(group, first, since))
     else:
         effect += Code.CAPSULE_REPLACED(time=format_time(replaced_us, site.zone))
         until = format_time(max(replaced_us - SECOND_US, start_us), site.zone)
         period = f'[{{from: "{since}", to: "{until}", note: {kind}}}]'
         mend = Code.TO_MEND(lines=_lines("sensors", subject, "excluded", value=period))
-    detail = what + _opposite_step(results, first) + effect + Code.INSPECT_SENSOR() + mend
+    if wiring := _opposite_step(results, first, since) or _mirrored(results, first, since):
+        mend = Code.TO_MEND_OTHERWISE(lines=_mending(group, first, since))
+    detail = what + wiring + effect + Code.INSPECT_SENSOR() + mend
     return detail + accept, _rounded(effect_mm)
 
 
@@ -124,25 +127,62 @@ def _replaced_us(site: Site, diagnosis: Diagnosis) -> int | None:
 
     A step is mended at its own scan, and wrong wiring can outlast a capsule.
     """
-    if diagnosis.finding.kind in (Kind.STEP, Kind.REVERSED, Kind.SWAPPED):
+    if diagnosis.finding.kind in _JUMPS:
         return None
     changes = site.sensors[diagnosis.doubted].changes
     times_us = (to_us(each.at) for each in changes if each.kind == "replaced")
     return min((at for at in times_us if at > diagnosis.start_us), default=None)
 
 
-def _opposite_step(results: GroupResults, step: Diagnosis) -> Reason:
+def _opposite_step(results: GroupResults, step: Diagnosis, since: str) -> Reason:
     size = step.finding.size
     for other in results.diagnoses:
         together = other.finding.kind is step.finding.kind is Kind.STEP
         together &= other.finding.start_day == step.finding.start_day
         opposite = abs(other.finding.size + size) < _SWAP_MISMATCH * abs(size)
         if together and opposite and abs(size) > _SWAP_RAD:
-            return Code.OPPOSITE_STEP(other=other.doubted)
+            lines = _swap(results.group, step, other.doubted, since)
+            return Code.OPPOSITE_STEP(other=other.doubted) + Code.TO_MEND_WIRING(lines=lines)
     return NO_REASON
 
 
-def _mending(site: Site, group: Group, diagnosis: Diagnosis, since: str) -> str:
+def _mirrored(results: GroupResults, step: Diagnosis, since: str) -> Reason:
+    """What to say of a step at which the raw reading only changed its sign."""
+    if step.finding.kind is not Kind.STEP or abs(step.finding.size) < _SWAP_RAD:
+        return NO_REASON
+    values = results.raw_around(_stage(results.group, step.doubted, step).channel, step.start_us)
+    if not values or abs(sum(values)) > _MIRROR_MISMATCH * abs(values[1] - values[0]):
+        return NO_REASON
+    return Code.MIRRORED() + Code.TO_MEND_WIRING(lines=_reversal(results.group, step, since))
+
+
+def _stage(group: Group, name: str, diagnosis: Diagnosis) -> Stage:
+    """A sensor's settings when a finding began."""
+    stages = next(sensor.stages for sensor in group.sensors if sensor.name == name)
+    return [stages[0], *(each for each in stages if each.start_us <= diagnosis.start_us)][-1]
+
+
+def _reversal(group: Group, diagnosis: Diagnosis, since: str) -> str:
+    coefficients = [-c + 0.0 for c in _stage(group, diagnosis.doubted, diagnosis).coefficients]
+    is_factor = len(coefficients) == 2 and not coefficients[0]
+    keys = f"factor: {coefficients[1]!r}" if is_factor else f"polynomial: {coefficients!r}"
+    return _rewired({diagnosis.doubted: keys}, diagnosis, since, "replaced")
+
+
+def _swap(group: Group, diagnosis: Diagnosis, other: str, since: str) -> str:
+    pairs = (diagnosis.doubted, other), (other, diagnosis.doubted)
+    keys = {a: f"channel: {_key(_stage(group, b, diagnosis).channel)}" for a, b in pairs}
+    return _rewired(keys, diagnosis, since, "rezeroed")
+
+
+def _rewired(keys: dict[str, str], diagnosis: Diagnosis, since: str, kind: str) -> str:
+    """New keys for some sensors: for all time, or as a change when the wiring went wrong."""
+    if diagnosis.start_us != EARLIEST:
+        keys = {n: f'changes: [{{at: "{since}", kind: {kind}, {k}}}]' for n, k in keys.items()}
+    return f"sensors: {{{', '.join(f'{_key(name)}: {{{each}}}' for name, each in keys.items())}}}"
+
+
+def _mending(group: Group, diagnosis: Diagnosis, since: str) -> str:
     """The keys to add to a sensor, or to put in place of those that it has."""
     sensors = {sensor.name: sensor for sensor in group.sensors}
     sensor, kind = sensors[diagnosis.doubted], diagnosis.finding.kind
@@ -150,15 +190,9 @@ def _mending(site: Site, group: Group, diagnosis: Diagnosis, since: str) -> str:
     if kind is Kind.STEP:
         return _lines(*place, "changes", value=f'[{{at: "{since}", kind: rezeroed}}]')
     if kind is Kind.REVERSED:
-        coefficients = [-each + 0.0 for each in sensor.stages[0].coefficients]
-        if site.sensors[sensor.name].factor is not None:
-            return _lines(*place, "factor", value=repr(coefficients[1]))
-        return _lines(*place, "polynomial", value=repr(coefficients))
+        return _reversal(group, diagnosis, since)
     if kind is Kind.SWAPPED:
-        other = sensors[diagnosis.names[-1]]
-        pairs = (sensor, other), (other, sensor)
-        keys = (f"{_key(a.name)}: {{channel: {_key(b.stages[0].channel)}}}" for a, b in pairs)
-        return f"sensors: {{{', '.join(keys)}}}"
+        return _swap(group, diagnosis, diagnosis.names[-1], since)
     if kind is Kind.TEMPERATURE and (value := _temperature(group, sensor, diagnosis.finding.size)):
         return _lines(*place, "temperature", value=value)
     return _lines(*place, "excluded", value=f'[{{from: "{since}", note: {kind}}}]')

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from electrolevel.alarms.causes import cause_of_change, edits_since
+from electrolevel.alarms.causes import amended, cause_of_change, edits_since
 from electrolevel.alarms.finding_details import detail_of
 from electrolevel.alarms.state import key_of
 from electrolevel.alarms.updates import News, Update, note_loss, withdrawal
@@ -16,7 +16,7 @@ from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.diagnoses import Diagnosis
 from electrolevel.results.overview import until_now
 from electrolevel.results.provenance import Provenance
-from electrolevel.results.quality_flags import UNUSABLE
+from electrolevel.results.quality_flags import UNUSABLE, Remark
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import BehaviourBlock, ProfileBlock
 from electrolevel.results.standing import standing_profile
@@ -81,6 +81,9 @@ class _Case:
         }
 
 
+_Cases = dict[tuple[str, str], list[_Case]]
+
+
 class FindingAlarms:
     """Brings the stored alarms of findings into line with the findings."""
 
@@ -108,8 +111,8 @@ class FindingAlarms:
         }
         cases = self._cases()
         opened = {(a.quantity, a.subject): a for a in open_alarms if a.quantity in OF_FINDINGS}
-        has_ended = any(case.until_us < LATEST for each in cases.values() for case in each)
-        past = self._store.alarms.ended(OF_FINDINGS) if has_ended else []
+        past = self._store.alarms.ended(OF_FINDINGS)
+        yield from self._vanished(past, cases)
         for key in sorted(cases.keys() | opened.keys()):
             if key[1] in waiting:
                 continue
@@ -142,8 +145,8 @@ class FindingAlarms:
                 return cause_of_change(self._store, self._site, results.group, before, now)
         return Code.NO_LONGER_WATCHED() + edits_since(self._store, before.settings_version, keys)
 
-    def _cases(self) -> dict[tuple[str, str], list[_Case]]:
-        cases: dict[tuple[str, str], list[_Case]] = defaultdict(list)
+    def _cases(self) -> _Cases:
+        cases: _Cases = defaultdict(list)
         stop_us = until_now(self._now_us)[1]
         settled = [each for each in self._groups if each.is_behaviour_settled]
         pairs = [(d, each) for each in settled for d in each.diagnoses if d.found_us < stop_us]
@@ -196,6 +199,11 @@ class FindingAlarms:
 
     def _follow(self, before: Alarm, case: _Case | None) -> Iterator[Update]:
         if case is None or case.until_us < LATEST:
+            if doubt := self._open_survey(before):
+                detail = doubt + before.detail
+                if not before.detail.has(Code.HELD_BY_OPEN_SURVEY):
+                    yield Update(replace(before, detail=detail), before)
+                return
             yield self._ended(before, case)
             return
         alarm, now_us = self._described(before, case), self._now_us
@@ -220,6 +228,26 @@ class FindingAlarms:
         if update.alarm != before or update.news or update.events:
             yield update
 
+    def _open_survey(self, alarm: Alarm) -> Reason:
+        """Says so if a movement may have been ended by a survey that does not close."""
+        for results in self._groups:
+            section = results.group.section
+            if section and section.anchors.adjust and alarm.basis == results.group.digest:
+                newest = standing_profile(results, until_now(self._now_us))
+                is_open = newest and newest.remarks & Remark.OPEN_CLOSURE
+                if is_open and (alarm.quantity, alarm.subject) == (MOVEMENT, results.group.name):
+                    return Code.HELD_BY_OPEN_SURVEY()
+        return NO_REASON
+
+    def _vanished(self, past: Sequence[Alarm], cases: _Cases) -> Iterator[Update]:
+        """Withdraw cleared alarms whose finding is gone from results with the same settings."""
+        bases = {each.group.digest for each in self._groups if each.is_behaviour_settled}
+        for alarm in past:
+            found = cases.get((alarm.quantity, alarm.subject), [])
+            is_gone = alarm.basis in bases and not any(case.overlaps(alarm) for case in found)
+            if is_gone and alarm.ending == "cleared" and (cause := amended(self._store, alarm)):
+                yield withdrawal(alarm, cause, self._now_us)
+
     def _ended(self, alarm: Alarm, case: _Case | None) -> Update:
         """Only the readings clear an alarm. Whatever else removes its finding withdraws it."""
         if case and case.diagnoses[-1].was_movement:
@@ -227,9 +255,8 @@ class FindingAlarms:
                 alarm, Code.WAS_MOVEMENT() + self._cause_of_change(alarm), self._now_us
             )
         if case is None or alarm.basis != case.results.group.digest:
-            return withdrawal(
-                alarm, self._cause_of_change(alarm) or Code.FINDING_GONE(), self._now_us
-            )
+            cause = self._cause_of_change(alarm) or amended(self._store, alarm)
+            return withdrawal(alarm, cause or Code.FINDING_GONE(), self._now_us)
         cleared = replace(alarm, cleared_us=max(case.until_us, alarm.raised_us), ending="cleared")
         if alarm.lost_sensors:
             detail, _ = detail_of(self._site, case.results, case.current)

@@ -9,7 +9,7 @@ from electrolevel.alarms.episodes import Episode
 from electrolevel.alarms.news import Crossing, crossings_of, news_of, rank_of, untold
 from electrolevel.alarms.updates import Update, note_loss, withdrawal
 from electrolevel.config.alarms import Rule
-from electrolevel.reasons import Reason
+from electrolevel.reasons import Code, Reason
 from electrolevel.spans import Span
 from electrolevel.storage.alarm_store import STEPS, Alarm, Event
 from electrolevel.times import LATEST
@@ -36,6 +36,7 @@ class Circumstances:
     zeros_moved: bool
     cause: Callable[[], Reason]
     """Why a crossing that was there may be gone."""
+    amended: Callable[[Alarm], Reason]
     unprocessed: Callable[[], list[Span]]
     events_of: Callable[[int], list[Event]]
 
@@ -109,7 +110,9 @@ class Reconciliation:
         return candidates[-1]
 
     def _withdrawn(self, alarm: Alarm) -> Update:
-        return withdrawal(alarm, self._context.cause(), self._context.now_us)
+        cause, amended = self._context.cause(), self._context.amended(alarm)
+        cause = amended if amended and cause.has(Code.LATER_SCANS) else cause
+        return withdrawal(alarm, cause, self._context.now_us)
 
     def _steps_of(self, alarm: Alarm) -> list[Event]:
         return [each for each in self._context.events_of(alarm.id) if each.what in STEPS]

@@ -162,6 +162,8 @@ def signals(rule: Rule, results: GroupResults, span: Span) -> Iterator[Signal]:
             yield from _of_sensors(rule, block)
             continue
         sizes, marks = _sizes(rule, results, block)
+        if "survey" in gauges_behind(rule, results.group) and isinstance(block, ProfileBlock):
+            sizes = _not_lowered_by_open_surveys(rule, results, block, sizes)
         for role in gauges_behind(rule, results.group):
             unread = np.isnan(block.level_m)
             if role != "level" and not isinstance(block, GaugeBlock):
@@ -172,6 +174,21 @@ def signals(rule: Rule, results: GroupResults, span: Span) -> Iterator[Signal]:
         for subject, values in sizes.items():
             doubt = partial(_doubt, rule, results, block, subject)
             yield Signal(subject, block.time_us, values, limits, marks, doubt)
+
+
+def _not_lowered_by_open_surveys(
+    rule: Rule, results: GroupResults, block: ProfileBlock, sizes: dict[str, FloatArray]
+) -> dict[str, FloatArray]:
+    """The larger of the values with and without a survey that does not close."""
+    rows = np.flatnonzero(block.remarks & Remark.OPEN_CLOSURE)
+    # A rate has two ends, which may rest on different surveys.
+    if not len(rows) or QUANTITIES[rule.quantity] is RATE:
+        return sizes
+    found = without_open_surveys(results, block[rows])
+    larger = {subject: values.astype(np.float64) for subject, values in sizes.items()}
+    for subject, values in _sizes(rule, results, found[0])[0].items() if found else ():
+        larger[subject][rows] = np.fmax(larger[subject][rows], values)
+    return larger
 
 
 def _of_sensors(rule: Rule, block: RotationBlock) -> Iterator[Signal]:

@@ -12,7 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from electrolevel.alarms.causes import cause_of_change
+from electrolevel.alarms.causes import amended, cause_of_change
 from electrolevel.alarms.clock import Present
 from electrolevel.alarms.episodes import Episode, EpisodeFinder, FinderState, Imposition
 from electrolevel.alarms.news import rank_of
@@ -151,6 +151,7 @@ class RuleEvaluation:
             *(self._rule, self._basis, start_us, seen_before_us, now_us, self._news_for_us),
             zeros_moved,
             cause,
+            partial(amended, self._store),
             cache(results.unprocessed_spans),
             cache(self._store.alarms.events),
         )

@@ -40,7 +40,7 @@ def without(
 def without_open_surveys(
     results: GroupResults, record: ProfileBlock | FitBlock
 ) -> tuple[ProfileBlock | FitBlock, int] | None:
-    """A block of one record, adjusted by only those surveys that close.
+    """Profiles, or one fit, adjusted by only those surveys that close.
 
     Returns:
         That block, and the time of the survey that does not close; None if it rests on no such one.

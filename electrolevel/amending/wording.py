@@ -36,6 +36,7 @@ def kind_name(say: Words, kind: str) -> str:
         "correction": say("Correction"),
         "invalid": say("Marked invalid"),
         "withdrawal": say("Withdrawal"),
+        "marker": say("No-value marker"),
         "undo": say("Undoing"),
         "note": say("Field note"),
     }[kind]

@@ -148,11 +148,12 @@ class BehaviourUpdate:
         return float(effects_mm[-365:].max() if swings else np.median(effects_mm[-3:]))
 
     def _start_us(self, finding: Finding, rows: BehaviourBlock, names: Sequence[str]) -> int:
-        """When a finding began. A step is placed at its very scan, since its mending needs that."""
+        """When a finding began. A jump is placed at its very scan, since its mending needs that."""
         start_us = round(finding.start_day * DAY_US)
-        if finding.kind in (Kind.REVERSED, Kind.SWAPPED):
+        is_wiring = finding.kind in (Kind.REVERSED, Kind.SWAPPED)
+        if is_wiring and finding.start_day <= rows.time_us[0] / DAY_US:
             return ALWAYS[0]
-        if finding.kind is not Kind.STEP:
+        if finding.kind is not Kind.STEP and not is_wiring:
             return start_us
         read = np.isfinite(rows.measured[:, finding.columns[0]]) & (rows.time_us < start_us)
         span = int(rows.time_us[read].max(initial=start_us - DAY_US * 400)), start_us + 1

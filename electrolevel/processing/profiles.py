@@ -238,12 +238,12 @@ class ProfileMaker:
         records.incremental_sd_m = np.hypot(records.incremental_sd_m, added_m)
 
     def without(self, block: ProfileBlock, sensors: Sequence[str], zeros: Zeros) -> ProfileBlock:
-        """One stored profile, computed again as if some of its sensors had not been read."""
+        """Stored profiles, computed again as if some of their sensors had not been read."""
         group, time_us = self._group, int(block.time_us[0])
         marks = np.where(np.isin(group.instruments, sensors), np.uint16(Mark.MISSING), block.marks)
-        noise = zeros.noise_at(group, time_us)[None]
+        noise = np.tile(zeros.noise_at(group, time_us), (len(block), 1))
         turned = Rotations(block.time_us, block.rotation_rad.astype(np.float64), noise, marks)
-        gauges = {name: np.full(1, np.nan) for name in group.gauges}
+        gauges = {name: np.full(len(block), np.nan) for name in group.gauges}
         if group.reservoir:
             gauges[group.reservoir] = block.level_m
         if name := self._section.anchors.gauges.get(self._origin):
@@ -254,30 +254,34 @@ class ProfileMaker:
     def without_open_surveys(
         self, block: ProfileBlock, surveys: SurveyBlock, zeros: Zeros
     ) -> tuple[ProfileBlock, int] | None:
-        """One stored profile, adjusted by only those surveys that close.
+        """Stored profiles, adjusted by only those surveys that close.
 
         Returns:
-            That profile, and the time of the survey beside it that does not close. None if the
-            profile rests on no adjustment by such a survey.
+            Those profiles, and the time of the survey beside the first that does not close. None
+            if that rests on no adjustment by such a survey.
         """
         at_surveys = self._adjustment(surveys, zeros, surveys.profile_us)
         if not (at_surveys and len(surveys) and block.remarks[0] & Remark.OPEN_CLOSURE):
             return None
         # The stored deviations have been widened by the adjustment itself.
-        is_open = _does_not_close(at_surveys, self.without(block, (), zeros).sequential_sd_m[0, -1])
+        is_open = _does_not_close(
+            at_surveys, self.without(block[:1], (), zeros).sequential_sd_m[0, -1]
+        )
         # The survey that is furthest out on either side has made this profile suspect.
-        times_us, time_us = surveys.profile_us, block.time_us[0]
+        times_us, time_us = surveys.profile_us, block.time_us
         around = np.searchsorted(times_us, time_us, "right") - 1, np.searchsorted(times_us, time_us)
         beside = np.clip(around, 0, len(surveys) - 1)
-        worst = beside[np.argmax(at_surveys.surprise_m[beside])]
+        worst = np.choose(np.argmax(at_surveys.surprise_m[beside], axis=0), beside)
         is_open[worst] = True
         used, sound = (
             self._adjustment(each, zeros, block.time_us) for each in (surveys, surveys[~is_open])
         )
         assert used and sound
         restored = ProfileBlock(block.data.copy(), block.facts, block.settings_version)
-        restored.rotation_rad += (used.closure_m - sound.closure_m) / self._section.length_m
-        return self.without(restored, (), zeros), int(surveys.time_us[worst])
+        restored.rotation_rad += (used.closure_m - sound.closure_m)[
+            :, None
+        ] / self._section.length_m
+        return self.without(restored, (), zeros), int(surveys.time_us[worst[0]])
 
     def _sd_m(self, anchor: str) -> float:
         gauge = self._group.gauges[anchor]

@@ -54,6 +54,15 @@ class GroupResults:
         self._store = store
         self.series_id = series_id
 
+    def raw_around(self, channel: str, time_us: int) -> tuple[float, float] | None:
+        """A channel's last value before a time, and its first within a day from then."""
+        found = self._store.scans.read([channel], (time_us, time_us + DAY_US), earlier=5)
+        values, known = found.values[:, 0], np.isfinite(found.values[:, 0])
+        before, after = (
+            values[known & side] for side in (found.times_us < time_us, found.times_us >= time_us)
+        )
+        return (float(before[-1]), float(after[0])) if len(before) and len(after) else None
+
     @property
     def settings_changed(self) -> bool:
         """Whether the site file says something that processing has not yet taken up."""

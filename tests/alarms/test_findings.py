@@ -428,3 +428,60 @@ def test_dates_follow_the_language_except_in_lines_for_the_site_file():
         time[:11],
     ]
     assert str(reason).count(time) == 2
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [Reversed(3, 135), Reversed(3, DAY), Swapped(3, 135, other=13), Swapped(3, DAY, other=13)],
+)
+def test_wiring_that_goes_wrong_on_a_date_is_mended_from_that_date(tmp_path, fault):
+    last = int(fault.from_day) + 200
+    site = site_of(tmp_path, with_fault(fault), slice(last + 1))
+    told(site, last)
+    [alarm] = [each for each in listed(site) if each["subject"] == "S3"]
+    assert on(fault.from_day)[:10] in alarm["detail"]
+    mend(site, alarm)
+    told(site, last)
+    assert of_quantity(site, "diagnosis") == of_quantity(site, "movement") == []
+    crest_mm = float(profile_on(site, last)[-1]["deflection_mm"])
+    assert crest_mm == approx(1000 * daily_dam().deflections_m[last, -1], abs=5)
+
+
+def test_mistyped_survey_takes_no_alarm_away_and_its_correction_is_named(tmp_path):
+    dam = daily_dam()
+    turned_rad = 0.05 / dam.section.length_m * (dam.days >= DAY - 40)
+    true_mm = 1000 * (dam.deflections_m[:, -1] + turned_rad * dam.section.length_m)
+    limit_mm = round(1000 * float(dam.deflections_m[: DAY + 30].max()) + 10)
+    read = dam.rotations_rad + turned_rad[:, None]
+    site = site_of(tmp_path, read, slice(DAY + 30), face={"deflection_mm": {"alert": limit_mm}})
+    site.gauge("survey", unit="mm", sd=2, baseline_value=0)
+    site.section["anchors"] = {"plinth": "fixed", "crest": "survey", "adjust": True}
+    days = np.arange(DAY - 160, 0, -182)[::-1]
+    site.add((24 * (BEGAN + days)).tolist(), true_mm[days], "survey")
+
+    def structural():
+        told(site, DAY + 29)
+        return {each["id"]: each["detail"] for each in listed(site) if each["kind"] == "structural"}
+
+    before = structural()
+    assert len(before) == 2
+    site.add([24 * (BEGAN + DAY + 20)], [true_mm[DAY + 20] - 65], "survey")
+    after = structural()
+    assert after.keys() == before.keys()
+    assert all("does not close" in detail for detail in after.values())
+    site.run(
+        "correct", "survey", "--at", on(DAY + 20), "--value", true_mm[DAY + 20], "--note", "typo"
+    )
+    assert structural().keys() == before.keys()
+
+
+def test_finding_that_had_cleared_is_withdrawn_with_the_readings_that_showed_it(tmp_path):
+    read = daily_dam().rotations_rad.copy()
+    read[DAY : DAY + 10, 5] += 5e-4
+    site = site_of(tmp_path, read, slice(DAY + 60))
+    told(site, DAY + 59)
+    site.run("correct", "S5", "--from", on(DAY), "--to", on(DAY + 9), "--invalid", "--note", "wet")
+    told(site, DAY + 59)
+    history = json.loads(site.run("alarms", "history", "--json").out)
+    [alarm] = [each for each in history if each["quantity"] == "diagnosis"]
+    assert (alarm["ending"], "amendments 1" in alarm["detail"]) == ("withdrawn", True)

@@ -40,10 +40,27 @@ def first_miswiring(stretch: Stretch, start: int, known: Sequence[Finding]) -> I
         if mending and _matters(Line(sensors_m, stretch.line.length_m), last, mending):
             errors, day = last - _mended(last, mending), float(stretch.days[row])
             kind = Kind.REVERSED if len(mending) == 1 else Kind.SWAPPED
+            readings = stretch.steady_readings[: row + 1, columns]
+            first = _first_wrong_row(readings, _off_line(sensors_m), mending)
+            start_day = float(stretch.days[first]) if first else -np.inf
             for order in dict.fromkeys([mending, mending[::-1]]):
                 named = tuple(columns[list(order)].tolist())
-                yield Finding(kind, named, -np.inf, day, float(errors[order[0]]))
+                yield Finding(kind, named, start_day, day, float(errors[order[0]]))
             return
+
+
+def _first_wrong_row(
+    rotations_rad: FloatArray, off_line: FloatArray, mending: tuple[int, ...]
+) -> int:
+    """The row from which the wiring was wrong; 0 unless it was clearly right just before that."""
+    before, after = (
+        np.nan_to_num(np.sum((each @ off_line.T)[:, list(mending)] ** 2, axis=1))
+        for each in (rotations_rad, _mended(rotations_rad, mending))
+    )
+    first = int(np.argmin(np.append(0, np.cumsum(before - after))))
+    last_right = slice(max(first - 3, 0), first)
+    clearly = after[last_right] > np.maximum(before[last_right] / _SHARE_LEFT**2, _SMALLEST_RAD**2)
+    return first if clearly.all() else 0
 
 
 def _profiles(rotations_rad: FloatArray) -> FloatArray:

@@ -69,7 +69,8 @@ def import_files(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="TOA5, mixed-array, CSV, TSV, xlsx or JSON Lines files."
+            metavar="FILE...",
+            help="Campbell's files, CSV, workbooks or JSON Lines, or archives of them.",
         ),
     ],
     config: options.Config = options.DEFAULT_SITE,
@@ -130,13 +131,19 @@ def import_files(
             signed = editor.signed(kind, note, needs_note=False)
             summaries = _import(path, encoding, sheet, chosen, editor, signed, seed_from)
             _print(summaries, site_file.site.zone, dry_run)
-            used.append(
-                bool(summaries) and all(each.devices or not each.rows for each in summaries)
-            )
+            used.append(bool(summaries) and all(map(_is_used, summaries)))
     if dry_run:
         print("Dry run: nothing was stored.")
     if not all(used):
         raise typer.Exit(2)
+
+
+def _is_used(summary: Summary) -> bool:
+    from electrolevel.importing.archive_summary import ArchiveSummary
+
+    if isinstance(summary, ArchiveSummary):
+        return not summary.refused
+    return bool(summary.devices or not summary.rows)
 
 
 def zone_named(name: str | None) -> tzinfo | None:

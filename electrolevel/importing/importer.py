@@ -11,6 +11,7 @@ from electrolevel import spans
 from electrolevel.config import Site
 from electrolevel.errors import InputError
 from electrolevel.importing import records
+from electrolevel.importing.archive_summary import ArchiveSummary
 from electrolevel.importing.formats.detection import (
     may_hold_readings,
     open_contents,
@@ -23,7 +24,6 @@ from electrolevel.importing.parsing.column_mapping import ColumnMapping
 from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
 from electrolevel.importing.parsing.row_blocks import headings_for
 from electrolevel.importing.parsing.scan_builder import ParsedScan, ScanBuilder
-from electrolevel.importing.refused_file import RefusedFile
 from electrolevel.importing.summary import DeviceSummary, Summary, listed
 from electrolevel.storage import Store, open_store
 from electrolevel.storage.amendments import Amendment, Kind
@@ -52,7 +52,7 @@ def import_file(
     """Store a file's readings, and give a summary for each of its sheets or arrays.
 
     Raises InputError, with nothing stored, if any of them is in doubt. An archive makes one import,
-    but its files stand alone: one in doubt gets a `RefusedFile`, unless none can be imported.
+    but its files stand alone: if any can be imported, an `ArchiveSummary` comes last for the rest.
 
     `signed` is an amendment of the kind `IMPORT` or `REPLACEMENT`, with its author and note. `name`
     is what messages call the file, by default its path. For a dry run, `store` is a `scratch_store`
@@ -61,14 +61,15 @@ def import_file(
     checksums: list[str] = []
     headings = partial(headings_for, ColumnMapping(site, options.device))
     summaries: list[Summary] = []
-    imported: list[str] = []
-    no_readings: list[RefusedFile] = []
+    reasons: list[str] = []
     with open_contents(path, name, lambda f: checksums.append(records.checksum_of(f))) as contents:
         signed = signed or Amendment(Kind.IMPORT)
         record = records.begun(
             signed, name or path.name, checksums[0], site, options, sheet, encoding
         )
-        refused = [RefusedFile(member, why=why) for member, why in contents.refusals]
+        archive = ArchiveSummary(
+            name or str(path), refused=contents.refusals, left_out=contents.left_out
+        )
         for member in contents.members:
             with ExitStack() as stack:
                 try:
@@ -77,25 +78,26 @@ def import_file(
                     )
                     inspections = _inspect(member.name, tables, notes, site, options, progress)
                 except InputError as error:
-                    file = RefusedFile(member.name, why=str(error))
-                    (refused if may_hold_readings(member, error) else no_readings).append(file)
+                    if may_hold_readings(member, error):
+                        archive.refused.append((member.name, str(error)))
+                    else:
+                        archive.left_out.append(member.name)
+                        reasons.append(str(error))
                     continue
                 if seed_from:
                     for span in spans.union(each.span() for each in inspections):
                         copy_span(seed_from, store, span)
                 summaries += [_store(each, store, progress, record) for each in inspections]
                 summaries[-1].notes += notes
-                imported.append(member.name)
+                archive.imported.append(member.name)
     if not summaries:
-        raise InputError("\n".join(dict.fromkeys(each.why for each in refused + no_readings)))
+        raise InputError("\n".join(dict.fromkeys([why for _, why in archive.refused] + reasons)))
     _say_once_what_is_lacking(summaries)
-    summaries += refused
-    prefix = f"{name or path}/"
-    if left_out := [*(each.name for each in no_readings), *contents.left_out]:
-        names = ", ".join(each.removeprefix(prefix) for each in left_out)
-        summaries[-1].notes.append(f"files of the archive with no readings are left out: {names}")
+    members = []
+    if archive.imported != [archive.name]:
+        summaries.append(archive)
+        members = archive.inside(archive.imported)
     if any(each.devices for each in summaries):
-        members = [each.removeprefix(prefix) for each in imported if each.startswith(prefix)]
         (record,) = store.amendments.add([records.finished(record, summaries, members)])
         summaries[-1].import_id = record.id
     return summaries

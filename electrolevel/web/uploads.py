@@ -17,6 +17,7 @@ from starlette.requests import ClientDisconnect
 from electrolevel.amending.editor import Editor
 from electrolevel.config.fields import parse_zone
 from electrolevel.errors import InputError
+from electrolevel.importing.archive_summary import ArchiveSummary
 from electrolevel.importing.importer import import_file, scratch_store
 from electrolevel.importing.parsing.inspection import ImportOptions
 from electrolevel.importing.records import checksum_of
@@ -69,6 +70,10 @@ class _Imported:
     @property
     def has_readings(self) -> bool:
         return any(each.devices for each in self.summaries)
+
+    @property
+    def tables(self) -> list[Summary]:
+        return [each for each in self.summaries if not isinstance(each, ArchiveSummary)]
 
     def remarks(self) -> list[str]:
         return [message for each in self.summaries for message in each.messages()]
@@ -192,7 +197,7 @@ def _document(found: _Imported) -> dict[str, Any]:
 
 def _tables(found: _Imported) -> Iterator[dict[str, Any]]:
     zone = found.editor.site.zone
-    for summary in found.summaries:
+    for summary in found.tables:
         devices = [
             {
                 "device": name,

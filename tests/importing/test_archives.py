@@ -60,13 +60,14 @@ def test_each_file_of_a_zip_is_imported_refused_or_left_out_by_name(tmp_path):
     assert [line.removeprefix(prefix) for line in said.out.splitlines() if prefix in line] == [
         "2024/april.csv.gz: 1 row, 0 rejected",
         "2024/march.csv: 1 row, 0 rejected",
-        "locked.csv: refused",
-        "2024/may.csv: refused",
-        "other logger.dat: refused",
     ]
+    assert "all.zip: 9 files: 2 imported, 3 refused, 4 left out" in said.out
+    assert "nothing of them stored: locked.csv, 2024/may.csv, other logger.dat." in said.err
     assert "locked.csv: has a password" in said.err
     assert "may.csv:2" in said.err and "--dates" in said.err
-    assert "left out: LEIA-ME.txt, photo.jpg, report.docx, __MACOSX/2024/._march.csv." in said.err
+    assert (
+        "no readings: __MACOSX/2024/._march.csv, LEIA-ME.txt, photo.jpg, report.docx." in said.err
+    )
 
     (record,) = json.loads(electrolevel("imports", "--json", "-c", dam.config).out)
     assert (record["file"], record["counts"]["stored"]) == ("all.zip", 2)
@@ -95,7 +96,7 @@ def stored(parts):
 
 BLANK = bytes(2_000_000)
 REFUSED = {
-    "data.csv: unpacks to over 1 MB": gzip.compress(TEXT + BLANK),
+    "data.csv: unpacks to over 200 times": gzip.compress(TEXT + BLANK),
     "unpacks to over": bz2.compress(TEXT + BLANK),
     "the limit for an archive": zipped({"a": TEXT, "b": zipped({"c": BLANK})}),
     "over 1 MB": zipped({"a": edited(workbook(PLAIN), b"<row", b" " * 600_000 + b"<row")}),

@@ -119,10 +119,13 @@ class _Unpacker:
         elif kind is Kind.TAR:
             self._add_tar(name, file, depth + 1)
         else:
-            self.add(name, self._spooled(name, _decompressed(kind, file)), depth + 1)
+            self.add(
+                name, self._spooled(name, self._watched(_decompressed(kind, file), file)), depth + 1
+            )
 
     def _add_zip(self, name: str, archive: zipfile.ZipFile, depth: int) -> None:
         self._count_entries(len(archive.infolist()))
+        self._check_room(sum(each.file_size for each in archive.infolist()))
         for entry in sorted(archive.infolist(), key=lambda each: each.filename):
             if entry.filename.endswith(("/", "\\")) and not entry.file_size:
                 continue
@@ -169,9 +172,21 @@ class _Unpacker:
             self._spool.seek(end)
             end += self._spool.write(data)
 
+    def _watched(self, chunks: Iterator[bytes], source: IO[bytes]) -> Iterator[bytes]:
+        """A stream declares no size, so it is stopped as soon as it expands too fast."""
+        size = 0
+        for data in chunks:
+            size += len(data)
+            if size > max(ANY_EXPANSION_BYTES, MOST_EXPANSION * source.tell()):
+                raise self._beyond(f"unpacks to over {MOST_EXPANSION} times its size")
+            yield data
+
     def _count_bytes(self, more: int) -> None:
+        self._check_room(more)
         self._bytes += more
-        if self._bytes > self._allowed:
+
+    def _check_room(self, more: int) -> None:
+        if self._bytes + more > self._allowed:
             raise self._beyond(
                 f"unpacks to over {self._allowed // 10**6} MB, the limit for an archive of its size"
             )

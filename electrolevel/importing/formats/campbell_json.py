@@ -16,7 +16,7 @@ from electrolevel.importing.formats.table import Row, TypedNumber, UnreadableRow
 from electrolevel.importing.summary import counted
 from electrolevel.text import decoder_for
 
-LONGEST_VALUE = 4_000_000
+LONGEST_VALUE = 2_000_000
 """Characters of a `head`, of one record, or of `data` that comes before its `head`."""
 
 _CHUNK_BYTES = 2**16
@@ -165,7 +165,7 @@ class _JsonStream:
 
     def _read_on(self) -> bool:
         self._file.seek(self.position)
-        wanted = max(_CHUNK_BYTES, len(self._text) - self._at)
+        wanted = max(_CHUNK_BYTES, (len(self._text) - self._at) // 2)
         data = self._file.read(min(wanted, self._size - self.position))
         self.position += len(data)
         # Files that were joined end to end have a byte-order mark at each seam.

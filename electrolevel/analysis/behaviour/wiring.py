@@ -19,6 +19,8 @@ _SMALLEST_RAD = 3e-4
 # Mending must leave this share of a sensor's roughness. That must have been this many times the
 # roughness around it, and this share of the largest rotation.
 _SHARE_LEFT, _TIMES_AROUND, _SHARE_OF_LARGEST = 0.35, 3.5, 0.1
+# The wiring was right at first if mending would make those rows this many times rougher.
+_TIMES_ROUGHER = 2.0
 _WEAKER = (Kind.STEP, Kind.DRIFT, Kind.MOVEMENT, Kind.FROZEN)
 
 
@@ -52,15 +54,14 @@ def first_miswiring(stretch: Stretch, start: int, known: Sequence[Finding]) -> I
 def _first_wrong_row(
     rotations_rad: FloatArray, off_line: FloatArray, mending: tuple[int, ...]
 ) -> int:
-    """The row from which the wiring was wrong; 0 unless it was clearly right just before that."""
+    """The row from which the wiring was wrong; 0 unless it was clearly right before that."""
     before, after = (
         np.nan_to_num(np.sum((each @ off_line.T)[:, list(mending)] ** 2, axis=1))
         for each in (rotations_rad, _mended(rotations_rad, mending))
     )
     first = int(np.argmin(np.append(0, np.cumsum(before - after))))
-    last_right = slice(max(first - 3, 0), first)
-    clearly = after[last_right] > np.maximum(before[last_right] / _SHARE_LEFT**2, _SMALLEST_RAD**2)
-    return first if clearly.all() else 0
+    harm = after[:first].sum() > _TIMES_ROUGHER * before[:first].sum()
+    return first if harm and after[:first].max() > _SMALLEST_RAD**2 else 0
 
 
 def _profiles(rotations_rad: FloatArray) -> FloatArray:

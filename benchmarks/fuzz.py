@@ -70,6 +70,14 @@ def target(name):
         sheets = {"a": rows, "b": [rows[0], [when, None, workbooks.Formula(1)]]}
         return in_parts(workbooks.workbook(sheets=sheets))
     plain = [["time", "A", "B"], [when, 1.5, "0,5"]]
+    if name == "calamine":
+        parts = workbooks.parts_of(other_workbooks.ods(plain))
+        return (
+            [other_workbooks.xls(plain), parts["content.xml"]],
+            lambda data: (
+                workbooks.zipped(parts | {"content.xml": data}) if data[:1] == b"<" else data
+            ),
+        )
     fields = {"A": "FP2", "B": "IEEE4B", "text": "ASCII(12)", "on": "BOOL4"}
     records = [
         campbell.Record(when + timedelta(minutes=10 * at), number, [1.25, -0.5, "dry", -1])
@@ -92,7 +100,6 @@ def target(name):
             workbooks.zipped({"a.zip": workbooks.zipped({"b": text})}),
             workbooks.tarred({"a.csv": text, "ção" * 40: card})[:4096],
         ],
-        "calamine": [other_workbooks.xls(plain)],
     }
     return seeds[name], bytes
 

@@ -27,7 +27,7 @@ class ArchiveSummary(Summary):
 
     def results(self, zone: tzinfo) -> Iterator[str]:
         """The counts, as a line of text."""
-        imported, refused, left_out = map(len, (self.imported, self.refused, self.left_out))
+        imported, refused, left_out = len(self.imported), len(self.refused), len(self.left_out)
         yield (
             f"{self.name}: {counted(imported + refused + left_out, 'file')}: {imported} imported, "
             f"{refused} refused, {left_out} left out"

@@ -129,6 +129,7 @@ REFUSED = {
     "do not fit its frames": HEADER.replace(b'"40"', b'"44"') + JUNK,
     "no frame has the header's stamp": HEADER + JUNK,
     "damaged or cut off after record 2": reply(FIELDS, RECORDS).replace(b"2.5", b"2.?"),
+    'no record can be read: a record has no "time"': reply(FIELDS, RECORDS).replace(b"time", b"t"),
     'no "head" with a list': b'{"head": {}, "data": []}',
 }
 

@@ -12,7 +12,8 @@ from typing import IO
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.delimited import MOST_COLUMNS, text_decoder
 from electrolevel.importing.formats.json_lines import DECODER, cell_of
-from electrolevel.importing.formats.table import Row, TypedNumber, UnreadableRow, toa5_header
+from electrolevel.importing.formats.table import Row, TypedNumber, UnreadableRow
+from electrolevel.importing.formats.toa5_rows import toa5_header, with_some_record
 from electrolevel.importing.summary import counted
 from electrolevel.text import decoder_for
 
@@ -87,7 +88,7 @@ def _record(value: object, head: Head) -> Record:
         raise ValueError(
             f"a record has {counted(len(values), 'value')} for {counted(len(head.names), 'field')}"
         )
-    if type(time := value.get("time")) is not str or not time[:4].isdigit():
+    if type(time := value.get("time")) is not str or not time[:1].isdigit():
         raise ValueError('a record has no "time"')
     cells = tuple(each if type(each) is TypedNumber else _cell(each) for each in values)
     return Record(cell_of(time), _whole(value.get("no")), cells)
@@ -193,6 +194,9 @@ class CampbellJson:
 
     def rows(self) -> Iterator[Row]:
         """Four rows of header for each new `head`, and a row for each record."""
+        return with_some_record(self.name, self._rows())
+
+    def _rows(self) -> Iterator[Row]:
         stream = self._stream = _JsonStream(self._file, self._size, self._encoding)
         line, shown = 0, None
         try:

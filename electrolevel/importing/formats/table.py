@@ -1,6 +1,6 @@
 """`RawTable`, the interface through which the importer reads every file format."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Protocol
 
 Row = tuple[int, list[str]]
@@ -36,12 +36,6 @@ class RawTable(Protocol):
 
     def fraction_read(self) -> float:
         """How far the current pass has come, from 0 to 1."""
-
-
-def toa5_header(names: Sequence[str], units: Sequence[str]) -> list[Row]:
-    """The header of a TOA5 table, whose rows have a time, a record number and these fields."""
-    rows = ["TOA5"], ["TIMESTAMP", "RECORD", *names], ["TS", "RN", *units], [""]
-    return [(0, cells) for cells in rows]
 
 
 def quoted(cell: str) -> str:

@@ -15,7 +15,8 @@ from typing import IO, NamedTuple
 
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.delimited import LONGEST_LINE, MOST_COLUMNS
-from electrolevel.importing.formats.table import Row, UnreadableRow, quoted, toa5_header
+from electrolevel.importing.formats.table import Row, UnreadableRow, quoted
+from electrolevel.importing.formats.toa5_rows import toa5_header, with_some_record
 from electrolevel.importing.formats.tob_records import SECOND_NS, RecordLayout, time_text
 from electrolevel.importing.summary import counted
 from electrolevel.text import decoder_for
@@ -59,15 +60,7 @@ class _CardFile(ABC):
     def rows(self) -> Iterator[Row]:
         """Four rows of header, and a row for each record or each damaged place."""
         yield from toa5_header(self._names, self._units)
-        first_fault, has_records = None, False
-        for line, cells in enumerate(self._records(), 1):
-            if isinstance(cells, UnreadableRow):
-                first_fault = first_fault or cells.why
-            else:
-                has_records = True
-            yield line, cells
-        if first_fault and not has_records:
-            raise InputError(f"{self.name}: no record can be read: {first_fault}")
+        yield from with_some_record(self.name, enumerate(self._records(), 1))
 
     @abstractmethod
     def _records(self) -> Iterator[list[str]]:

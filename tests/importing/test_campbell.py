@@ -98,6 +98,12 @@ DAMAGED = {
     "an event table": (HEADER.replace(b"600000 M", b"0 ") + FRAMES[0], [0], "no interval"),
     "zeros after a power cut": (CARD[:-3] + bytes(39), range(15), "damage begins"),
     "a lost byte": (CARD[:-41] + CARD[-40:], range(13), "fit no record"),
+    "lost bytes that leave a time": (CARD[:-63] + CARD[-57:], range(11), "fit no record"),
+    "a table that was reset": (
+        tob1(FIELDS, [*RECORDS[:3], RECORDS[3]._replace(number=0)]),
+        range(4),
+        "0 rejected",
+    ),
     "a short record": (
         reply(FIELDS, [RECORDS[0], Record(START + STEP, 1, [1.5]), RECORDS[2]]),
         [0, 2],

@@ -10,6 +10,7 @@ from electrolevel.storage.amendments import Amendment, Kind
 from electrolevel.storage.fleet import Fleet
 from electrolevel.web import uploads
 from electrolevel.web.sites import FleetSites
+from tests.importing.workbooks import zipped
 from tests.sites import HOUR, START, crest_mm
 from tests.web.serving import (
     ACCOUNTS,
@@ -202,3 +203,12 @@ def test_each_site_of_a_database_keeps_its_own_records(tmp_path, database_url):
             assert "process --database URL" in page.text
             assert [each for each in links(page) if "site=Two" not in each] == ["./"]
     fleet.close()
+
+
+def test_preview_of_a_zip_lists_its_tables_and_names_its_other_files(client):
+    content = zipped({"a.csv": SHEET, "b.7z": b"7z\xbc\xaf", "<i>.pdf": b"%PDF-"})
+    found = upload(client, "imports/preview", content, name="all.zip").json()
+    assert [each["name"] for each in found["tables"]] == ["all.zip/a.csv"]
+    assert "all.zip: refused, with nothing of them stored: b.7z." in found["remarks"]
+    page = upload(client, "imports/preview", content, FILE | {"Accept": "text/html"}).text
+    assert "hold no readings: &lt;i&gt;.pdf" in page

@@ -23,6 +23,7 @@ from electrolevel.text import decoder_for
 
 _CHUNK_BYTES = 2**17
 _LONGEST_GAP_S = 31 * 86_400
+_LONGEST_STEP = 100
 _LARGEST_FRAME_BYTES = 2**21
 _UNITS_NS = {"NSEC": 1, "USEC": 10**3, "MSEC": 10**6, "SEC": SECOND_NS, "MIN": 60 * SECOND_NS}
 _UNITS_NS |= {"HR": 3600 * SECOND_NS, "HOUR": 3600 * SECOND_NS, "DAY": 86_400 * SECOND_NS}
@@ -103,12 +104,14 @@ class _Record(NamedTuple):
     number: int | None
     values: tuple[str, ...]
 
-    def follows(self, earlier: "_Record | None") -> bool:
+    def follows(self, earlier: "_Record | None", *, by_time_alone: bool) -> bool:
         if earlier is None or not (self.has_time() and earlier.has_time()):
             return False
-        if earlier.number is not None and self.number == earlier.number + 1:
-            return True
-        return 0 <= self.seconds - earlier.seconds <= _LONGEST_GAP_S
+        is_soon = 0 <= self.seconds - earlier.seconds <= _LONGEST_GAP_S
+        if self.number is None or earlier.number is None:
+            return is_soon
+        step = self.number - earlier.number
+        return step == 1 or (is_soon and (by_time_alone or 1 < step <= _LONGEST_STEP))
 
     def has_time(self) -> bool:
         # A power cut leaves zeros, and erased flash memory reads as ones.
@@ -135,13 +138,16 @@ class Tob1File(_CardFile):
         self._units = [self._units[at] for at in self._kept]
 
     def _records(self) -> Iterator[list[str]]:
+        # Bytes that were lost or added shift all later records, and leave part of one at the end.
+        is_whole = not (self._size - self._start) % self._layout.size
         held = last_sound = None
         for record, following in pairwise(chain(self._decoded(), [None])):
             assert record is not None
-            is_sound = record.follows(last_sound) or (
-                record.has_time() and (last_sound is None and not following)
+            is_sound = (
+                record.follows(last_sound, by_time_alone=is_whole)
+                or (following and following.follows(record, by_time_alone=is_whole))
+                or (record.has_time() and not last_sound and not following)
             )
-            is_sound = is_sound or bool(following and following.follows(record))
             if held and is_sound:
                 yield _cells(held)
             elif held:
@@ -153,7 +159,7 @@ class Tob1File(_CardFile):
                 yield UnreadableRow(f"its time and number fit no record beside it. {_ASK_AGAIN}")
         if held:
             yield _cells(held)
-        if (self._size - self._start) % self._layout.size:
+        if not is_whole:
             yield UnreadableRow(f"the file ends in the middle of a record. {_ASK_AGAIN}")
 
     def _decoded(self) -> Iterator[_Record]:

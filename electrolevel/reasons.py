@@ -311,7 +311,7 @@ class Code(Enum):
     LATER_READINGS = N_("later readings, up to {last}, are of too few sensors for a profile")
     LATER_PROFILES = N_(
         "later profiles lack {sensors}, so the last complete one is shown: "
-        'give a sensor that is out of service an "excluded" period'
+        'read them, or give a sensor that is out of service an "excluded" period'
     )
 
     # Of an alarm.
@@ -320,7 +320,7 @@ class Code(Enum):
     LOST_WITNESSES = N_("it has lost {sensors}, which showed it")
     NO_LONGER_WATCHED = N_("no longer watched")
     CONTINUED = N_("goes on as alarm {number}")
-    AMENDED = N_("it is gone since the readings were amended (amendments {numbers})")
+    AMENDED = N_("it is gone since the readings were amended (amendment {numbers})")
     HELD_BY_OPEN_SURVEY = N_(
         "it no longer shows after adjustment, but stays open while a survey does not close"
     )
@@ -336,7 +336,7 @@ class Code(Enum):
     CROSSING_GONE = N_(
         "alarm {number}, with a peak of {peak:.4g}{unit}, is no longer in the results"
     )
-    ZERO_CHANGED = N_("scans came late that changed a zero")
+    ZERO_CHANGED = N_("a zero changed, since its readings came late or were amended")
     LARGEST_DEFLECTION_SHIFTED = N_(
         "the largest deflection went from {before:z.1f} mm to {after:z.1f} mm"
     )

@@ -40,9 +40,13 @@ def amended(store: Store, alarm: Alarm) -> Reason:
     """Names the amendments, made since an alarm was found, that changed readings; else nothing."""
     kinds = [*RULES, Kind.REPLACEMENT, Kind.UNDO]
     since_us = alarm.recorded_us or alarm.raised_us
-    numbers = [str(each.id) for each in store.amendments.all(kinds) if each.made_us >= since_us]
+    numbers = [
+        f"{each.id}, {each.author}"
+        for each in store.amendments.all(kinds)
+        if each.made_us >= since_us
+    ]
     shown = ["…"] * (len(numbers) > _MOST_LINES) + numbers[-_MOST_LINES:]
-    return Code.AMENDED(numbers=", ".join(shown)).when(numbers)
+    return Code.AMENDED(numbers="; ".join(shown)).when(numbers)
 
 
 def edits_since(store: Store, version: int, keys: Sequence[str]) -> Reason:

@@ -62,4 +62,6 @@ class ReplacedState:
 
 
 def _identity(alarm: Alarm) -> tuple[object, ...]:
-    return alarm.rule, alarm.subject, alarm.raised_us, alarm.level, alarm.levels_reached
+    # A subject has one open alarm of a rule, although other readings may date it otherwise.
+    raised_us = None if alarm.kind == STRUCTURAL else alarm.raised_us
+    return alarm.rule, alarm.subject, raised_us, alarm.level, alarm.levels_reached

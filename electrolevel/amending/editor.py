@@ -84,7 +84,8 @@ class Editor:
             refusal = say('{channel}: "{text}" is not a number.', channel=channel, text=shown(text))
             raise InputError(refusal)
         languages = {say.language, self.site.site.language}
-        if languages == {"en"} and _MAY_BE_THOUSANDS.fullmatch(text):
+        may_be_thousands = languages == {"en"} and _MAY_BE_THOUSANDS.fullmatch(text)
+        if may_be_thousands and not self._is_of_the_last_size(value, channel):
             raise InputError(
                 say(
                     '{channel}: "{text}" could be {small} or {large}. Write one of those.',
@@ -145,6 +146,12 @@ class Editor:
     def value(self, value: float | None) -> str:
         """A reading for a message, with all its digits."""
         return wording.exact_value(self.say, value)
+
+    def _is_of_the_last_size(self, value: float, channel: str) -> bool:
+        """Whether a channel's last values are far nearer to a number than to 1,000 times it."""
+        last = self.store.scans.read([channel], (times.LATEST, times.LATEST), earlier=5).values
+        sizes = [abs(each) for each in last.ravel().tolist() if math.isfinite(each)]
+        return bool(sizes) and max(sizes) < 30 * abs(value)
 
     def _reads(self, channel: str) -> bool:
         site = self.site

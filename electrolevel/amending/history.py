@@ -19,6 +19,7 @@ class Line:
         subject: The channel, device, file, section or sensor. An undo has that of its target.
         span: The times of the readings that it is about.
         target: The number of what it takes back, or of the import that brought a note.
+        lapsed: Whether it is a correction whose reading has been withdrawn.
     """
 
     id: int
@@ -32,12 +33,13 @@ class Line:
     new_value: float | None
     target: int | None
     undone: bool
+    lapsed: bool
 
 
 def history(store: Store, span: Span = ALWAYS) -> Iterator[Line]:
     """The lines about readings in a span, oldest first."""
     entries = {each.token: each for each in store.amendments.all()}
-    return _lines(entries.values(), entries, span)
+    return _lines(store, entries.values(), entries, span)
 
 
 def lines_of(store: Store, chosen: Sequence[Amendment]) -> list[Line]:
@@ -45,11 +47,11 @@ def lines_of(store: Store, chosen: Sequence[Amendment]) -> list[Line]:
     entries = {each.token: each for each in chosen}
     while targets := store.amendments.by_token({e.target for e in entries.values()} - {*entries}):
         entries |= targets
-    return list(_lines(chosen, entries, ALWAYS))
+    return list(_lines(store, chosen, entries, ALWAYS))
 
 
 def _lines(
-    chosen: Iterable[Amendment], entries: Mapping[str, Amendment], span: Span
+    store: Store, chosen: Iterable[Amendment], entries: Mapping[str, Amendment], span: Span
 ) -> Iterator[Line]:
     for each in chosen:
         target = entries.get(each.target)
@@ -60,7 +62,8 @@ def _lines(
             continue
         signed = each.id, each.made_us, _kind(each, target), each.author, each.note
         what = about.subject, about.span, each.previous, each.value
-        line = Line(*signed, *what, target.id if target else None, each.undone)
+        state = each.undone, store.amendments.has_lapsed(each)
+        line = Line(*signed, *what, target.id if target else None, *state)
         if each.kind is Kind.MARKER:
             yield replace(line, old_value=each.value, new_value=None)
         elif each.kind is Kind.ENTRY:

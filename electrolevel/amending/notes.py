@@ -69,4 +69,7 @@ def notes_of(
     ]
     if section or sensor:
         found = [n for n in found if n.section in sections | {""} and n.sensor in sensors | {""}]
-    return sorted(found, key=lambda note: note.time_us)
+    once: dict[tuple[object, ...], Note] = {}
+    for each in found:
+        once.setdefault((each.time_us, each.text, each.section, each.sensor), each)
+    return sorted(once.values(), key=lambda note: note.time_us)

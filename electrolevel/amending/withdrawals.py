@@ -6,7 +6,7 @@ from electrolevel.amending.editor import Done, Editor, shown
 from electrolevel.errors import InputError
 from electrolevel.importing.records import ImportRecord, import_records
 from electrolevel.spans import Span
-from electrolevel.storage.amendments import IMPORTS, Amendment, Kind
+from electrolevel.storage.amendments import IMPORTS, ORIGINS, Amendment, Kind
 from electrolevel.storage.merging import Outcome
 from electrolevel.times import now_us
 
@@ -40,11 +40,18 @@ def undo(editor: Editor, number: int, note: str) -> Done:
             "{number} is already taken back, by amendment {by}.", number=number, by=by[0].id
         )
         raise InputError(refusal)
-    (entry,) = amendments.add([replace(editor.signed(Kind.UNDO, note), target=target.token)])
+    # Two files may have brought one note, which is shown once.
+    copies = amendments.all([Kind.NOTE], target.span) if target.kind is Kind.NOTE else []
+    same = [
+        e for e in copies if (e.subject, e.note, e.undone) == (target.subject, target.note, False)
+    ]
+    tokens = dict.fromkeys(each.token for each in (target, *same))
+    entry, *_ = amendments.add([replace(editor.signed(Kind.UNDO, note), target=t) for t in tokens])
+    lapsed = _lapsed(editor, target.span) if target.kind in ORIGINS else []
     if target.kind not in IMPORTS:
-        return Done(entry, [say("Amendment {number} is undone.", number=number)])
+        return Done(entry, [say("Amendment {number} is undone.", number=number), *lapsed])
     said = [say("Import {number}, of {file}, is withdrawn.", number=number, file=target.subject)]
-    return Done(entry, said + _about_other_imports(editor, target))
+    return Done(entry, said + _about_other_imports(editor, target) + lapsed)
 
 
 def withdraw_period(editor: Editor, device: str, span: Span, note: str) -> Done:
@@ -67,7 +74,21 @@ def withdraw_period(editor: Editor, device: str, span: Span, note: str) -> Done:
         last=say.time(stop_us - 1, editor.site.zone),
         scans=say.plural("{n} scan is", "{n} scans are", count),
     )
-    return Done(editor.store.amendments.add([entry])[0], [said])
+    (entry,) = editor.store.amendments.add([entry])
+    return Done(entry, [said, *_lapsed(editor, entry.span)])
+
+
+def _lapsed(editor: Editor, span: Span | None) -> list[str]:
+    """Name the corrections in a span whose readings are withdrawn."""
+    amendments = editor.store.amendments
+    found = amendments.all([Kind.CORRECTION], span) if span else []
+    numbers = ", ".join(str(each.id) for each in found if amendments.has_lapsed(each))
+    said = editor.say(
+        "These corrections lapse with their readings: {numbers}. If a file brings the same "
+        "mistakes at other times, correct them again.",
+        numbers=numbers,
+    )
+    return [said] if numbers else []
 
 
 def _about_other_imports(editor: Editor, withdrawn: Amendment) -> list[str]:

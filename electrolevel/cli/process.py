@@ -111,6 +111,7 @@ def _process_fleet(database: str, everything: bool) -> None:
 
 
 def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: str = "") -> None:
+    from electrolevel.alarms.unraised import unraised_crossings
     from electrolevel.alarms.watch import evaluate
     from electrolevel.processing.processor import Controls, Processor
 
@@ -144,6 +145,8 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
             print_message(
                 f'{what} is open. Nobody is told, since its results are older than "news_for".'
             )
+    for sentence in unraised_crossings(store, site_file.site, now_us()):
+        print_message(prefix + sentence)
     if not (checked or failures):
         failures.append("Some limits could not be checked. `electrolevel alarms` says why.")
     mistakes = [each.problem for each in outcomes if each.is_mistake and not each.failed]

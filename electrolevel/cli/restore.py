@@ -96,6 +96,7 @@ def restore(
 
 def _losses(site: Site, backup: Store) -> Iterator[str]:
     """Lines that say what replacing the database would lose; none if nothing."""
+    from electrolevel.amending.history import lines_of
     from electrolevel.importing.summary import counted, listed
     from electrolevel.storage import open_store
     from electrolevel.storage.losses import losses_of
@@ -103,6 +104,7 @@ def _losses(site: Site, backup: Store) -> Iterator[str]:
     try:
         with open_store(site.database, site.id, site.backup_folder) as present:
             lost = losses_of(present, backup)
+            kinds = {line.id: line.kind for line in lines_of(present, lost.amendments)}
     except (ElectrolevelError, LookupError, TypeError, ValueError) as error:
         yield f"What the backup lacks will be lost, and cannot be counted: {error}"
         return
@@ -112,8 +114,8 @@ def _losses(site: Site, backup: Store) -> Iterator[str]:
         period = f"{format_time(first_us, site.zone)} to {format_time(stop_us - 1, site.zone)}"
         scans, readings = counted(count, "scan"), counted(lost.readings[device], "reading")
         lines.append(f"{device}: {readings} in {scans}, {period}")
-    for kind, count in Counter(each.kind for each in lost.amendments).items():
-        numbers = listed([str(each.id) for each in lost.amendments if each.kind is kind])
+    for kind, count in Counter(kinds.values()).items():
+        numbers = listed([str(number) for number, each in kinds.items() if each == kind])
         lines.append(f"{counted(count, 'amendment')} of the kind {kind}: {numbers}")
     lines += [counted(lost.acknowledgements, "acknowledgement")] * bool(lost.acknowledgements)
     lines += [f'all of the site "{name}"' for name in lost.other_sites]
@@ -123,3 +125,5 @@ def _losses(site: Site, backup: Store) -> Iterator[str]:
         yield "To take back one import and keep the rest, use `electrolevel imports withdraw`."
     if lines and site.forward_to:
         yield "The central server keeps what it was sent, and the logger will fetch that again."
+        numbers = listed([str(each) for each in lost.unsent_amendments]) or "none"
+        yield f"Never sent, so lost: {counted(lost.unsent_scans, 'scan')}; amendments: {numbers}."

@@ -27,15 +27,21 @@ def status(
     site_name: SiteName = None,
 ) -> None:
     """Show each device's last scan and each section's newest result."""
+    from electrolevel.alarms.unraised import unraised_crossings
     from electrolevel.results.overview import overview_of
     from electrolevel.results.plain import plain
     from electrolevel.results.quantities import CLOSURE
 
     with open_site(config, database, site_name) as (site_file, store):
         overview = overview_of(store, site_file.site, now_us())
+        beyond = unraised_crossings(store, site_file.site, overview.time_us)
     zone = site_file.site.zone
     if as_json:
-        print(json.dumps(plain(overview, zone), indent=2, ensure_ascii=False))
+        print(
+            json.dumps(
+                plain(overview, zone) | {"beyond_limits": beyond}, indent=2, ensure_ascii=False
+            )
+        )
         return
     print(f"{overview.site} at {format_time(overview.time_us, zone)}")
     print(f"Daemon: {_daemon_line(overview.daemon, zone)}\n")
@@ -68,7 +74,10 @@ def status(
     for title, advice in overview.advice.items():
         print(f"{title[:1].upper()}{title[1:]}: {advice}.")
     print()
-    print_alarms(overview.alarms, site_file.site)
+    if overview.alarms or not beyond:
+        print_alarms(overview.alarms, site_file.site)
+    for sentence in beyond:
+        print(sentence)
     if overview.unsent_notifications:
         print(f"{overview.unsent_notifications} notifications wait to be sent.")
     if overview.conflicts:

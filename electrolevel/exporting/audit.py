@@ -24,9 +24,19 @@ def amendments(store: Store, zone: tzinfo, span: Span) -> Export:
             first, last = [from_us(at, zone) for at in ends] or (None, None)
             signed = each.id, from_us(each.made_us, zone), each.author, each.kind
             values = each.old_value, each.new_value
-            yield *signed, each.subject, first, last, *values, each.note, each.target, each.undone
+            yield (
+                *signed,
+                each.subject,
+                first,
+                last,
+                *values,
+                each.note,
+                each.target,
+                each.undone,
+                each.lapsed,
+            )
 
-    columns = "id made author kind subject from to old_value new_value note target undone"
+    columns = "id made author kind subject from to old_value new_value note target undone lapsed"
     return Export(columns.split(), rows())
 
 

@@ -136,13 +136,22 @@ def finished(
 def store_notes(
     store: Store, site: Site, remarks: Sequence[FieldNote], record: Amendment | None
 ) -> None:
-    """Store a file's remarks as notes, except those that an import which still stands brought."""
+    """Store a file's remarks as notes. As with readings, at most two files' copies are kept."""
     if not remarks:
         return
     span = min(each.time_us for each in remarks), max(each.time_us for each in remarks) + 1
-    withdrawn = {each.token for each in store.amendments.all(IMPORTS) if each.undone}
-    stored = [e for e in store.amendments.all([Kind.NOTE], span) if e.target not in withdrawn]
-    seen = {(each.start_us, each.subject, each.note) for each in stored}
+    imports = {each.token: each for each in store.amendments.all(IMPORTS)}
+    copies = Counter[tuple[int, str, str]]()
+    for stored in store.amendments.all([Kind.NOTE], span):
+        parent = imports.get(stored.target)
+        if not (parent and parent.undone):
+            is_other = (
+                record and parent and parent.details[FINGERPRINT] != record.details[FINGERPRINT]
+            )
+            copies[stored.start_us, stored.subject, stored.note] += (
+                1 if is_other and not stored.undone else 2
+            )
+    seen = {key for key, count in copies.items() if count > 1}
     places = {channels: _place(site, channels) for channels in {each.channels for each in remarks}}
     new = []
     for each in remarks:

@@ -38,6 +38,7 @@ def _correction_row(page: PdfDocument, line: Line) -> tuple[object, ...]:
     what = f"{wording.kind_name(say, line.kind)}: {line.subject}"
     what += f" ({say('of no. {n}', n=line.target)})" if line.target else ""
     what += f" ({say('undone')})" if line.undone else ""
+    what += f" ({say('lapsed: its reading was withdrawn')})" if line.lapsed else ""
     return (
         line.id,
         what,

@@ -114,6 +114,16 @@ class AmendmentStore:
         """The amendments whose target is this one: those that undo it, and an import's notes."""
         return self._where(amendments.c.target == entry.token)
 
+    def has_lapsed(self, entry: Amendment) -> bool:
+        """Whether it is a correction that is not undone, of a reading that has been withdrawn."""
+        if entry.kind is not Kind.CORRECTION or entry.undone:
+            return False
+        found = (
+            each for each in self.originals((entry.start_us, entry.stop_us)) if not each.withdrawn
+        )
+        given = {reading[:2] for each in found for reading in each.scan.entries()}
+        return (entry.subject, entry.original) not in given
+
     def originals(self, span: Span = ALWAYS) -> Iterator[OriginalScan]:
         """Every scan as it came, in order of time and in bounded memory. Call it in a snapshot."""
         with self._database.reading() as connection:

@@ -9,13 +9,14 @@ import sqlalchemy as sa
 
 from electrolevel.errors import StorageError
 from electrolevel.storage.acknowledgements import apply_acknowledgements
+from electrolevel.storage.amendments import Amendment, AmendmentLog
 from electrolevel.storage.batches import Batch, add_batch, batch_after, write_batch
 from electrolevel.storage.exchanges import START, Exchange, ServerHistory, extended, parsed
 from electrolevel.storage.notes import FETCH_AFTER, HEALTH, IDENTITY_CONFLICT, RENAMED_FROM
 from electrolevel.storage.scan_writer import ScanWriter
 from electrolevel.storage.settings_store import SettingsVersion
 from electrolevel.storage.store import Store
-from electrolevel.storage.tables import conflicts, devices, scans, sites
+from electrolevel.storage.tables import amendments, conflicts, devices, scans, sites
 from electrolevel.times import format_time
 
 _log = logging.getLogger(__name__)
@@ -208,6 +209,14 @@ def backlog(source: Store, most: int | None = None) -> int:
     query = sa.select(sa.func.count()).select_from(unsent.limit(most).subquery())
     with source.database.reading() as connection:
         return connection.execute(query).scalar_one()
+
+
+def unsent_amendments(source: Store) -> list[Amendment]:
+    """The amendments that were made here, and that the server has not been sent."""
+    sent = (source.notes.get(_SENT) or {}).get("confirmed", 0)
+    with source.database.reading() as connection:
+        log = AmendmentLog(connection, source.site_id)
+        return log.where(amendments.c.arrival > sent, ~amendments.c.received)
 
 
 def _delete_sent(connection: sa.Connection, site_id: int, until: int) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage.amendments import Amendment
+from electrolevel.storage.forwarding import backlog, unsent_amendments
 from electrolevel.storage.store import Store, site_names
 
 
@@ -17,6 +18,8 @@ class Losses:
         scans: How many scans have those.
         spans: The times of those.
         acknowledgements: How many alarms are acknowledged here and not in the backup.
+        unsent_scans: How many scans the central server has not been sent.
+        unsent_amendments: The numbers of the amendments that it has not been sent.
         other_sites: The database's other sites, which a restore does not bring back.
     """
 
@@ -25,6 +28,8 @@ class Losses:
     spans: dict[str, Span] = field(default_factory=dict)
     amendments: list[Amendment] = field(default_factory=list)
     acknowledgements: int = 0
+    unsent_scans: int = 0
+    unsent_amendments: list[int] = field(default_factory=list)
     other_sites: list[str] = field(default_factory=list)
 
 
@@ -50,4 +55,7 @@ def losses_of(present: Store, backup: Store) -> Losses:
         {a.acknowledged_us for a in s.alarms.history(most=None)} for s in (present, backup)
     )
     lost.acknowledgements = len(here - there - {None})
+    lost.unsent_scans = backlog(present)
+    unsent = {each.token for each in unsent_amendments(present)}
+    lost.unsent_amendments = [each.id for each in lost.amendments if each.token in unsent]
     return lost

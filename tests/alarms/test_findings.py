@@ -220,7 +220,7 @@ def test_wild_level_is_not_learnt_and_a_dead_gauge_leaves_movement_unproven(tmp_
     site = site_of(tmp_path, rows=slice(DAY), odd={"unexpected_mm": {"alert": 25}})
     site.settings["alarms"]["maintenance_after"] = "0s"
     hours, levels_m = 24 * (BEGAN + dam.days[DAY:]), dam.levels_m[DAY:-5].copy()
-    levels_m[[10, 11]] = 9999, 0
+    levels_m[[10, 11]] = 8888, 0
     site.add(hours.tolist(), dam.rotations_rad[DAY:])
     site.add(hours[:-5].tolist(), levels_m, "level")
     told(site, dam.days[-1])
@@ -484,4 +484,4 @@ def test_finding_that_had_cleared_is_withdrawn_with_the_readings_that_showed_it(
     told(site, DAY + 59)
     history = json.loads(site.run("alarms", "history", "--json").out)
     [alarm] = [each for each in history if each["quantity"] == "diagnosis"]
-    assert (alarm["ending"], "amendments 1" in alarm["detail"]) == ("withdrawn", True)
+    assert (alarm["ending"], "amendment 1" in alarm["detail"]) == ("withdrawn", True)

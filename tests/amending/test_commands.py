@@ -8,6 +8,8 @@ from contextlib import closing
 import pytest
 from pytest import approx
 
+from electrolevel.amending.notes import notes_of
+from electrolevel.config import load_site
 from electrolevel.storage import amendment_store
 from tests.command import electrolevel
 from tests.importing.dam import Dam
@@ -201,7 +203,7 @@ def test_manual_readings_give_a_profile_and_a_doubtful_one_is_questioned(site):
         ("correct B --at 2024-03-02 --value nan --note x", "not a number"),
         ("correct B --at 2024-03-02 --value 1e999 --note x", "not a number"),
         ("correct B --at 2024-03-02 --value -7999 --note x", "no value"),
-        ("correct B --at 2024-03-02 --value 1,234 --note x", "1.234 or 1234"),
+        ("correct B --at 2024-03-02 --value 1,2,3 --note x", "not a number"),
         ("correct B --from 2024-03-02 --invalid --note x", "both --from and --to"),
         ("correct B --from 2025-01-01 --to 2025-02-01 --invalid --note x", "no reading"),
         ("enter --at 2024-03-05 A=1 B=x D=1", 'B: "x" is not a number.\nThere is no channel'),
@@ -265,3 +267,35 @@ def test_file_whose_rows_all_have_one_time_keeps_a_stated_number_of_values(site)
     finished = site.take("time,A\n" + "".join(f"2024-03-01,{n}.5\n" for n in range(2100)))
     assert "2100 rows, 99 rejected" in finished.out
     assert (site.column("A"), len(site.export("conflicts"))) == ([0.5], 2000)
+
+
+def test_withdrawal_names_the_corrections_that_lapse_and_the_history_marks_them(site):
+    site.take(TYPO, "--timezone=-03:00")
+    site.do("correct", "B", "--at", "2024-03-03", "--value", "2.2", "--note", "a typo")
+    assert (
+        "lapse with their readings: 2." in site.do("imports", "withdraw", 1, "--note", "zone").out
+    )
+    assert [row["lapsed"] for row in site.export("amendments")] == ["false", "true", "false"]
+
+
+def test_note_that_two_files_brought_is_shown_once_and_outlives_one_of_them(site):
+    def notes():
+        with site.store() as store:
+            return [(each.id, each.text) for each in notes_of(store, load_site(site.config).site)]
+
+    for value in (1, 2, 3):
+        site.take(f"time,A,remarks\n2024-03-01,{value},new cable fitted\n")
+    assert notes() == [(2, "new cable fitted")]
+    site.do("imports", "withdraw", 1, "--note", "wrong file")
+    assert notes() == [(4, "new cable fitted")]
+    site.undo()
+    site.undo(2)
+    assert notes() == []
+
+
+def test_comma_before_three_digits_is_read_only_if_the_last_values_settle_it(site):
+    assert "1.234 or 1234" in site.do("enter", "--at", DAY, "A=1,234", status=2).err
+    site.take("time,A,B\n2024-03-01,1.2,1200\n")
+    site.do("enter", "--at", DAY, "A=1,234")
+    site.do("enter", "--at", DAY, "B=1,234", status=2)
+    assert site.column("A") == [1.2, 1.234]

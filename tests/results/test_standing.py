@@ -118,3 +118,12 @@ def test_late_device_s_movement_is_not_replaced_by_zero(tmp_path, now):
     assert "later profiles lack S3, S4" in status["advice"]["section A"]
     site.add([now - 0.5], [0.01] * 3)
     assert [alarm["rule"] for alarm in status_of(site)["alarms"]] == ["face"]
+
+
+def test_unfinished_round_beyond_a_limit_is_told_before_its_alarm(site, now):
+    site.section["round"] = "3h"
+    site.run("enter", *(f"S{n}=0.0015" for n in range(5)))
+    assert 'A is beyond the limit of "face"' in site.run("process").err
+    shown = site.run("status").out
+    assert "150 mm against 100" in shown
+    assert "No alarms" not in shown

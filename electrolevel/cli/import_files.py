@@ -49,6 +49,23 @@ class TimeCount(StrEnum):
     UNIX = "unix"
 
 
+class HourStyle(StrEnum):
+    """The values of `--hours`."""
+
+    DECIMAL = "decimal"
+    HHMM = "hhmm"
+    HHMMSS = "hhmmss"
+    HH_MM = "hh.mm"
+    FRACTION = "fraction"
+
+
+TimeColumn = Annotated[
+    str | None,
+    typer.Option("--time-column", metavar="HEADING", help="The column that has the time."),
+]
+Count = Annotated[
+    TimeCount | None, typer.Option("--time-count", help="What times that are numbers count.")
+]
 Sheet = Annotated[
     str | None, typer.Option("--sheet", metavar="NAME", help="Read only this sheet of a workbook.")
 ]
@@ -85,18 +102,15 @@ def import_files(
     ] = None,
     decimal: Decimal = None,
     timezone: Timezone = None,
-    time_column: Annotated[
-        str | None,
-        typer.Option("--time-column", metavar="HEADING", help="The column that has the date."),
-    ] = None,
-    time_count: Annotated[
-        TimeCount | None, typer.Option("--time-count", help="What times that are numbers count.")
+    time_column: TimeColumn = None,
+    time_count: Count = None,
+    hours: Annotated[
+        HourStyle | None,
+        typer.Option("--hours", help="How times of day that are numbers are written."),
     ] = None,
     year: Annotated[
         int | None,
-        typer.Option(
-            "--year", min=1969, max=2999, help="Of a mixed array's first row, if it has none."
-        ),
+        typer.Option("--year", min=1969, max=2999, help="Of the first row, if the rows have none."),
     ] = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
@@ -116,7 +130,7 @@ def import_files(
 
     site_file = load_site(config)
     chosen = ImportOptions(
-        device, dates, decimal, zone_named(timezone), time_column, time_count, year
+        device, dates, decimal, zone_named(timezone), time_column, time_count, year, hours
     )
     # Report a wrong --device once, and before the database is opened.
     ColumnMapping(site_file.site, device)
@@ -143,7 +157,7 @@ def _is_used(summary: Summary) -> bool:
 
     if isinstance(summary, ArchiveSummary):
         return not summary.refused
-    return bool(summary.devices or not summary.rows)
+    return not summary.gave_nothing
 
 
 def zone_named(name: str | None) -> tzinfo | None:

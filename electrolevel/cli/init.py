@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from electrolevel.cli.import_files import Decimal, Encoding, Sheet, Timezone, zone_named
+from electrolevel.cli.import_files import (
+    Count,
+    Decimal,
+    Encoding,
+    Sheet,
+    TimeColumn,
+    Timezone,
+    zone_named,
+)
 from electrolevel.cli.options import DEFAULT_SITE, Config
 from electrolevel.cli.terminal import print_message
 from electrolevel.errors import InputError
@@ -32,20 +40,30 @@ def init(
     sheet: Sheet = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    time_column: TimeColumn = None,
+    time_count: Count = None,
 ) -> None:
     """Write a commented site file to start from."""
     if config.exists():
         raise InputError(f"{config}: is there already. Name another file with -c.")
     if (unit or decimal) and not sensors:
         raise InputError("--unit and --decimal describe a sensor list. Name it with --sensors.")
+    if (time_column or time_count) and not sources:
+        raise InputError("--time-column and --time-count describe a file. Name it with --from.")
     if sources or sensors:
         from electrolevel.importing.drafting.sensor_list import read_sensor_list
+        from electrolevel.importing.parsing.options import ImportOptions
         from electrolevel.importing.site_draft import draft_site
 
         zone_named(timezone)
         listed = read_sensor_list(sensors, unit, decimal, encoding, sheet) if sensors else None
         text, messages = draft_site(
-            sources or [], listed, timezone or "UTC", encoding, None if sensors else sheet
+            sources or [],
+            listed,
+            timezone or "UTC",
+            encoding,
+            None if sensors else sheet,
+            ImportOptions(time_column=time_column, time_count=time_count),
         )
         for message in messages:
             print_message(message)

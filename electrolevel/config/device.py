@@ -1,5 +1,6 @@
 """The settings that every device and channel has, whatever its driver, and the `file` device."""
 
+import re
 from typing import ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -17,6 +18,13 @@ MARKERS_IN_FILES = USUAL_MARKERS.union(
     (6999.0, 7999.0, -999.0, -999.9, -999.99, -999.999, -32768.0),
 )
 """With those that people and other programs write. An import says which of them it met."""
+
+ArrayField = Literal["date", "time", "year", "month", "day", "hhmm", "hour", "minute", "seconds"]
+_ARRAY_TIME = re.compile(
+    r"(year )?day hhmm( seconds)?"
+    r"|(date|year month day|day month year|month day year|year day)"
+    r"( time| hhmm( seconds)?| hour( minute( seconds)?)?)?"
+)
 
 
 class Channel(Settings):
@@ -48,14 +56,19 @@ class Device(Settings):
     """How many times it is read for one scan, which holds each channel's median."""
     array_id: int | None = Field(None, ge=0, le=9999)
     """Which rows of a mixed-array file are its own."""
-    array_time: tuple[Literal["year", "day", "hhmm", "seconds"], ...] = ("year", "day", "hhmm")
-    """What follows the id in those rows."""
+    array_time: tuple[ArrayField, ...] = ("year", "day", "hhmm")
+    """What follows the id in the rows of a file with no header."""
+    array_has_id: bool = True
+    """False if those rows begin with their time."""
 
     @field_validator("array_time")
     @classmethod
     def _in_the_loggers_order(cls, given: tuple[str, ...]) -> tuple[str, ...]:
-        if " ".join(given).removeprefix("year ").removesuffix(" seconds") != "day hhmm":
-            raise ValueError("write [year, day, hhmm, seconds], less year or seconds if absent.")
+        if not _ARRAY_TIME.fullmatch(" ".join(given)):
+            raise ValueError(
+                "write [year, day, hhmm, seconds], less year or seconds if absent, or a date such "
+                "as [year, month, day] or [date], and then hhmm, time, or hour, minute, seconds."
+            )
         return given
 
     def markers(self, channel: str) -> frozenset[float]:
@@ -76,6 +89,7 @@ class FileDevice(Device):
     """The file that the daemon follows, or a pattern such as `logs/*.dat`."""
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
+    hours: Literal["decimal", "hhmm", "hhmmss", "hh.mm", "fraction"] | None = None
     encoding: str | None = None
     time_column: str | None = None
     stale_after: Interval | None = None
@@ -86,7 +100,7 @@ class FileDevice(Device):
         why = {"samples": "a file device is never polled. Remove it."}
         if self.path is None:
             why["poll"] = 'a file device is never polled. Remove it, or give a "path" to follow.'
-            for key in ("dates", "decimal", "encoding", "time_column"):
+            for key in ("dates", "decimal", "hours", "encoding", "time_column"):
                 why[key] = 'is only for a followed file. Remove it, or give a "path" to follow.'
         elif not self.path.name:
             why["path"] = "names no file. Give one such as logs/tilt.dat."

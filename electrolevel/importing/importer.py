@@ -20,8 +20,11 @@ from electrolevel.importing.formats.detection import (
 )
 from electrolevel.importing.formats.mixed_array import arrays_for_devices, is_mixed_array
 from electrolevel.importing.formats.table import RawTable
+from electrolevel.importing.layouts.reshaped_table import ReshapedTable
+from electrolevel.importing.layouts.reshaping import headings_of, reshaped
 from electrolevel.importing.parsing.column_mapping import ColumnMapping
 from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
+from electrolevel.importing.parsing.options import with_all_doubts
 from electrolevel.importing.parsing.row_blocks import headings_for
 from electrolevel.importing.parsing.scan_builder import ParsedScan, ScanBuilder
 from electrolevel.importing.summary import DeviceSummary, Summary, listed
@@ -59,7 +62,7 @@ def import_file(
     and `seed_from` the real one, which is only read.
     """
     checksums: list[str] = []
-    headings = partial(headings_for, ColumnMapping(site, options.device))
+    headings = partial(headings_of, partial(headings_for, ColumnMapping(site, options.device)))
     summaries: list[Summary] = []
     reasons: list[str] = []
     with open_contents(path, name, lambda f: checksums.append(records.checksum_of(f))) as contents:
@@ -112,16 +115,25 @@ def _inspect(
     progress: Progress,
 ) -> list[FileInspection]:
     """Inspect all the tables of one file, and add to `notes` what is left out of them."""
-    inspections: list[FileInspection] = []
-    for table in tables:
-        parts, left_out = parts_of(table, site, options)
-        notes.extend(left_out)
-        try:
-            inspections += [FileInspection(*part, progress) for part in parts]
-        except InputError as error:
-            if len(tables) == 1:
-                raise
-            raise InputError(f"{error} No sheet was stored; --sheet imports one alone.") from None
+
+    def inspect(options: ImportOptions) -> tuple[list[FileInspection], list[str]]:
+        inspections, said = [], []
+        for table in tables:
+            parts, left_out = parts_of(table, site, options)
+            said += left_out
+            for part in parts:
+                inspections.append(FileInspection(*part, progress))
+                if isinstance(part[0], ReshapedTable):
+                    inspections[-1].notes[:0] = part[0].notes()
+        return inspections, said
+
+    try:
+        inspections, said = with_all_doubts(inspect, options)
+    except InputError as error:
+        if len(tables) == 1:
+            raise
+        raise InputError(f"{error} No sheet was stored; --sheet imports one alone.") from None
+    notes += said
     if len(tables) > 1:
         _refuse_rival_sheets(name, site, tables, inspections)
     return inspections
@@ -135,7 +147,8 @@ def _refuse_rival_sheets(
     copied = {each.channel or key for key, each in site.gauges.items() if each.unit != "mm"}
     channels = [set().union(*each.channels.values()) - copied for each in inspections]
     for one, other in combinations(range(len(tables)), 2):
-        if shared := sorted(channels[one] & channels[other]):
+        shared = sorted(channels[one] & channels[other])
+        if shared and inspections[one].days() & inspections[other].days():
             raise InputError(
                 f"{name}: the sheets {sheet_names([tables[one], tables[other]])} hold different "
                 f"tables of {listed(shared)}, and one may hold results. Choose one with --sheet."
@@ -159,7 +172,8 @@ def parts_of(
     """The arguments of each `import_table` that a file needs, and remarks on what is left out."""
     if is_mixed_array(table):
         return arrays_for_devices(table, site, options)
-    return [(table, site, options)], []
+    find = partial(headings_for, ColumnMapping(site, options.device))
+    return [(reshaped(table, find), site, options)], []
 
 
 def import_table(
@@ -218,6 +232,7 @@ def _add_to_summary(summary: Summary, batch: list[ParsedScan], written: WriteRes
     kept = {(c.time_us, c.channel, c.value): c.stored_value for c in written.conflicts}
     for parsed, outcome in zip(batch, written.outcomes, strict=True):
         scan = parsed.scan
+        summary.cells += len(scan.channels) * (outcome is not Outcome.REFUSED)
         if outcome is Outcome.REFUSED:
             why = f"over {MOST_REPEATS} rows give other values for its time. Is the hour missing?"
             summary.rejected.add(parsed.line_of(0), why)

@@ -1,5 +1,6 @@
 """Drafts a site file from a sensor list and from the columns of files of readings, for `init`."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +13,11 @@ from electrolevel.importing.drafting.channels import (
     find_reservoir,
     pair_columns,
 )
-from electrolevel.importing.drafting.file_columns import FileColumn, read_columns
+from electrolevel.importing.drafting.file_columns import (
+    FileColumn,
+    described_problems,
+    read_columns,
+)
 from electrolevel.importing.drafting.sensor_list import ListedSensor, SensorList
 from electrolevel.importing.drafting.yaml_text import (
     comment,
@@ -23,6 +28,8 @@ from electrolevel.importing.drafting.yaml_text import (
 )
 from electrolevel.importing.formats.table import quoted
 from electrolevel.importing.parsing.column_mapping import fold
+from electrolevel.importing.parsing.hours import HOUR_US
+from electrolevel.importing.parsing.options import ImportOptions
 from electrolevel.importing.summary import listed
 
 _TOP = """\
@@ -51,6 +58,7 @@ _ABOVE_SECTIONS = """
 #   slab: {thickness_m: [PLINTH, CREST], fck_mpa: MPA}   for moments
 sections:"""
 _DAY_H = 24
+_SHORTEST_ROUND_H = 3
 _LONGEST_BRIDGED_H = 36
 
 
@@ -60,6 +68,7 @@ def draft_site(
     zone: str = "UTC",
     encoding: str | None = None,
     sheet: str | None = None,
+    options: ImportOptions | None = None,
 ) -> tuple[str, list[str]]:
     """The text of a site file, and messages on how it was drafted. Raises InputError.
 
@@ -69,8 +78,9 @@ def draft_site(
         zone: The site's time zone.
         encoding: Of the sources, if it is not Unicode or Windows-1252.
         sheet: The only sheet to read of each source.
+        options: Which column has the time, and what it counts, if that is in doubt.
     """
-    files = {path: read_columns(path, encoding, sheet) for path in sources}
+    files = {path: read_columns(path, encoding, sheet, options) for path in sources}
     messages = [f"{path}: {note}." for path, file in files.items() for note in file.notes]
     columns = _distinct([file.columns for file in files.values()])
     pairs: dict[str, FileColumn] = {}
@@ -98,10 +108,12 @@ def draft_site(
         at = [each.heading for each in others].index(reservoir.heading)
         lines += _gauge(names[at], reservoir)
     if sensors:
-        lines += [*_sensors(sensors), *_sections(sensors)]
+        lines += [*_sensors(sensors), *_sections(sensors, pairs)]
         messages += _what_remains(sensors, pairs, others, reservoir)
     else:
         lines.append(_NO_SENSORS)
+        if problems := described_problems(others):
+            messages.append(f"These columns are no channels: {problems}.")
     text = "".join(f"{line}\n" for line in lines)
     parse_site(text, f"the draft from {paths[0]}")
     return text, messages
@@ -195,7 +207,7 @@ def _sensor(sensor: ListedSensor, usual_unit: str, is_placed: bool) -> str:
     return f"{line}  {comment('; '.join(filter(None, remarks)))}" if any(remarks) else line
 
 
-def _sections(found: SensorList) -> Iterator[str]:
+def _sections(found: SensorList, pairs: dict[str, FileColumn]) -> Iterator[str]:
     if found.sections:
         yield _ABOVE_SECTIONS
     for name, section in found.sections.items():
@@ -204,8 +216,20 @@ def _sections(found: SensorList) -> Iterator[str]:
             yield "    length_m: unknown  # give it, or profiles end at the last sensor"
         else:
             yield f"    length_m: {number(section.length_m)}"
+        if hours := _round_h([pairs[each] for each in section.places_m if each in pairs]):
+            yield f"    round: {hours}h  # the sensors are read one after another"
         places = sorted(section.places_m.items(), key=lambda each: each[1])
         yield from wrapped_mapping("sensors", (f"{scalar(n)}: {number(x)}" for n, x in places), 4)
+
+
+def _round_h(columns: list[FileColumn]) -> int | None:
+    """The length of a round, if the first day's readings are spread over a visit on foot."""
+    firsts = [column.first for column in columns if column.first]
+    times_us = [each.clock_us or 0 for each in firsts if each.day == firsts[0].day]
+    spread_us = max(times_us, default=0) - min(times_us, default=0)
+    hours = max(_SHORTEST_ROUND_H, math.ceil(1.5 * spread_us / HOUR_US))
+    interval_us = min((each.interval_us for each in columns if each.interval_us), default=math.inf)
+    return hours if spread_us and interval_us >= 2 * hours * HOUR_US else None
 
 
 def _what_remains(

@@ -10,6 +10,8 @@ from electrolevel.storage.merging import Outcome
 from electrolevel.times import EARLIEST, LATEST, format_time, now_us
 
 MOST_SHOWN = 10
+MOST_NAMED = 200
+"""Of the columns or the instruments that are left out."""
 
 _OUTCOMES = {
     Outcome.STORED: "stored",
@@ -81,6 +83,13 @@ class Summary:
     conflicts: Remarks = field(default_factory=Remarks)
     skipped: Remarks = field(default_factory=Remarks)
     """Titles, units and comments."""
+    statistics: Remarks = field(default_factory=Remarks)
+    """Rows of totals, with their labels."""
+    zone_titles: Remarks = field(default_factory=Remarks)
+    """Titles that speak of a time zone."""
+    cells: int = 0
+    """How many were given to channels."""
+    empty_cells: int = 0
     notes: list[str] = field(default_factory=list)
     """How the table was read."""
     field_notes: list[FieldNote] = field(default_factory=list)
@@ -89,6 +98,11 @@ class Summary:
     """A few, as they were understood, for a preview."""
     import_id: int | None = None
     """On a file's last summary, the number of its import."""
+
+    @property
+    def gave_nothing(self) -> bool:
+        """Whether it has rows of data, but every one was rejected or held no reading."""
+        return self.rows > 0 and self.cells <= self.empty_cells + self.unreadable.count
 
     def results(self, zone: tzinfo) -> Iterator[str]:
         """The counts, as lines of text."""
@@ -116,6 +130,12 @@ class Summary:
         if self.skipped.count:
             lines = listed([str(line) for line, _ in self.skipped.first], self.skipped.count)
             yield f"{self.name}: lines skipped as titles, units or comments: {lines}."
+        if self.statistics.count:
+            rows = [f"{label} (line {line})" for line, label in self.statistics.first]
+            names = listed(rows, self.statistics.count)
+            yield f"{self.name}: rows of statistics are left out: {names}."
+        if self.gave_nothing and self.devices:
+            yield f"{self.name}: no reading was taken, since the channels' cells hold no numbers."
         for found, verdict in ((self.markers, _MARKER), (self.unlisted_markers, _UNLISTED)):
             for value, cells in found.items():
                 line, channel = cells.first[0]
@@ -137,7 +157,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(names: Sequence[str], total: int | None = None) -> str:
+def listed(names: Sequence[str], total: int | None = None, most: int = MOST_SHOWN) -> str:
     """The first few names, and how many more there are."""
-    more = (total or len(names)) - len(names[:MOST_SHOWN])
-    return ", ".join(names[:MOST_SHOWN]) + (f" and {more} more" if more else "")
+    more = (total or len(names)) - len(names[:most])
+    return ", ".join(names[:most]) + (f" and {more} more" if more else "")

@@ -54,6 +54,7 @@ class Upload(BaseModel):
     sheet: str = ""
     time_column: str = ""
     time_count: Literal["", "days1900", "days1904", "unix"] = ""
+    hours: Literal["", "decimal", "hhmm", "hhmmss", "hh.mm", "fraction"] = ""
     year: int | None = Field(None, ge=1969, le=2999)
     encoding: str = Field("", pattern=r"^[\w .-]*$")
     replace: bool = False
@@ -177,6 +178,7 @@ def _options(given: Upload) -> ImportOptions:
         time_column=given.time_column or None,
         time_count=given.time_count or None,
         year=given.year,
+        hours=given.hours or None,
     )
 
 

@@ -61,7 +61,7 @@ def test_error_that_an_ods_file_saves_as_zero_is_no_reading(tmp_path):
         b"<text:p>#DIV/0!</text:p></table:table-cell>"
     )
     dam = Dam(tmp_path)
-    dam.take(ods([HEAD, [TEN, errors]]))
+    dam.take(ods([HEAD, [TEN, errors]]), status=2)
     assert list(dam.readings().values()) == ["bad", "bad"]
 
 

@@ -47,7 +47,7 @@ def test_spelling_of_a_time(text, expected):
     "text",
     [
         *("", "45362.5", "32:05.8", "2024-02-30", "2024-04-23 24:01", "2024-04-23 10:61"),
-        *("2024-04-23 10:3", "2024-04-23 10", "2024-04-23 15:00 AM", "2024-04-23 10:00 BRT"),
+        *("2024-04-23 10:3", "2024-04-23 10", "2024-04-23 15:00 AM", "2024-04-23 10:00 IST"),
         *("1899-12-30 10:00", "2024-04", "2024-04-23 10:00-0", "2024-04-23 10:00-03:0"),
     ],
 )
@@ -108,7 +108,7 @@ def test_two_columns_of_dates_need_a_choice(tmp_path):
 
 def test_unreadable_hour_is_not_taken_for_midnight(tmp_path):
     dam = Dam(tmp_path)
-    finished = dam.take("data,hora,A\n2024-01-01,,1\n2024-01-02,10:00,2\n2024-01-03,1030,3\n")
+    finished = dam.take("data,hora,A\n2024-01-01,,1\n2024-01-02,10:00,2\n2024-01-03,10h3,3\n")
     assert "3 rows, 2 rejected" in finished.out
     assert dam.times() == ["2024-01-02T10:00:00"]
 

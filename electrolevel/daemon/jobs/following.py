@@ -29,8 +29,8 @@ _log = logging.getLogger(__name__)
 _STOP_WAIT_S = 2.0
 _SINGLE_READ_S = 60.0
 _OPTION = re.compile(
-    r"(?<![^\s(])--(dates|decimal|encoding|time-column|timezone)\b"
-    r"(=| (?=dmy|mdy|ymd|point|comma))?"
+    r"(?<![^\s(])--(dates|decimal|hours|encoding|time-column|timezone)\b"
+    r"(=| (?=dmy|mdy|ymd|point|comma|decimal|hh|fraction))?"
 )
 
 

@@ -28,6 +28,7 @@ _LEVEL = re.compile(
     r"|nivel(d[ae]?agua)?|reservatorio|lago|montante)"
     r"((d[aeo]|a)?(reservatorio|res|lago|montante))*"
 )
+_TILT = re.compile(r"tilt|inclina(tion|cao)|rota(tion|cao)|angle|angulo|reading|leitura")
 _ABOVE_SEA_LEVEL = re.compile(r"m\W*(a\W*s\W*l|s\W*n\W*m)\W*", re.IGNORECASE)
 _HOUR = timedelta(hours=1)
 
@@ -52,10 +53,16 @@ def pair_columns(
     pairs: dict[str, FileColumn] = {}
     notes = []
     by_channel = f"{found.channel_heading} gives the headings of"
+    tilts = {
+        column.heading: _loose(column.instrument)
+        for column in columns
+        if column.instrument and _is_tilt(column.heading.removeprefix(column.instrument))
+    }
     for how, of_sensor, of_heading in (
         ("", lambda sensor: fold(sensor.name), fold),
         ("the readings' headings are spelt otherwise for", _loose_name, _loose),
         (by_channel, lambda sensor: fold(sensor.channel), fold),
+        ("the tilt is read from", _loose_name, lambda heading: tilts.get(heading, "")),
     ):
         taken = set(pairs.values())
         fitting: dict[str, tuple[list[ListedSensor], list[FileColumn]]]
@@ -81,6 +88,13 @@ def pair_columns(
                     f"{sensor.unit.raw}, but its readings are in {read_in}. Convert the factors."
                 )
     return pairs, notes
+
+
+def _is_tilt(heading: str) -> bool:
+    title, unit = split_unit(heading)
+    return bool(_TILT.fullmatch("".join(plain_words(title)))) or (
+        not unit and raw_unit(title) in ELECTRICAL_UNITS
+    )
 
 
 def _loose_name(sensor: ListedSensor) -> str:

@@ -1,34 +1,44 @@
 """Finds the columns of readings in a logger file or a spreadsheet, with no site file to go by."""
 
+import re
 import statistics
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
 from electrolevel.config import parse_site
 from electrolevel.errors import InputError
+from electrolevel.importing.drafting.array_devices import array_devices
+from electrolevel.importing.drafting.list_headings import Role, role_of
 from electrolevel.importing.drafting.list_layout import list_headings
-from electrolevel.importing.formats import mixed_array
 from electrolevel.importing.formats.delimited import MOST_COLUMNS
 from electrolevel.importing.formats.detection import open_tables
-from electrolevel.importing.formats.table import RawTable
+from electrolevel.importing.formats.mixed_array import is_mixed_array
+from electrolevel.importing.formats.table import RawTable, quoted
+from electrolevel.importing.layouts.reshaping import headings_of, reshaped
 from electrolevel.importing.parsing.column_mapping import (
     ColumnMapping,
     fold,
+    long_name,
     remarks_column,
-    unguard,
 )
-from electrolevel.importing.parsing.dates import ORDERS, read_stamp
-from electrolevel.importing.parsing.header import Header, TimeColumns
-from electrolevel.importing.parsing.numbers import is_number
-from electrolevel.importing.parsing.row_blocks import MOST_ROWS_BEFORE_READINGS
+from electrolevel.importing.parsing.dates import ORDERS, Stamp, read_stamp
+from electrolevel.importing.parsing.header import Header
+from electrolevel.importing.parsing.instruments import LongColumns, NameWatch, Naming
+from electrolevel.importing.parsing.numbers import is_number, unbracketed
+from electrolevel.importing.parsing.options import Doubt, ImportOptions
+from electrolevel.importing.parsing.remarks import is_prose
+from electrolevel.importing.parsing.row_blocks import top_rows
+from electrolevel.importing.parsing.time_columns import TimeColumns, TimeRules
+from electrolevel.importing.summary import MOST_NAMED, listed
 
 _ROWS_SAMPLED = 1000
 _ROWS_OF_A_NAME = 10
-_ARRAY_TIMES = (("year", "day", "hhmm"), ("day", "hhmm"))
+_ROW_NUMBER = re.compile(r"#|record|rec|recnum|no\.?|n[o°]|index|item|row|linha|seq")
+_PLACE = re.compile(r"(lat|lon|long|latitude|longitude)\b.*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +51,10 @@ class FileColumn:
     """Why it cannot be a channel."""
     interval_us: int | None = None
     """The usual time between the rows of its table."""
+    instrument: str = ""
+    """Whose rows it is in, if instruments are stacked."""
+    first: Stamp | None = None
+    """The time of that instrument's first row."""
 
 
 @dataclass(slots=True)
@@ -59,29 +73,49 @@ class _Layout:
     time: TimeColumns | None
     units: list[str]
     sample: list[list[str]]
+    doubts: list[str] = field(default_factory=list)
 
 
-def read_columns(path: Path, encoding: str | None = None, sheet: str | None = None) -> FileColumns:
+def read_columns(
+    path: Path,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    options: ImportOptions | None = None,
+) -> FileColumns:
     """The columns of a file, from all of its sheets or one. Raises InputError if it has none."""
-    with open_tables(path, _headings, encoding, sheet) as (tables, notes):
+    options = options or ImportOptions()
+    headings = partial(headings_of, partial(_headings, options))
+    with open_tables(path, headings, encoding, sheet) as (tables, notes):
         found = FileColumns(notes=notes)
         for table in tables:
-            if mixed_array.is_mixed_array(table):
-                found.arrays |= _array_devices(table)
+            if is_mixed_array(table):
+                found.arrays |= array_devices(table, found.notes)
             else:
-                found.columns += _columns(table)
+                found.columns += _columns(reshaped(table), options, found.notes)
     return found
 
 
-def _headings(table: RawTable) -> list[str] | None:
-    layout = _layout(table)
+def described_problems(columns: Sequence[FileColumn]) -> str:
+    """The columns that cannot be channels, by their causes."""
+    by_problem: dict[str, dict[str, None]] = defaultdict(dict)
+    for column in columns:
+        if column.problem:
+            by_problem[column.problem][quoted(column.heading)] = None
+    return "; ".join(
+        f"{listed(list(headings), most=MOST_NAMED)} ({'each ' * (len(headings) > 1)}{problem})"
+        for problem, headings in by_problem.items()
+    )
+
+
+def _headings(options: ImportOptions, table: RawTable) -> list[str] | None:
+    layout = _layout(table, options)
     if not layout or not layout.time or list_headings(table) == layout.header.names:
         return None
-    has_numbers = layout.header.long or any(not each.problem for each in _wide_columns(layout))
+    has_numbers = layout.header.long or any(not c.problem for c in _wide_columns(layout).values())
     return layout.header.names if has_numbers else None
 
 
-def _layout(table: RawTable) -> _Layout | None:
+def _layout(table: RawTable, options: ImportOptions) -> _Layout | None:
     """The likeliest header, which names a time and many columns, and the rows below it."""
     site = "site: {name: none}\ndevices: {none: {driver: file, channels: {'\ue002': {}}}}"
     mapping = ColumnMapping(parse_site(site).site)
@@ -89,16 +123,17 @@ def _layout(table: RawTable) -> _Layout | None:
     best: Header | None = None
     units: list[str] | None = None
     score, toa5 = (False, 0), False
-    for line, cells in islice(rows, MOST_ROWS_BEFORE_READINGS):
+    for line, cells in top_rows(rows):
         if not any(cells):
             continue
         if fold(cells[0]) == "toa5":
             best, score, toa5 = None, (False, 0), True
             continue
-        time = best.time_columns(table.name, cells, None) if best else None
+        time, doubts = _time_of(table.name, best, cells, options) if best else (None, [])
         if best and time and (score[0] or any(map(is_number, cells))):
             sample = [cells, *(cells for _, cells in islice(rows, _ROWS_SAMPLED))]
-            return _Layout(best, time, units or [], [row for row in sample if time.stamp(row)])
+            timed = [row for row in sample if time.stamp(row)]
+            return _Layout(best, time, units or [], timed, doubts)
         found = Header(line, cells, mapping, toa5=toa5)
         rank = found.score[0], sum(bool(cell.strip()) for cell in cells)
         if rank > score and rank[1] > 1 and not (toa5 and best) and not any(map(read_stamp, cells)):
@@ -109,67 +144,182 @@ def _layout(table: RawTable) -> _Layout | None:
     return _Layout(best, None, units or [], []) if best and score[0] else None
 
 
-def _columns(table: RawTable) -> list[FileColumn]:
-    layout = _layout(table)
-    columns = []
-    if layout:
-        columns = _long_columns(table, layout) if layout.header.long else _wide_columns(layout)
-    if all(column.problem for column in columns):
+def _time_of(
+    name: str, header: Header, cells: list[str], options: ImportOptions
+) -> tuple[TimeColumns | None, list[str]]:
+    """Where the time is, and the doubts that the import will have. They do not change a draft."""
+    doubts: dict[str, str] = {}
+    while True:
+        rules = TimeRules(options.time_column, options.time_count, options.year)
+        try:
+            return header.time_columns(name, cells, rules), list(doubts.values())
+        except Doubt as doubt:
+            if doubt.option in doubts:
+                raise
+            doubts[doubt.option] = str(doubt).removeprefix(f"{name}:{header.line}: ")
+            options = doubt.lifted(options)
+
+
+def _columns(table: RawTable, options: ImportOptions, notes: list[str]) -> list[FileColumn]:
+    layout = _layout(table, options)
+    if layout is None:
         raise InputError(
             f"{table.name}: no header with a time and columns of numbers is found. "
             'Add a row of names above the readings, with "time" above the times.'
         )
+    wide = _wide_columns(layout)
+    long = _stacking(table, layout, wide)
+    columns = _long_columns(table, layout, long, wide) if long else list(wide.values())
+    if all(column.problem for column in columns):
+        causes = described_problems(columns) or "it has only the time"
+        raise InputError(
+            f"{table.name}:{layout.header.line}: no column can be a channel: {causes}."
+        )
     if len(columns) > MOST_COLUMNS:
         raise InputError(f"{table.name}: names over {MOST_COLUMNS} channels. Split the file.")
+    notes += [f"to import it: {doubt.removesuffix('.')}" for doubt in layout.doubts]
+    if layout.time is None and any(any(map(is_number, cells)) for cells in _below(table, layout)):
+        raise InputError(
+            f"{table.name}:{layout.header.line}: no date and time is found in the rows below. "
+            "Save the times as in 2025-03-01 10:00:00, or name their column with --time-column, "
+            "or say what they count with --time-count."
+        )
     return columns
 
 
-def _wide_columns(layout: _Layout) -> list[FileColumn]:
+def _below(table: RawTable, layout: _Layout) -> list[list[str]]:
+    rows = (cells for line, cells in top_rows(table.rows()) if line > layout.header.line)
+    return list(islice(rows, 2 * layout.header.toa5, None))
+
+
+def _wide_columns(layout: _Layout) -> dict[int, FileColumn]:
     header, time = layout.header, layout.time
-    headings = [unguard(name.strip()).strip() for name in header.names]
+    headings = [long_name(name) for name in header.names]
     counts = Counter(headings)
-    others = {*header.named_as_time, *((time.date, time.clock) if time else ())}
-    others |= {remarks_column(header.names), *header.named_as_remarks}
-    interval_us = _interval_us(time, layout.sample)
-    columns = []
+    others = {*(time.columns if time else header.named_as_time), remarks_column(header.names)}
+    others.update(header.named_as_remarks)
+    interval_us = _interval_us([s for row in layout.sample if time and (s := time.stamp(row))])
+    columns = {}
     for at, heading in enumerate(headings):
         if not fold(heading) or at in others or (header.toa5 and fold(heading) == "record"):
             continue
         cells = [row[at] for row in layout.sample if at < len(row) and row[at].strip()]
+        named = header.time_headings.get(at)
         problem = ""
         if counts[heading] > 1:
             problem = "heads several columns: rename them to use it"
-        elif cells and (not any(map(is_number, cells)) or _mostly_sentences(cells)):
+        elif named and at in header.named_as_time and (named.sure or _are_whole(cells)):
+            problem = "is headed as a time"
+        elif cells and (
+            not any(is_number(unbracketed(c)) for c in cells) or _mostly_sentences(cells)
+        ):
             problem = "holds text"
+        elif _are_whole(cells) and (_ROW_NUMBER.fullmatch(fold(heading)) or at in header.namings):
+            problem = "numbers the rows or their station"
         unit = "".join(layout.units[at : at + 1]).strip()
-        columns.append(FileColumn(heading, unit, problem, interval_us))
+        columns[at] = FileColumn(heading, unit, problem, interval_us)
     return columns
+
+
+def _are_whole(cells: list[str]) -> bool:
+    return bool(cells) and all(cell.strip().isdigit() for cell in cells)
 
 
 def _mostly_sentences(cells: list[str]) -> bool:
     return 2 * sum(cell.strip().count(" ") > 1 for cell in cells) > len(cells)
 
 
-def _long_columns(table: RawTable, layout: _Layout) -> list[FileColumn]:
-    long, time = layout.header.long, layout.time
-    first_rows: dict[str, list[list[str]]] = {}
-    for _, cells in table.rows():
-        if long and time and long.channel < len(cells) and time.stamp(cells):
-            rows = first_rows.setdefault(unguard(cells[long.channel].strip()).strip(), [])
-            if len(rows) < _ROWS_OF_A_NAME:
-                rows.append(cells)
-        if len(first_rows) > MOST_COLUMNS:
-            break
-    return [
-        FileColumn(name, interval_us=_interval_us(time, rows))
-        for name, rows in first_rows.items()
-        if fold(name)
+def _stacking(table: RawTable, layout: _Layout, wide: dict[int, FileColumn]) -> LongColumns | None:
+    """The columns of names and of values, if the rows are not all of one series."""
+    header, time, long = layout.header, layout.time, layout.header.long
+    if time is None or header.toa5 or (long and long.quality is not None):
+        return long
+    namings = header.namings
+    names = [at for at, naming in namings.items() if naming is Naming.INSTRUMENT]
+    names = names or _mixed(
+        table, time, {at: n for at, n in namings.items() if n is not Naming.QUANTITY}
+    )
+    names = names[:1] or _told_apart(layout, time)
+    names += [
+        at for at, naming in namings.items() if naming is Naming.QUANTITY and at not in names
+    ][:1]
+    if not names:
+        return long
+    plain = [value for value in long.values if not value[1]] if long else []
+    values = [
+        (at, column.heading)
+        for at, column in wide.items()
+        if at not in (*names, *dict(plain))
+        and not column.problem
+        and not _describes(column.heading)
     ]
+    return LongColumns(tuple(names), (*plain, *values))
 
 
-def _interval_us(time: TimeColumns | None, rows: list[list[str]]) -> int | None:
+def _mixed(table: RawTable, time: TimeColumns, namings: dict[int, Naming]) -> list[int]:
+    """The columns whose names show that the rows are of several instruments."""
+    watches = {at: NameWatch(naming) for at, naming in namings.items()}
+    for _, cells in table.rows() if watches else ():
+        if stamp := time.stamp(cells):
+            for at, watch in watches.items():
+                watch.see("".join(cells[at : at + 1]), stamp)
+    return [at for at, watch in watches.items() if watch.mixed]
+
+
+def _told_apart(layout: _Layout, time: TimeColumns) -> list[int]:
+    """A column of text, whatever its heading, if most times have several rows that differ in it."""
+    rows = layout.sample
+    stamps = [time.stamp(cells) for cells in rows]
+    if 3 * len(set(stamps)) > 2 * len(rows):
+        return []
+    for at in set(range(min(map(len, rows), default=0))).difference(time.columns):
+        names = [cells[at] for cells in rows]
+        if all(map(is_prose, names)) and len({*zip(names, stamps, strict=True)}) == len(rows):
+            return [at]
+    return []
+
+
+def _describes(heading: str) -> bool:
+    """Whether a column says where or what an instrument is, and so holds no readings."""
+    roles = (Role.SECTION, Role.FACTOR, Role.SERIAL, Role.CHANNEL)
+    return role_of(heading) in roles or bool(_PLACE.fullmatch(heading.lower()))
+
+
+def _long_columns(
+    table: RawTable, layout: _Layout, long: LongColumns, wide: dict[int, FileColumn]
+) -> list[FileColumn]:
+    time = layout.time
+    first_times: dict[tuple[str, ...], list[Stamp]] = {}
+    for _, cells in table.rows():
+        if time and max(long.names) < len(cells):
+            stamps = first_times.get(names := long.name_in(cells), [])
+            if len(stamps) < _ROWS_OF_A_NAME and (stamp := time.stamp(cells)):
+                first_times[names] = [*stamps, stamp]
+        if len(first_times) > MOST_COLUMNS:
+            break
+    columns = {
+        (heading := long_name(*names, ending)): FileColumn(
+            heading,
+            wide[at].unit if ending else "",
+            interval_us=_interval_us(stamps),
+            instrument=long_name(names[0]),
+            first=stamps[0],
+        )
+        for names, stamps in first_times.items()
+        if fold(names[0])
+        for at, ending in long.values
+    }
+    used = {*long.names, *dict(long.values), long.quality, long.reason}
+    unused = [
+        replace(column, problem=column.problem or "describes the instruments")
+        for at, column in wide.items()
+        if at not in used and long.quality is None
+    ]
+    return [*columns.values(), *unused]
+
+
+def _interval_us(stamps: list[Stamp]) -> int | None:
     """The median step between times, in the order of day and month that makes it shortest."""
-    stamps = [stamp for row in rows if time and (stamp := time.stamp(row))]
     medians = []
     for order in ORDERS:
         if all(getattr(stamp.day, order) is not None for stamp in stamps):
@@ -177,33 +327,3 @@ def _interval_us(time: TimeColumns | None, rows: list[list[str]]) -> int | None:
             if steps := [later - earlier for earlier, later in pairwise(times)]:
                 medians.append(statistics.median_low(steps))
     return min(medians, default=None)
-
-
-def _array_devices(table: RawTable) -> dict[int, list[str]]:
-    widths = mixed_array.widths_of(table)
-    devices = {
-        array_id: list(_array_device(table, array_id, mixed_array.usual_width(its_widths)))
-        for array_id, its_widths in widths.items()
-    }
-    if all(len(lines) == 1 for lines in devices.values()):
-        raise InputError(
-            f"{table.name}: has no header, and no day and hhmm after an array id. "
-            "Add a row that names the columns."
-        )
-    return devices
-
-
-def _array_device(table: RawTable, array_id: int, width: int) -> Iterator[str]:
-    as_table = partial(mixed_array.ArrayTable, table, array_id, width, year=2000)
-    fields = next((each for each in _ARRAY_TIMES if as_table(each).has_times()), None)
-    if fields is None or width < len(fields) + 2:
-        yield f"  # Array {array_id} is left out: it has no day and hhmm followed by values."
-        return
-    yield from (f"  array-{array_id}:", "    driver: file", f"    array_id: {array_id}")
-    yield f"    # If column {len(fields) + 2} holds the seconds, add `seconds` and remove it."
-    yield f"    array_time: [{', '.join(fields)}]" + "  # import with --year" * (
-        "year" not in fields
-    )
-    yield "    channels:  # a column is a position in the row, and the array id is the first"
-    for at in range(len(fields) + 2, width + 1):
-        yield f"      a{array_id}_{at}: {{column: {at}}}"

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from datetime import tzinfo
 
-from electrolevel.errors import InputError
 from electrolevel.importing.following.excerpt import last_line_of
 from electrolevel.importing.formats.table import Row, quoted
 from electrolevel.importing.parsing.dates import ORDERS, Day, Stamp
 from electrolevel.importing.parsing.inspection import FileInspection
 from electrolevel.importing.parsing.local_times import WallClock
 from electrolevel.importing.parsing.numbers import NumberReader
+from electrolevel.importing.parsing.options import Doubt, ImportOptions
 from electrolevel.importing.parsing.row_blocks import RowBlock
+from electrolevel.importing.parsing.time_evidence import facts_about_time
 from electrolevel.importing.summary import Summary
 from electrolevel.times import DAY_US, from_us
 
@@ -67,15 +68,21 @@ class StorableLines:
         """The header, and the first rows that showed how the file spells dates and numbers."""
         return sorted(self._heading.union(*self._evidence.values()))
 
-    def check_year(self) -> None:
-        """Raise InputError if all rows are of one day, such as 24/04/13, whose year may lead."""
-        if len(self._days) == 1:
-            ((day, line),) = self._days.items()
-            if day.ymd not in (None, getattr(day, self._inspection.order)):
-                raise InputError(
-                    f"{self._inspection.name}:{line}: {quoted(day.text)} may have its year first "
-                    "or last, and no other date settles it. Give --dates."
-                )
+    def check_first_day(self, options: ImportOptions) -> None:
+        """Raise Doubt if all rows are of one day, and the next may show that it was misread."""
+        if len(self._days) != 1:
+            return
+        ((day, line),) = self._days.items()
+        order = self._inspection.order
+        if not options.dates and day.ymd not in (None, getattr(day, order)):
+            raise Doubt(
+                f"{self._inspection.name}:{line}: {quoted(day.text)} may have its year first "
+                "or last, and no other date settles it. Give --dates.",
+                "dates",
+                order,
+            )
+        if not options.hours:
+            self._inspection.times.check_first_hour()
 
     def _in_clock_change(self, clock: WallClock, stamp: Stamp) -> bool:
         order = self._inspection.order
@@ -92,11 +99,16 @@ class StorableLines:
             yield day
         if (fitting := tuple(getattr(day, each) is None for each in ORDERS)) not in self._evidence:
             yield fitting
-        if long and not self._inspection.named(cells[long.channel], long.quality is not None):
+        yield from (
+            fact for fact in facts_about_time(block.time, cells) if fact not in self._evidence
+        )
+        if long and not self._inspection.coverage.matches(long, long.name_in(cells)):
             return
         values = [cells[at] for at in block.header.value_columns]
+        times = block.columns_of_times
+        others = [cell for at, cell in enumerate(cells) if at not in times]
         for mark, other in (".,", ",."):
-            for place, some in (("values", values), ("anywhere", cells)):
+            for place, some in (("values", values), ("anywhere", others)):
                 if (mark, place) not in self._evidence and any(
                     _proves(cell, mark, other) for cell in some
                 ):

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -12,12 +13,15 @@ from electrolevel.config.device import FileDevice
 from electrolevel.errors import InputError
 from electrolevel.importing.following.excerpt import Excerpt, LinePosition, fingerprint
 from electrolevel.importing.following.storable_lines import StorableLines
-from electrolevel.importing.formats.mixed_array import widths_of
+from electrolevel.importing.formats.mixed_array import ArrayTable, widths_of
 from electrolevel.importing.formats.signatures import refuse_unless_text
 from electrolevel.importing.formats.table import RawTable
 from electrolevel.importing.importer import import_table, parts_of
+from electrolevel.importing.layouts.dates_across import DatesAcross
 from electrolevel.importing.parsing.dates import read_stamp
 from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
+from electrolevel.importing.parsing.numbers import is_number
+from electrolevel.importing.parsing.options import with_all_doubts
 from electrolevel.importing.summary import Summary
 from electrolevel.storage import Store
 
@@ -63,7 +67,14 @@ class Tail:
         self._site = site
         self._name = name
         self._encoding = device.encoding
-        self._options = ImportOptions(name, device.dates, device.decimal, None, device.time_column)
+        self._options = ImportOptions(
+            device=name,
+            dates=device.dates,
+            decimal=device.decimal,
+            time_column=device.time_column,
+            hours=device.hours,
+            attended=False,
+        )
         self._progress = progress
 
     def read_on(self, path: Path, file: IO[bytes], bookmark: Bookmark, store: Store) -> TailResult:
@@ -106,24 +117,38 @@ class Tail:
             excerpt.includes = end.__gt__
             if bookmark.last == _TOP and _only_a_header(excerpt):
                 return None, end
-            part = self._part(excerpt)
-            excerpt.passes = 0
-            inspection = FileInspection(*part, self._progress)
-            found = StorableLines(inspection, self._name, bookmark.last[0], excerpt.passes)
+            found = with_all_doubts(partial(self._storable, excerpt, bookmark), self._options)
             if found.open_hour is None:
-                if not self._options.dates:
-                    found.check_year()
                 return found, end
             end = found.open_hour
 
-    def _part(self, excerpt: Excerpt) -> tuple[RawTable, Site, ImportOptions]:
-        return parts_of(excerpt, self._site, self._options)[0][0]
+    def _storable(
+        self, excerpt: Excerpt, bookmark: Bookmark, options: ImportOptions
+    ) -> StorableLines:
+        part = self._part(excerpt, options)
+        excerpt.passes = 0
+        inspection = FileInspection(*part, self._progress)
+        found = StorableLines(inspection, self._name, bookmark.last[0], excerpt.passes)
+        if found.open_hour is None:
+            found.check_first_day(options)
+        return found
+
+    def _part(
+        self, excerpt: Excerpt, options: ImportOptions | None = None
+    ) -> tuple[RawTable, Site, ImportOptions]:
+        part = parts_of(excerpt, self._site, options or self._options)[0][0]
+        if isinstance(part[0], DatesAcross):
+            raise InputError(
+                f"{excerpt.name}: cannot be followed, since {part[0].shape}. "
+                "Store it with `electrolevel import`."
+            )
+        return part
 
     def _ragged(self, excerpt: Excerpt) -> bool:
-        if self._part(excerpt)[0] is excerpt:
+        if not isinstance(self._part(excerpt)[0], ArrayTable):
             return False
-        wanted = self._site.devices[self._name].array_id
-        widths = widths_of(excerpt)
+        device = self._site.devices[self._name]
+        wanted, widths = device.array_id, widths_of(excerpt, device.array_has_id)
         return any(len(widths[each]) > 1 for each in widths if wanted in (None, each))
 
     def _store(self, excerpt: Excerpt, found: StorableLines, new: range, store: Store) -> Summary:
@@ -158,4 +183,5 @@ def _only_a_header(excerpt: Excerpt) -> bool:
     rows = list(islice(excerpt.rows(), _MOST_ROWS_OF_A_HEADER + 1))
     dated = any(read_stamp(cell) for _, cells in rows for cell in cells)
     numeric = any(cells[0].strip()[:1].isdigit() for _, cells in rows)
-    return len(rows) <= _MOST_ROWS_OF_A_HEADER and not dated and not numeric
+    in_parts = bool(rows) and sum(map(is_number, rows[-1][1])) > 2
+    return len(rows) <= _MOST_ROWS_OF_A_HEADER and not (dated or numeric or in_parts)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from electrolevel.errors import InputError
-from electrolevel.importing.formats.table import Row
+from electrolevel.importing.formats.table import Row, UnreadableRow
 from electrolevel.text import decoder_for
 
 LONGEST_LINE = 1_000_000
@@ -24,6 +24,8 @@ MOST_LINES_IN_A_ROW = 20
 _CHUNK_BYTES = 2**16
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_HOLE = re.compile(r"([^\0-\x08\x0e-\x1f]*)\0+([^\0-\x08\x0e-\x1f]*)")
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
 _NUMBER_OR_TIME = re.compile(r"[-+]?[\d.,]{1,30}(?:[eE][-+]?\d+)?|\d{1,4}[-/.:][^,;\t|]{1,40}")
 
 
@@ -56,19 +58,34 @@ class DelimitedFile:
         if self._declares:
             next((text for _, text in lines if text.strip()), None)
         ahead: deque[tuple[int, str]] = deque()
-        width = 0
+        width, first_cell = 0, ""
         while numbered := ahead.popleft() if ahead else next(lines, None):
             line, text = numbered
+            if "\0" in text and (hole := _HOLE.fullmatch(text)):
+                before, text = hole[1], hole[2]
+                if before.strip(filler):
+                    yield (
+                        line,
+                        UnreadableRow("it is cut off by NUL bytes, as a power failure leaves."),
+                    )
+                if _may_lack_its_start(text.split(delimiter)[0], first_cell):
+                    yield (
+                        line,
+                        UnreadableRow("NUL bytes may have taken the place of its beginning."),
+                    )
+                    continue
             if not text.strip(filler):
                 continue
-            if '"' not in text:
+            if delimiter == " ":
+                cells = _words(text)
+            elif '"' not in text:
                 cells = text.split(delimiter)
             else:
                 if text.count('"') % 2:
                     ahead += islice(lines, MOST_LINES_IN_A_ROW - 1 - len(ahead))
                     text = _with_continuation(text, ahead, delimiter, width)
                 cells = _split(text, delimiter)
-            width = len(cells)
+            width, first_cell = len(cells), cells[0]
             if width > MOST_COLUMNS:
                 raise InputError(
                     f"{self.name}:{line}: has over {MOST_COLUMNS} columns. Split the file."
@@ -79,7 +96,7 @@ class DelimitedFile:
         sample: list[str] = []
         size = 0
         for _, text in self.lines():
-            if text.strip():
+            if text.strip() and not (text.startswith("# ") and sample):
                 sample.append(text)
                 size += len(text)
             if len(sample) >= 300 or (size > 200_000 and len(sample) > 8):
@@ -153,6 +170,18 @@ def open_seekable(path: Path) -> Iterator[IO[bytes]]:
         yield file
 
 
+def _may_lack_its_start(cell: str, cell_above: str) -> bool:
+    """Whether a row's first cell is shorter than the one above, as 4/03/2024 is than 14/03/2024."""
+    cell, cell_above = cell.strip('" '), cell_above.strip('" ')
+    return cell[:1].isdigit() and cell_above[:1].isdigit() and len(cell) < len(cell_above)
+
+
+def _words(text: str) -> list[str]:
+    if '"' not in text:
+        return text.split() or [""]
+    return [inside or bare for inside, bare in _WORD.findall(text)]
+
+
 def _split(text: str, delimiter: str) -> list[str]:
     padded = f'{delimiter} "' in text or text.startswith(' "')
     try:
@@ -192,7 +221,15 @@ def _likeliest_delimiter(sample: list[str]) -> str:
     def score(delimiter: str) -> tuple[int, int, bool]:
         rows = [_split(text, delimiter)[:200] for text in sample if delimiter in text]
         rows = [cells for cells in rows if sum(map(bool, cells)) > 1]
-        clean = sum(bool(_NUMBER_OR_TIME.fullmatch(each.strip())) for row in rows for each in row)
+        clean = sum(_is_clean(each) for row in rows for each in row)
         return clean, len(rows), not rows and delimiter == ","
 
-    return max(_DELIMITERS, key=score)
+    numeric = [text for text in sample if sum(map(_is_clean, text.split()[:200])) > 1]
+    spaced = [text for text in numeric if not any(each in text for each in _DELIMITERS)]
+    best = max(_DELIMITERS, key=score)
+    clean = sum(sum(map(_is_clean, text.split()[:200])) for text in spaced)
+    return " " if 2 * len(spaced) > len(numeric) and clean > 2 * score(best)[0] else best
+
+
+def _is_clean(cell: str) -> bool:
+    return bool(_NUMBER_OR_TIME.fullmatch(cell.strip()))

@@ -1,51 +1,87 @@
-"""Reads Campbell's mixed arrays: no header, and each row an array id, a time and values."""
+"""Reads rows with no header: Campbell's mixed arrays (an id, a time, values) and their like."""
 
 import re
-from calendar import isleap
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, timedelta
 from itertools import combinations, islice
 
 from electrolevel.config import Site
 from electrolevel.config.device import MARKERS_IN_FILES, Device
 from electrolevel.errors import InputError
+from electrolevel.importing.formats.array_times import (
+    Fields,
+    begins_with_a_year,
+    calendar_fields,
+    time_columns_of,
+    whole_number,
+)
 from electrolevel.importing.formats.table import RawTable, Row, UnreadableRow, quoted
-from electrolevel.importing.parsing.inspection import ImportOptions
+from electrolevel.importing.parsing.dates import is_clock, read_stamp
 from electrolevel.importing.parsing.numbers import is_number
+from electrolevel.importing.parsing.options import Doubt, ImportOptions
+from electrolevel.importing.parsing.time_columns import stamp_text
+from electrolevel.importing.parsing.time_finder import LEAP_YEAR
 from electrolevel.importing.summary import counted, listed
 
-_WHOLE = re.compile(r"\s*(\d{1,4})(?:[.,]0*)?\s*", re.ASCII)
-_SECONDS = re.compile(r"\s*(?=[.,]?\d)([0-5]?\d)?(?:[.,](\d{0,6}))?\s*", re.ASCII)
+NO_ID = -1
+"""Stands for the id of rows that begin with their time."""
+
+_ROWS_JUDGED = 5000
 _MOST_DAYS_REPEATED = 31
 _FEWEST_DAYS_BACK_AT_NEW_YEAR = 300
 
 
 def is_mixed_array(table: RawTable) -> bool:
-    """Whether the first rows have no header, and begin with whole numbers as arrays do."""
-    rows = [[cell for cell in cells if cell.strip()] for _, cells in islice(table.rows(), 30)]
+    """Whether the first rows have no header, and begin with whole numbers or with a date."""
+    top = [cells for _, cells in islice(table.rows(), 30)]
+    split = [cells for cells in top if len(cells) > 1]
+    if split and all(read_stamp(cells[0]) for cells in split):
+        values = [cell for cell in split[0][1:200] if cell.strip() and not is_clock(cell)]
+        return bool(values) and all(map(is_number, values))
+    rows = [[cell for cell in cells if cell.strip()] for cells in top]
     rows = [cells for cells in rows if not cells[:1] or not cells[0].lstrip().startswith("#")]
     arrays = [
-        len(cells) > 3 and None not in map(_whole, cells[:3]) and all(map(is_number, cells[:200]))
+        len(cells) > 3
+        and None not in map(whole_number, cells[:3])
+        and all(map(is_number, cells[:200]))
         for cells in rows
     ]
     if not any(arrays):
         return False
     first = arrays.index(True)
-    headed = any(len(cells) > 3 and None in map(_whole, cells[:3]) for cells in rows[:first])
+    headed = any(len(cells) > 3 and None in map(whole_number, cells[:3]) for cells in rows[:first])
     return not headed and 2 * sum(arrays) >= len(arrays) - first
 
 
-def widths_of(table: RawTable) -> dict[int, Counter[int]]:
+def widths_of(table: RawTable, has_id: bool = True) -> dict[int, Counter[int]]:
     """For each array id, how many rows have each number of cells."""
     widths: dict[int, Counter[int]] = defaultdict(Counter)
     for line, cells in table.rows():
-        array_id = _whole(cells[0])
-        # A last line that was cut off may have lost part of its id.
-        if array_id is not None and len(cells) > 3 and (line != table.unended_line or not widths):
+        array_id = _id_of(cells, has_id)
+        # A last line may have been cut off, so its width counts only if its id has no other row.
+        if array_id is not None and (line != table.unended_line or array_id not in widths):
             widths[array_id][_width(cells)] += 1
     return dict(widths)
+
+
+def seems_to_have_ids(table: RawTable) -> bool:
+    """False if the rows begin with their time."""
+    rows = _first_rows(table, NO_ID)
+    return not rows or not (
+        begins_with_a_year(rows) or calendar_fields(rows) or read_stamp(rows[0][0])
+    )
+
+
+def calendars_of(table: RawTable, array_id: int) -> list[Fields]:
+    """The ways to read an array's times that have months, if its rows make these likely."""
+    rows = _first_rows(table, array_id)
+    found = calendar_fields(rows) if rows else []
+    if array_id != NO_ID:
+        # A logger's daily row at 00:05 looks like the fifth of each month, until 13 January.
+        same_day = len({tuple(cells[2:3]) for cells in rows}) == 1
+        found = [each for each in found if len(each) > 3 or not (same_day and each[0] == "year")]
+    return found
 
 
 def usual_width(widths: Counter[int]) -> int:
@@ -57,7 +93,7 @@ class ArrayTable:
     """The rows of one array id, as the TOA5 table that a newer logger would have written."""
 
     def __init__(
-        self, source: RawTable, array_id: int, width: int, fields: Sequence[str], year: int | None
+        self, source: RawTable, array_id: int, width: int, fields: Fields, year: int | None
     ) -> None:
         self.name = source.name
         self.delimiter = source.delimiter
@@ -66,6 +102,9 @@ class ArrayTable:
         self._id = array_id
         self._width = width
         self._fields = fields
+        self._start = int(array_id != NO_ID)
+        self._lacks_year = lacks_year(fields)
+        self._time = time_columns_of(("year", *fields) if self._lacks_year else fields)
         self._first_year = year
 
     def has_times(self) -> bool:
@@ -79,40 +118,45 @@ class ArrayTable:
 
     def rows(self) -> Iterator[Row]:
         """Four rows of header, in which a column is named by its position, and the readings."""
-        skipped = len(self._fields)
-        names = ["TIMESTAMP", *[""] * skipped, *map(str, range(skipped + 2, self._width + 1))]
+        start, end = self._start, self._start + len(self._fields)
+        names = ["TIMESTAMP", *[""] * (end - 1), *map(str, range(end + 1, self._width + 1))]
         yield from ((0, cells) for cells in (["TOA5"], names, [""], [""]))
         year, previous = self._first_year, None
         for line, cells in self._source.rows():
             self.unended_line = self._source.unended_line
-            array_id = _whole(cells[0])
-            if array_id is None or len(cells) < 4:
+            array_id = _id_of(cells, bool(start))
+            if isinstance(cells, UnreadableRow):
+                yield line, cells
+            elif array_id is None:
                 if any(map(is_number, cells)):
-                    yield line, UnreadableRow("it does not begin with an array id and a time.")
+                    what = "an array id and a time" if start else "a time"
+                    yield line, UnreadableRow(f"it does not begin with {what}.")
                 else:
                     yield line, ["a title"]
             elif array_id == self._id:
-                given = dict(zip(self._fields, cells[1:], strict=False))
-                day = _whole(given["day"])
-                if "year" in given:
-                    year = _whole(given["year"])
-                elif year and day and day <= 366:
-                    year += self._years_passed(line, previous or day, day)
-                    previous = day
-                if time := _time(year, day, _whole(given["hhmm"]), given.get("seconds", "0")):
-                    yield line, self._whole_row(time, cells)
+                given = cells[start:end]
+                if self._lacks_year:
+                    if year and (day := whole_number(given[0])) and day <= 366:
+                        year += self._years_passed(line, previous or day, day)
+                        previous = day
+                    given = [str(year), *given]
+                if stamp := self._time.stamp(given):
+                    yield line, self._whole_row(stamp_text(stamp), cells)
                 else:
-                    shown = quoted(",".join(given.values()))
+                    shown = quoted(",".join(cells[start:end]))
                     yield line, UnreadableRow(f"{shown} is not a {', '.join(self._fields)}.")
 
     def _whole_row(self, time: str, cells: list[str]) -> list[str]:
         # A spreadsheet pads a short row with empty cells, which a logger never writes.
-        if (width := _width(cells)) != self._width:
+        width = _width(cells) if self._start else max(_width(cells), min(len(cells), self._width))
+        if width != self._width:
+            of_array = f" of array {self._id}" * self._start
             return UnreadableRow(
-                f"it has {width} cells, and most rows of array {self._id} have {self._width}. "
+                f"it has {width} cells, and most rows{of_array} have {self._width}. "
                 "If the logger's program was changed, import these rows as a file of their own."
             )
-        return [time, *[""] * len(self._fields), *cells[len(self._fields) + 1 :]]
+        end = self._start + len(self._fields)
+        return [time, *[""] * (end - 1), *cells[end:]]
 
     def _years_passed(self, line: int, previous: int, day: int) -> int:
         if previous - day >= _FEWEST_DAYS_BACK_AT_NEW_YEAR:
@@ -129,15 +173,27 @@ def arrays_for_devices(
     table: RawTable, site: Site, options: ImportOptions
 ) -> tuple[list[tuple[RawTable, Site, ImportOptions]], list[str]]:
     """What to import for each device that reads this file, and remarks. Raises InputError."""
-    widths = widths_of(table)
-    ids = listed([str(each) for each in widths])
     devices = {
         name: device
         for name, device in site.devices.items()
-        if options.device in (None, name)
-        and _positions(device)
-        and (device.array_id is None or device.array_id in widths)
+        if options.device in (None, name) and _positions(device)
     }
+    kinds = {device.array_has_id for device in devices.values()}
+    described = all("array_time" in device.model_fields_set for device in devices.values())
+    has_id = kinds.pop() if len(kinds) == 1 and described else seems_to_have_ids(table)
+    widths = widths_of(table, has_id)
+    ids = listed([str(each) for each in widths])
+    devices = {
+        name: device
+        for name, device in devices.items()
+        if device.array_has_id == has_id and (device.array_id is None or device.array_id in widths)
+    }
+    if not has_id and not (devices and widths):
+        raise InputError(
+            f"{table.name}: has no header. Add a row that names the columns, or give a device "
+            "`array_has_id: false`, its `array_time`, and each channel its position as `column`; "
+            "`electrolevel init --from` drafts them."
+        )
     if not devices or not widths:
         raise InputError(
             f"{table.name}: has no header, and looks like a mixed array with the id {ids}. Give a "
@@ -161,6 +217,14 @@ def arrays_for_devices(
     for name, device in devices.items():
         width = usual_width(widths[chosen[name]])
         array = ArrayTable(table, chosen[name], width, device.array_time, options.year)
+        if "array_time" not in device.model_fields_set and (
+            found := calendars_of(table, chosen[name])
+        ):
+            raise InputError(
+                f"{table.name}: the rows seem to have a month and a day, not a day of the year. "
+                f"Give the device {name} `array_time: [{', '.join(found[0])}]`, or "
+                "`array_time: [year, day, hhmm]` if they are from the first days of January."
+            )
         _check(array, name, device, width, options.year)
         markers = tuple(sorted(MARKERS_IN_FILES))
         marked = device.model_copy(update={"no_value": markers} if device.no_value is None else {})
@@ -174,19 +238,26 @@ def arrays_for_devices(
     return parts, [f"other arrays are left out: {listed(others)}"] * bool(others)
 
 
+def lacks_year(fields: Fields) -> bool:
+    """Whether rows with these fields need `--year`."""
+    return not {"year", "date"}.intersection(fields)
+
+
 def _check(array: ArrayTable, name: str, device: Device, width: int, year: int | None) -> None:
     fields = device.array_time
-    if "year" not in fields and year is None:
-        raise InputError(f"{array.name}: its rows have no year. Give the first one's with --year.")
+    if lacks_year(fields) and year is None:
+        why = f"{array.name}: its rows have no year. Give the first one's with --year."
+        raise Doubt(why, "year", LEAP_YEAR)
     if not array.has_times():
         raise InputError(
-            f"{array.name}: the array id is not followed by {', '.join(fields)}. "
+            f"{array.name}: the rows' times are not {', '.join(fields)}. "
             f"Give the device {name} the right `array_time`, such as [day, hhmm]."
         )
-    if min(_positions(device)) <= len(fields) + 1 or min(_positions(device)) > width:
+    first = len(fields) + device.array_has_id + 1
+    if not first <= min(_positions(device)) <= width:
         raise InputError(
-            f"{array.name}: its values are in columns {len(fields) + 2} to {width}, counting the "
-            f"array id as 1, but {name} asks for {min(_positions(device))}. Correct `column`."
+            f"{array.name}: its values are in columns {first} to {width}, counting from 1, "
+            f"but {name} asks for {min(_positions(device))}. Correct `column`."
         )
 
 
@@ -196,23 +267,22 @@ def _positions(device: Device) -> set[int]:
 
 
 def _width(cells: list[str]) -> int:
-    return next(at for at in range(len(cells), 0, -1) if cells[at - 1].strip())
+    return next((at for at in range(len(cells), 0, -1) if cells[at - 1].strip()), 0)
 
 
-def _whole(cell: str) -> int | None:
-    match = _WHOLE.fullmatch(cell)
-    return int(match[1]) if match else None
+def _id_of(cells: list[str], has_id: bool) -> int | None:
+    """None for a row that is not one of readings."""
+    if has_id:
+        return whole_number(cells[0]) if len(cells) > 3 else None
+    return (
+        NO_ID
+        if (len(cells) > 1 and cells[0].strip()[:1].isdigit()) or read_stamp(cells[0])
+        else None
+    )
 
 
-def _time(year: int | None, day: int | None, hhmm: int | None, seconds: str) -> str | None:
-    second = _SECONDS.fullmatch(seconds)
-    if year is None or day is None or hhmm is None or not second:
-        return None
-    if year < 100:
-        year += 1900 if year >= 69 else 2000
-    hour, minute = divmod(hhmm, 100)
-    if not (1969 <= year <= 2999 and 1 <= day <= 365 + isleap(year)) or hhmm > 2400 or minute > 59:
-        return None
-    # 2400 lasts for the whole first minute of the next day.
-    when = date(year, 1, 1) + timedelta(day - 1 + hour // 24)
-    return f"{when} {hour % 24:02}:{minute:02}:{int(second[1] or 0):02}.{second[2] or 0}"
+def _first_rows(table: RawTable, array_id: int) -> list[list[str]]:
+    """The beginnings of an array's first rows, after their id."""
+    has_id = array_id != NO_ID
+    rows = (cells for _, cells in islice(table.rows(), _ROWS_JUDGED))
+    return [cells[has_id:][:8] for cells in rows if _id_of(cells, has_id) == array_id]

@@ -40,6 +40,7 @@ class CellReader:
     def reading(self, line: int, channel: str, cell: str, markers: frozenset[float]) -> Reading:
         """The value of a cell, or why it has none."""
         if not cell or cell.isspace():
+            self._summary.empty_cells += 1
             return EMPTY
         value = self._numbers.read(cell)
         if value is not None:

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 from electrolevel.config import Site
 from electrolevel.errors import InputError, did_you_mean
 from electrolevel.importing.formats.table import quoted
+from electrolevel.importing.parsing.options import Doubt
 
 _GUARDED = re.compile(r"'[=+\-@\t\r\n']")
+_GAP = re.compile(r"[\s_]+")
 _INVISIBLE = re.compile(r"[\s\u200b-\u200d\u2060]+")
 
 
@@ -85,6 +87,11 @@ class ColumnMapping:
         self._by_column = _Index(self._all)
         self._named = [replace(each, spelling=each.channel) for each in self._all]
         self._by_name = _Index(self._named)
+        self._endings = {
+            fold(entry.spelling[gap.end() :])
+            for entry in self._all
+            for gap in _GAP.finditer(entry.spelling)
+        } - {""}
 
     @property
     def spellings(self) -> list[str]:
@@ -110,6 +117,14 @@ class ColumnMapping:
         """Whether any channel reads a column with this heading."""
         return bool(self._by_column.find(heading))
 
+    def wants_ending(self, heading: str) -> bool:
+        """Whether a channel may read this column of some instrument's rows, as "EN01 Tilt" does."""
+        return fold(heading) in self._endings
+
+    def wants_of(self, instrument: str, heading: str) -> bool:
+        """Whether any channel reads this column of an instrument's rows."""
+        return any(map(self.wants, _joined((instrument, heading))))
+
     def column_sets(self, place: str, headings: Sequence[str]) -> tuple[ColumnSet, ...]:
         """What each device takes from a wide file. Raises InputError if that is in doubt."""
         found: dict[ChannelHeading, list[int]] = defaultdict(list)
@@ -128,18 +143,39 @@ class ColumnMapping:
             by_device[entry.device][entry.channel] = columns[0]
         return tuple(ColumnSet(key, tuple(at), tuple(at.values())) for key, at in by_device.items())
 
-    def named(self, place: str, cell: str, *, exported: bool) -> list[ChannelHeading]:
-        """The channels that a row of a long file is for. An export gives names, not columns."""
-        by_name, by_column = self._by_name.find(cell), self._by_column.find(cell)
-        return _unambiguous(place, cell, by_name or by_column if exported else by_column or by_name)
+    def named(
+        self, place: str, names: Sequence[str], heading: str = "", *, exported: bool = False
+    ) -> list[ChannelHeading]:
+        """The channels that a cell of a long file is for. An export gives names, not columns.
+
+        `names` are its row's instrument and perhaps quantity, and `heading` is its column's.
+        """
+        texts = [*_joined((*names, heading)), *_joined((names[0], heading)), heading]
+        for text in dict.fromkeys(filter(None, texts)) if names[0].strip() else ():
+            by_name, by_column = self._by_name.find(text), self._by_column.find(text)
+            if found := by_name or by_column if exported else by_column or by_name:
+                return _unambiguous(place, text, found)
+        return []
+
+
+def long_name(*parts: str) -> str:
+    """The `column` of an instrument's quantity, such as "EN01 Tilt"."""
+    return " ".join(filter(None, (unguard(part.strip()).strip() for part in parts)))
+
+
+def _joined(parts: Sequence[str]) -> list[str]:
+    filled = [part.strip() for part in parts if part.strip()]
+    return [" ".join(filled), "_".join(filled)]
 
 
 def _unambiguous(place: str, heading: str, entries: list[ChannelHeading]) -> list[ChannelHeading]:
     devices = list(dict.fromkeys(entry.device for entry in entries))
     if len(devices) > 1:
-        raise InputError(
+        raise Doubt(
             f"{place}: {quoted(heading)} fits the devices {' and '.join(devices)}. "
-            "Say which with --device."
+            "Say which with --device.",
+            "device",
+            devices[0],
         )
     if len({entry.spelling for entry in entries}) > 1:
         channels = " and ".join(entry.channel for entry in entries)

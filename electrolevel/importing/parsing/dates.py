@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from functools import lru_cache
 from itertools import pairwise
@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.table import quoted
+from electrolevel.importing.parsing.options import Doubt
+from electrolevel.importing.parsing.zones import ABBREVIATIONS
 from electrolevel.text import without_accents
 from electrolevel.times import DAY_US, EPOCH, SECOND_US
 
@@ -36,12 +38,19 @@ _FLAGS = re.IGNORECASE | re.ASCII
 _CLOCK_START = re.compile(r"(?<![\d:+])\d\d?(?::|h|\s?[ap]\.?\s?m\b)", _FLAGS)
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)"
-    r"(?:[:h](?P<minute>\d\d)(?:(?::|min|m)(?P<second>\d\d)(?:[.,](?P<part>\d+))?s?|min|h)?|h)?"
-    r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*(?P<utc>z|utc|gmt)?"
+    r"(?:[:h](?P<minute>\d\d)(?:(?::|min|m)(?P<second>\d\d)(?:[.,:](?P<part>\d+))?s?|min|m)?|h)?"
+    r"(?:(?<=\d)\s?(?:h|hs|hrs?)\b|(?<=h)(?:s|rs?)\b)?"
+    r"\s*(?:(?P<half>[ap])(?:\.?\s?m\b\.?|(?<=\d[ap])\b))?\s*(?P<utc>z|utc|gmt)?"
+    rf"(?P<zone>(?<=\s)(?:{'|'.join(ABBREVIATIONS)})\b)?"
     r"\s*(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d)(?::(?P<seconds>\d\d))?)?)?"
     r"(?P<rest>,?\s.*|(?<=\s)\d.*)?",
     _FLAGS,
 )
+# A time of day with no colon, after a date: 0730, 07.30 or 07.30.15.
+_NO_COLON = re.compile(
+    r"^(\d+[-/.]\w+[-/.]\d+[ T_]+)(?:(\d\d)(\d\d)|(\d\d)\.(\d\d))(?:\.?(\d\d))?(?![\d.:,])"
+)
+_DOTTED_CLOCK = re.compile(r"^(\d\d?)\.(\d\d)\.(\d\d)(?![\d.])")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d\d)(\d\d)(\d\d)?(?!\d))?(\D.*)?")
 
 
@@ -87,6 +96,8 @@ def read_stamp(text: str) -> Stamp | None:
         year, month, day_of_month, hour, minute, second, rest = compact.groups("")
         time = f" {hour}:{minute}:{second or '00'}" if hour else ""
         text = f"{year}-{month}-{day_of_month}{time}{rest}"
+    if bare := _NO_COLON.match(text):
+        text = f"{bare[1]}{':'.join(filter(None, bare.groups()[1:]))}{text[bare.end() :]}"
     start = _CLOCK_START.search(text)
     if not start:
         day = _read_day(text)
@@ -101,9 +112,19 @@ def read_stamp(text: str) -> Stamp | None:
 
 def is_clock(text: str) -> bool:
     """Whether the text is a time of day with no date."""
-    text = text.strip()
-    clock = _CLOCK_START.match(text) and _read_clock(text[:_LONGEST])
-    return bool(clock and not clock[2])
+    return read_clock(text) is not None
+
+
+def read_clock(text: str) -> tuple[int, int | None] | None:
+    """The microseconds since midnight and any offset, if the text is a time of day with no date."""
+    text = _DOTTED_CLOCK.sub(r"\1:\2:\3", text.strip()[:_LONGEST])
+    clock = _read_clock(text) if _CLOCK_START.match(text) else None
+    return clock[:2] if clock and not clock[2] else None
+
+
+def month_number(name: str) -> int | None:
+    """The number of a month that is named in English, Portuguese or Spanish."""
+    return _MONTHS.get(without_accents(name[:20]).lower().strip(" ."))
 
 
 @lru_cache(maxsize=4096)
@@ -121,6 +142,8 @@ def _read_clock(text: str) -> tuple[int, int | None, str] | None:
     if minute > 59 or second > 59 or clock_us > DAY_US:
         return None
     offset_us = 0 if match["utc"] else None
+    if match["zone"]:
+        offset_us = ABBREVIATIONS[match["zone"].upper()] * 3600 * SECOND_US
     if match["sign"]:
         if len(match["hours"]) == 1 and not (match["utc"] or match["minutes"]):
             return None
@@ -164,13 +187,14 @@ def _day(year: str, month: str, day: str) -> int | None:
         found = date(number, int(month), int(day))
     except ValueError:
         return None
-    return (found - EPOCH.date()).days if 1900 <= number <= 2999 else None
+    # 1 January 1900 is what programs put before a time of day that has no date.
+    return (found - EPOCH.date()).days if date(1900, 1, 1) < found < date(3000, 1, 1) else None
 
 
 def settle_order(name: str, days: Mapping[Day, int]) -> str:
     """The order that a file's dates are in, given the first line of each.
 
-    Raises InputError, naming `--dates`, if they fit two orders that differ, or none.
+    Raises Doubt if they fit two orders that differ, or none.
     """
     orders = [order for order in ORDERS if all(getattr(day, order) is not None for day in days)]
     if not orders:
@@ -179,10 +203,12 @@ def settle_order(name: str, days: Mapping[Day, int]) -> str:
         orders = [o for o in ORDERS[:2] if all(getattr(day, o) is not None for day in days)]
     if not orders:
         one, other = (next(day for day in days if getattr(day, o) is None) for o in ("mdy", "dmy"))
-        raise InputError(
+        raise Doubt(
             f"{name}:{days[other]}: {quoted(other.text)} has the month first, but "
             f"{quoted(one.text)} on line {days[one]} has the day first. "
-            "Correct one, or give --dates dmy or --dates mdy."
+            "Correct one, or give --dates dmy or --dates mdy.",
+            "dates",
+            "dmy",
         )
     if len(orders) > 1 and "ymd" in orders and not _year_may_lead(days, orders[:-1]):
         orders.remove("ymd")
@@ -193,11 +219,23 @@ def settle_order(name: str, days: Mapping[Day, int]) -> str:
                 f"{date.fromordinal(EPOCH.toordinal() + number)} (--dates {order})"
                 for number, order in reversed(readings.items())
             )
-            raise InputError(
+            raise Doubt(
                 f"{name}:{line}: {quoted(day.text)} may be {choices}, "
-                "and no other date settles it. Give one of these options."
+                "and no other date settles it. Give one of these options.",
+                "dates",
+                orders[0],
             )
     return orders[0]
+
+
+def day_first_is_likelier(days: Collection[Day]) -> bool:
+    """Whether all dates fit the day first, and lie no closer together in any other order."""
+    numbers = {order: [getattr(day, order) for day in days] for order in ORDERS}
+    spans = {order: max(each) - min(each) for order, each in numbers.items() if None not in each}
+    short_year = any(not re.search(r"\d{4}", day.text) for day in days)
+    return spans.get("dmy") == min(spans.values(), default=-1) and not (
+        short_year and not spans["dmy"]
+    )
 
 
 def refuse_swapped_cells(name: str, days: Mapping[Day, int]) -> None:

@@ -2,43 +2,41 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import replace
 from datetime import tzinfo
-from functools import lru_cache
 
 from electrolevel.config import Site
-from electrolevel.errors import InputError
-from electrolevel.importing.formats.table import RawTable, Row, quoted
-from electrolevel.importing.parsing.column_mapping import ChannelHeading, ColumnMapping
-from electrolevel.importing.parsing.dates import Day, Stamp, refuse_swapped_cells, settle_order
+from electrolevel.importing.formats.table import RawTable, quoted
+from electrolevel.importing.parsing.brackets import BracketDetector
+from electrolevel.importing.parsing.column_mapping import ColumnMapping
+from electrolevel.importing.parsing.coverage import Coverage
+from electrolevel.importing.parsing.dates import (
+    Day,
+    Stamp,
+    day_first_is_likelier,
+    refuse_swapped_cells,
+    settle_order,
+)
 from electrolevel.importing.parsing.local_times import WallClock
 from electrolevel.importing.parsing.numbers import DecimalMarkDetector
 from electrolevel.importing.parsing.numeric_times import COUNTS
-from electrolevel.importing.parsing.remarks import RemarksDetector
+from electrolevel.importing.parsing.options import Doubt, ImportOptions
 from electrolevel.importing.parsing.row_blocks import BlockReader, RowBlock
+from electrolevel.importing.parsing.time_columns import TimeRules
+from electrolevel.importing.parsing.time_evidence import TimeEvidence
+from electrolevel.importing.parsing.time_headings import Part
 from electrolevel.importing.summary import Summary, listed
 from electrolevel.spans import Span
-from electrolevel.times import DAY_US
+from electrolevel.times import DAY_US, from_us
+
+__all__ = ["FileInspection", "ImportOptions", "Progress"]
 
 Progress = Callable[[str, float], None]
 """A callback that takes the name of the current task and the fraction that is done."""
 
-_MOST_UNKNOWN = 1000
+_PORTUGUESE = re.compile(r"\b(data|dia|hora|hor[aá]rio)(\b|_)|datahora", re.IGNORECASE)
 _FEWEST_DAILY_ROWS = 3
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-@dataclass(frozen=True, slots=True)
-class ImportOptions:
-    """The user's options for an import, which settle what the file leaves ambiguous."""
-
-    device: str | None = None
-    dates: str | None = None
-    decimal: str | None = None
-    timezone: tzinfo | None = None
-    time_column: str | None = None
-    time_count: str | None = None
-    year: int | None = None
 
 
 class FileInspection:
@@ -52,52 +50,72 @@ class FileInspection:
     ) -> None:
         self.site = site
         self.name = table.name
-        self.channels: dict[str, set[str]] = {}
-        """Of each device, the channels that the file has."""
         self.notes: list[str] = []
         self._table = table
         self._options = options
         self._progress = progress
         self._mapping = ColumnMapping(site, options.device)
-        self.named = lru_cache(maxsize=2**15)(self._named)
+        self.coverage = Coverage(table.name, self._mapping)
+        self.channels = self.coverage.channels
+        """Of each device, the channels that the file has."""
+        self._rules = TimeRules(
+            options.time_column,
+            options.time_count,
+            options.year,
+            options.timezone is not None,
+            options.hours,
+        )
+        self.times = TimeEvidence(table.name, self._rules)
         self._clocks: dict[tzinfo, WallClock] = {}
         self._days: dict[Day, int] = {}
         self._local_days: set[Day] = set()
-        self._unknown: dict[str, None] = {}
         self._count: str | None = None
         self._count_in_doubt: bool | None = None
-        self._remarks: dict[tuple[str, ...], RemarksDetector] = {}
         self._midnights: set[Day] = set()
         self._other_times = 0
-        numbers = DecimalMarkDetector(table)
-        from_logger = False
-        for block in self.blocks("checking", Summary(table.name)):
+        self._portuguese = options.attended and site.site.language == "pt-BR"
+        numbers, brackets = DecimalMarkDetector(table), BracketDetector()
+        from_logger, checked = False, Summary(table.name)
+        for block in self.blocks("checking", checked):
             from_logger = from_logger or block.header.toa5
-            numbers.see(self._see_channels(block), block.header.value_columns)
+            rows, devices = self.coverage.see(block)
+            for device in devices:
+                self.clock(block, device)
+            numbers.see(rows, block.header.value_columns, block.columns_of_times)
+            brackets.see(rows, block.header)
+            self.times.see(block)
             self._see_days(block)
             self._see_count(block)
-            self._see_remarks(block)
+            self._see_language(block)
         # Spreadsheets and databases write a date alone with a time of 00:00. An hourly logger's
         # midnight is another matter: if the clocks skipped it, the logger's zone is in doubt.
         fewest = _FEWEST_DAILY_ROWS if table.delimiter else 1
         self._midnight_is_a_date = len(self._midnights) >= max(fewest, self._other_times + 1)
-        self._check_channels()
+        self.coverage.check()
         if self._count_in_doubt:
-            raise InputError(
+            raise Doubt(
                 f"{table.name}: the times are numbers that may count days, or seconds since some "
-                "start. If they are a spreadsheet's days, give --time-count days1900."
+                "start. If they are a spreadsheet's days, give --time-count days1900.",
+                "time_count",
+                "days1900",
             )
         if not table.delimiter:
             refuse_swapped_cells(table.name, self._days)
-        self.order = options.dates or settle_order(table.name, self._days)
-        self.numbers = numbers.settle(options.decimal, from_logger=from_logger)
+        self.order = options.dates or self._settled_order()
+        self.times.settle(len(self._days) > 1)
+        self._rules = replace(self.times.rules, order=self.order)
+        self.numbers = numbers.settle(
+            options.decimal, from_logger=from_logger, expect_comma=self._portuguese
+        )
+        if options.attended and (note := brackets.verdict()):
+            self.numbers = replace(self.numbers, brackets=brackets.are_negative)
+            self.notes.append(note)
         self._settle_changes_of_the_clocks()
-        self._note_spellings()
+        self._note_spellings(checked)
 
     def blocks(self, task: str, summary: Summary) -> Iterator[RowBlock]:
         """Read the file once more."""
-        column, count = self._options.time_column, self._options.time_count
-        for block in BlockReader(self._table, self._mapping, column, summary, count):
+        for block in BlockReader(self._table, self._mapping, self._rules, summary):
             yield block
             self._progress(task, self._table.fraction_read())
 
@@ -119,41 +137,45 @@ class FileInspection:
             return clock.to_utc(wall_us, series, line)
         return wall_us - stamp.offset_us
 
-    def remark_columns(self, block: RowBlock) -> list[int]:
-        """The columns of a block that hold remarks."""
-        detector = self._remarks.get(tuple(block.header.names))
-        return detector.columns() if detector else []
+    def days(self) -> set[int]:
+        """The days that the file has, counted from 1970."""
+        return set(self._numbers_of(self._days))
 
     def span(self) -> Span:
         """A span that holds every time of the file."""
-        days = list(self._numbers_of(self._days))
+        days = self.days()
         return (min(days, default=0) - 1) * DAY_US, (max(days, default=0) + 2) * DAY_US
 
     def _numbers_of(self, days: Iterable[Day]) -> Iterator[int]:
         return (number for day in days if (number := getattr(day, self.order)) is not None)
 
-    def _named(self, cell: str, exported: bool) -> list[ChannelHeading]:
-        return self._mapping.named(self.name, cell, exported=exported)
+    def _settled_order(self) -> str:
+        try:
+            return settle_order(self.name, self._days)
+        except Doubt:
+            if not self._portuguese or not day_first_is_likelier(self._days):
+                raise
+        day, line = next(
+            (day, line)
+            for day, line in self._days.items()
+            if day.dmy != day.mdy or day.dmy != day.ymd
+        )
+        self.notes.append(
+            f"{quoted(day.text)} on line {line} is guessed to be "
+            f"{from_us((day.dmy or 0) * DAY_US):%Y-%m-%d}, since the site and the headings are in "
+            "Portuguese. If not, withdraw this import and give --dates"
+        )
+        return "dmy"
 
-    def _see_channels(self, block: RowBlock) -> list[Row]:
-        """Note the channels that a block has, and give the rows that are for any."""
-        for source in block.column_sets:
-            self.channels.setdefault(source.device, set()).update(source.channels)
-            self.clock(block, source.device)
-        long = block.header.long
-        if long is None:
-            return block.rows
-        unknown = set()
-        for cell in dict.fromkeys([cells[long.channel] for _, cells in block.rows]):
-            matches = self.named(cell, long.quality is not None)
-            for match in matches:
-                self.channels.setdefault(match.device, set()).add(match.channel)
-                self.clock(block, match.device)
-            if not matches:
-                unknown.add(cell)
-                if len(self._unknown) < _MOST_UNKNOWN and cell.strip():
-                    self._unknown[quoted(cell)] = None
-        return [row for row in block.rows if row[1][long.channel] not in unknown]
+    def _see_language(self, block: RowBlock) -> None:
+        """A foreign logger's file at a Brazilian site shows itself by its headings or by AM."""
+        time = block.time
+        self._portuguese = (
+            self._portuguese
+            and bool(_PORTUGUESE.search(time.text(block.header.names)))
+            and Part.HALF not in time.parts
+            and not re.search(r"[ap]\.?m\b", time.text(block.rows[0][1]), re.IGNORECASE)
+        )
 
     def _see_days(self, block: RowBlock) -> None:
         previous = None
@@ -168,35 +190,17 @@ class FileInspection:
                 else:
                     self._midnights.add(stamp.day)
 
-    def _see_remarks(self, block: RowBlock) -> None:
-        header = block.header
-        if (key := tuple(header.names)) not in self._remarks:
-            taken = [block.time.date, block.time.clock, *header.value_columns]
-            taken += astuple(header.long) if header.long else ()
-            self._remarks[key] = RemarksDetector(header.names, taken)
-        self._remarks[key].see(block.rows)
-
     def _see_count(self, block: RowBlock) -> None:
         time = block.time
         self._count = time.count or self._count
         if time.count == "days1900" and not self._options.time_count:
             unit = re.search(r"[(\[]\s*(m?s|se[cg]\w*|min\w*|h)\b", block.header.names[time.date])
             timed = any(stamp.clock_us is not None for stamp in block.stamps)
-            if not unit and (timed or block.header.names_a_date(time.date)):
+            is_date = block.header.time_headings.get(time.date) == (Part.DATE, True)
+            if not unit and (timed or is_date):
                 self._count_in_doubt = False
             elif self._count_in_doubt is None:
                 self._count_in_doubt = True
-
-    def _check_channels(self) -> None:
-        unknown = listed(list(self._unknown))
-        if unknown and not self.channels:
-            wanted = listed([quoted(each) for each in self._mapping.spellings])
-            raise InputError(
-                f"{self.name}: no row is for a channel. The file has {unknown}; the site file "
-                f"asks for {wanted}. Give each channel its name in the file as `column`."
-            )
-        if unknown:
-            self.notes.append(f"rows for other channels are left out: {unknown}")
 
     def _settle_changes_of_the_clocks(self) -> None:
         days = list(self._numbers_of(self._local_days))
@@ -210,21 +214,29 @@ class FileInspection:
                 if stamp.offset_us is not None or getattr(stamp.day, self.order) is None:
                     continue
                 if long:
-                    matches = self.named(cells[long.channel], long.quality is not None)
-                    series = {(self.clock(block, each.device), each.channel) for each in matches}
+                    matches = self.coverage.matches(long, long.name_in(cells))
+                    series = {(self.clock(block, each.device), each.channel) for _, each in matches}
                 for clock, key in series:
                     clock.see(key, line, stamp.wall_us(self.order), cells)
         for clock in changing:
             clock.settle(self.name)
 
-    def _note_spellings(self) -> None:
+    def _note_spellings(self, checked: Summary) -> None:
         said = [f"times are read as {COUNTS[self._count]}"] if self._count else []
         if any(day.dmy != day.mdy for day in self._days) or self.order == "ymd":
             said.append(f"dates are {_ORDER_NAMES[self.order]}")
+        said += self.times.remarks()
         if self._local_days and self._clocks:
             said.append(f"times are in {' and '.join(map(str, self._clocks))}")
         if self.numbers.mark == ",":
             said.append("the decimal mark is a comma")
-        if columns := [name for each in self._remarks.values() for name in each.names()]:
-            said.append(f"remarks are under {listed(list(dict.fromkeys(columns)))}")
+        if columns := self.coverage.remark_names():
+            said.append(f"remarks are under {listed(columns)}")
         self.notes += filter(None, ["; ".join(said), self.numbers.note])
+        self.notes += self.coverage.left_out()
+        if self._local_days and not self._options.timezone:
+            for line, title in checked.zone_titles.first[:1]:
+                self.notes.append(
+                    f"line {line}, {title}, may give a time zone, but titles are not applied. If "
+                    "the zone above is wrong, withdraw this import and give --timezone"
+                )

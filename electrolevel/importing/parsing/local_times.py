@@ -3,10 +3,10 @@
 from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 
-from electrolevel.errors import InputError
+from electrolevel.importing.parsing.options import Doubt
 from electrolevel.times import DAY_US, SECOND_US, duration_us, from_us
 
 _HOUR_US = 3600 * SECOND_US
@@ -108,7 +108,7 @@ class WallClock:
         passage.last_line, passage.last_us = line, wall_us
 
     def settle(self, name: str) -> None:
-        """Place repeated hours by row order. Raises InputError if the file ignores a change."""
+        """Place repeated hours by row order. Raises Doubt if the file ignores a change."""
         for key, series in self._series.items():
             direction = series.direction()
             for passage in series.passages:
@@ -136,12 +136,14 @@ class WallClock:
         elif not turns and len(steps) == 2 and max(steps) <= _HOUR_US:
             # Every summer row would be stored an hour out, and could never be corrected.
             standard = self._label(min(_offsets(self.zone, passage.first_us)))
-            raise InputError(
+            raise Doubt(
                 f"{name}:{passage.first_line}: the times run straight through "
                 f"{_naive(passage.first_us)}, when the clocks changed in {self.zone}, so the "
                 f"logger seems to keep one offset all year. Give it, as in --timezone={standard} "
                 "or as the device's `timezone`. If it does follow the clocks, add the offset to "
-                "the times of that hour."
+                "the times of that hour.",
+                "timezone",
+                UTC,
             )
 
     def start_of_day(self, midnight_us: int) -> int:

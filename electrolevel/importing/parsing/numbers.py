@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from electrolevel.errors import InputError
 from electrolevel.importing.formats.table import RawTable, Row, TypedNumber, quoted
+from electrolevel.importing.parsing.options import Doubt
 
 MARKS = {"point": ".", "comma": ","}
 """The values of `--decimal`."""
@@ -27,11 +27,15 @@ _TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’", "--   '") | {
     full_width: full_width - 0xFEE0 for full_width in range(ord("＋"), ord("９") + 1)
 }
 _MAYBE_THOUSANDS = re.compile(r"[.,](?<!\D0.)\d{3}(?!\d)")
+_BRACKETED = re.compile(r"\s*\(\s*([\d.,]{1,40})\s*\)\s*")
 _TWO_MARKS = re.compile(r"[.,]\d{3}[.,]")
 
 
 def _read(cell: str, mark: str) -> float | None:
     text = cell.strip().translate(_TYPOGRAPHY).removeprefix("'")
+    # Accounting programs write the sign last. After a whole number, a dash may mean anything.
+    if text.endswith("-") and mark in text:
+        text = f"-{text[:-1]}"
     if match := _SPELLING[mark].fullmatch(text):
         if not match[1]:
             return float(text.replace(mark, "."))
@@ -39,6 +43,12 @@ def _read(cell: str, mark: str) -> float | None:
         if "e" not in text.lower():
             return float(text.replace(match[1], "").replace(mark, "."))
     return float(text) if _NO_VALUE.fullmatch(text) else None
+
+
+def unbracketed(cell: str) -> str:
+    """A number such as (1.75) with a minus in place of its brackets; any other cell as it is."""
+    match = _BRACKETED.fullmatch(cell) if "(" in cell else None
+    return f"-{match[1]}" if match else cell
 
 
 def is_number(cell: str) -> bool:
@@ -57,11 +67,15 @@ class NumberReader:
     """Whether the other mark is a decimal one too, where it can be nothing else, as in 0,5."""
     note: str = ""
     """What the user should be told of how the mark was settled."""
+    brackets: bool = False
+    """Whether (1.75) is a negative number."""
 
     def read(self, cell: str) -> float | None:
         """The number, which may be NaN or infinite, or None if the cell holds none."""
         if type(cell) is TypedNumber:
             return float(cell)
+        if self.brackets:
+            cell = unbracketed(cell)
         other = _OTHER[self.mark]
         if other in cell:
             value = _read(cell, self.mark)
@@ -97,7 +111,7 @@ def _marked_cells(rows: Sequence[Row], columns: Sequence[int]) -> Iterator[tuple
     for line, cells in rows:
         for at in columns:
             if at < len(cells) and len(cell := cells[at]) < 400 and ("." in cell or "," in cell):
-                yield line, cell
+                yield line, unbracketed(cell)
 
 
 class DecimalMarkDetector:
@@ -111,8 +125,11 @@ class DecimalMarkDetector:
         self._doubtful: dict[str, tuple[int, str]] = {}
         self._grouping: set[str] = set()
 
-    def see(self, rows: Sequence[Row], columns: Sequence[int]) -> None:
-        """Collect evidence from the number columns of some rows. Call it for each block of rows."""
+    def see(self, rows: Sequence[Row], columns: Sequence[int], times: Collection[int] = ()) -> None:
+        """Collect evidence from the number columns of some rows. Call it for each block of rows.
+
+        The columns of `times` are no evidence, since 07.30 is written beside decimal commas too.
+        """
         if not self._table.delimiter:
             rows = [
                 (line, ["" if type(cell) is TypedNumber else cell for cell in cells])
@@ -134,7 +151,8 @@ class DecimalMarkDetector:
                 if "." in cell and "," in cell:
                     self._grouping.add(_OTHER[fitting])
         if self._doubtful and not self._proof and not self._proof_elsewhere:
-            for line, cell in _marked_cells(rows, range(max(len(cells) for _, cells in rows))):
+            width = max((len(cells) for _, cells in rows), default=0)
+            for line, cell in _marked_cells(rows, [at for at in range(width) if at not in times]):
                 if len(fitting := _marks_that_fit(cell)) == 1 and fitting in cell:
                     self._proof_elsewhere.setdefault(fitting, (line, cell))
 
@@ -147,10 +165,13 @@ class DecimalMarkDetector:
                     self._doubtful[mark] = (line, cell)
                     return
 
-    def settle(self, decimal: str | None = None, *, from_logger: bool = False) -> NumberReader:
-        """The reader for the file. Raises InputError, naming `--decimal`, if there is doubt.
+    def settle(
+        self, decimal: str | None = None, *, from_logger: bool = False, expect_comma: bool = False
+    ) -> NumberReader:
+        """The reader for the file. Raises Doubt.
 
         `decimal` is a key of MARKS. A logger writes a point, and never groups thousands.
+        `expect_comma` lets 1,234 have a decimal comma if nothing in the file speaks against it.
         """
         if decimal:
             return NumberReader(MARKS[decimal])
@@ -172,10 +193,19 @@ class DecimalMarkDetector:
         if not self._doubtful or (usually_point and "," not in self._doubtful):
             return NumberReader(thousands=False)
         line, cell = self._doubtful.get(",") or self._doubtful["."]
+        if expect_comma and "." not in self._doubtful and not from_logger:
+            note = (
+                f"{quoted(cell)} on line {line} is guessed to have a decimal comma, since the site "
+                "and the headings are in Portuguese. If not, withdraw this import and give "
+                "--decimal point"
+            )
+            return NumberReader(",", note=note)
         low, high = sorted((_read(cell, mark) or 0.0 for mark in ".,"), key=abs)
-        raise InputError(
+        raise Doubt(
             f"{self._table.name}:{line}: {quoted(cell)} may be {low:g} or {high:g}, "
-            f"and no other number settles it. {_REMEDY}"
+            f"and no other number settles it. {_REMEDY}",
+            "decimal",
+            "point",
         )
 
     def _by_majority(self) -> NumberReader:
@@ -187,7 +217,9 @@ class DecimalMarkDetector:
                 f"decimal marks differ: {quoted(one)} on line {first}, {quoted(other)} on {second}"
             )
             return NumberReader(mark, thousands=False, mixed=True, note=note)
-        raise InputError(
+        raise Doubt(
             f"{self._table.name}:{second}: {quoted(other)} and {quoted(one)} on line {first} "
-            f"cannot have the same decimal mark. {_REMEDY}"
+            f"cannot have the same decimal mark. {_REMEDY}",
+            "decimal",
+            "point",
         )

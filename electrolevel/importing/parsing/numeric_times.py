@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from electrolevel.importing.parsing.dates import Stamp, read_stamp
+from electrolevel.times import DAY_US
 
 COUNTS = {
     "days1900": "a spreadsheet's days since 1900",
@@ -37,6 +38,8 @@ def date_cell(days: float, system: str, style: DateStyle) -> str:
     ms = _snapped(round(days * _DAY_MS), 1000, 0 if style.fractions else _DRIFT_MS)
     if ms < _DAY_MS or (ms == _DAY_MS and not style.date):
         return _clock(ms)
+    if ms < 2 * _DAY_MS and style.date:
+        return f"1900-01-01 {_clock(ms - _DAY_MS)}"
     if ms < 61 * _DAY_MS:
         return f"{days:g} as a date"
     return _text(ms, system, style.clock)
@@ -61,10 +64,15 @@ def read_count(cell: str, count: str) -> Stamp | None:
     if count == "unix":
         ms = round(number if len(match[1]) > 10 else number * 1000)
         return read_stamp(f"{_text(ms, count, True)}Z")
-    # 45362.41667 is 10:00: the roundest time that these decimals can stand for.
-    slack_ms = max(_DRIFT_MS, _DAY_MS / 2 / 10 ** len(decimals))
-    ms = _snapped(_snapped(round(number * _DAY_MS), 60_000, slack_ms), 1000, slack_ms)
-    return read_stamp(_text(ms, count, False))
+    return read_stamp(_text(share_of(DAY_US, match[1], decimals) // 1000, count, False))
+
+
+def share_of(unit_us: int, whole: str, decimals: str) -> int:
+    """So many days or hours, at the roundest time that the decimals allow: 0.41667 d is 10:00."""
+    unit_ms = unit_us // 1000
+    ms = round(Decimal(f"{whole}.{decimals}") * unit_ms)
+    slack_ms = max(_DRIFT_MS, unit_ms / 2 / 10 ** len(decimals))
+    return 1000 * _snapped(_snapped(ms, 60_000, slack_ms), 1000, slack_ms)
 
 
 def _snapped(ms: int, step_ms: int, slack_ms: float) -> int:

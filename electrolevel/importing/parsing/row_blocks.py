@@ -10,9 +10,12 @@ from electrolevel.errors import InputError, did_you_mean
 from electrolevel.importing.formats.table import RawTable, Row, UnreadableRow, quoted
 from electrolevel.importing.parsing.column_mapping import ColumnMapping, ColumnSet, fold
 from electrolevel.importing.parsing.dates import Stamp, read_stamp
-from electrolevel.importing.parsing.header import Header, TimeColumns
+from electrolevel.importing.parsing.header import Header
+from electrolevel.importing.parsing.instruments import is_statistic
 from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.parsing.remarks import is_prose
+from electrolevel.importing.parsing.time_columns import TimeColumns, TimeRules
+from electrolevel.importing.parsing.time_headings import Part
 from electrolevel.importing.summary import Summary, counted, listed
 
 MOST_ROWS_BEFORE_READINGS = 200
@@ -21,6 +24,11 @@ CUT_OFF = "\n(cut off)"
 
 _CELLS_IN_A_BLOCK = 20_000
 _DECIMALS = re.compile(r"[.,](\d*(?:[eE][-+]?\d*)?)\s*$")
+_LABELS_LOOKED_AT = 8
+_FIRST_COLUMN = TimeColumns({Part.DATE: 0}, TimeRules())
+# The USGS's RDB files give each column's width and type below its heading.
+_COLUMN_FORMAT = re.compile(r"\d*[sdn]")
+_ZONE_STATED = re.compile(r"time[ _]?zone|\bfuso\b|\b(utc|gmt)\b", re.IGNORECASE)
 _FEWEST_TO_COMPARE, _MOST_TO_COMPARE = 3, 20
 
 
@@ -34,6 +42,11 @@ class RowBlock:
     rows: list[Row] = field(default_factory=list)
     stamps: list[Stamp] = field(default_factory=list)
 
+    @property
+    def columns_of_times(self) -> set[int]:
+        """Those that give the rows' time, and any others that are headed as a time."""
+        return {*self.time.columns, *self.header.named_as_time}
+
 
 class BlockReader:
     """One pass over a table. Rows that hold no readings are recorded in the summary."""
@@ -42,18 +55,17 @@ class BlockReader:
         self,
         table: RawTable,
         mapping: ColumnMapping,
-        time_column: str | None,
+        rules: TimeRules,
         summary: Summary,
-        time_count: str | None = None,
     ) -> None:
         self._table = table
         self._mapping = mapping
-        self._time_column = time_column
-        self._time_count = time_count
+        self._rules = rules
         self._summary = summary
         self._block: RowBlock | None = None
         self._pending: Header | None = None
         self._waiting: list[Row] = []
+        self._pending_time: TimeColumns | None = None
         self._begun = False
         self._ragged = False
         self._toa5_rows = 0
@@ -117,28 +129,34 @@ class BlockReader:
             return None
         if not self._take_as_header(line, cells):
             self._skip_or_reject(line, cells)
-        if self._block is None:
+        if self._block is None and not _is_comment(cells):
             self._waiting.append((line, [cell[:100] for cell in cells[:200]]))
             if len(self._waiting) > MOST_ROWS_BEFORE_READINGS:
                 raise self._unusable()
         return None
 
     def _begin(self, header: Header, cells: list[str]) -> Stamp | None:
-        time = header.time_columns(self._table.name, cells, self._time_column, self._time_count)
+        time = header.time_columns(self._table.name, cells, self._rules)
         stamp = time.stamp(cells) if time else None
+        self._pending_time = time
+        if time and not stamp and header.value_columns:
+            # The row has a date, so the readings have begun, although its time is at fault.
+            self._begun = self._begun or bool(header.named_as_time)
+            self._waiting.clear()
         if time and stamp:
             if not header.value_columns and not self._begun:
                 raise self._unusable()
+            header.find_instrument(cells, time)
             self._begun = True
             self._block = RowBlock(header, time, header.column_sets(self._table.name))
             self._pending, self._toa5_rows, self._waiting = None, 0, []
             self._recent.clear()
-            needed = [time.date, time.clock or 0, *header.value_columns]
+            needed = [*time.columns, *header.value_columns]
             width = len(header.names)
             numeric = {at for at, cell in enumerate(cells[:width]) if is_number(cell)}
             self._numeric = numeric if len(cells) <= width else set()
             needed += numeric.difference(header.named_as_remarks)
-            needed.append(header.long.channel if header.long else 0)
+            needed += header.long.names if header.long else ()
             if header.toa5:
                 needed += [at for at, name in enumerate(header.names) if name.strip()]
             self._fewest_cells = max(needed) + 1
@@ -164,20 +182,32 @@ class BlockReader:
             return False
         elif self._pending:
             self._summary.skipped.add(self._pending.line)
-        self._block, self._pending = None, found
+        self._block, self._pending, self._pending_time = None, found, None
         return True
 
     def _skip_or_reject(self, line: int, cells: list[str]) -> None:
         header = self._block.header if self._block else self._pending
-        text = self._block.time.text(cells) if self._block else cells[0]
+        time = self._block.time if self._block else self._pending_time
+        text = time.text(cells) if time else cells[0]
         values = [cells[at] for at in header.value_columns if at < len(cells)] if header else []
+        labels = [cell for cell in cells[:_LABELS_LOOKED_AT] if cell.strip()][:2]
+        label = next(filter(is_statistic, [text, *labels]), None)
         if header is None and _has_data(cells[1:]) and read_stamp(text):
             self._reject(line, "the row is above the header. Move it below.")
+        elif header and label and _has_data(cells) and not any(map(read_stamp, labels)):
+            self._summary.statistics.add(line, quoted(label))
+        elif all(map(_COLUMN_FORMAT.fullmatch, cells)) or (
+            _is_comment(cells) and not _has_data(values)
+        ):
+            self._summary.skipped.add(line)
         elif header and (any(map(is_number, values)) or text.strip()[:1].isdigit()):
-            what = f"{quoted(text)} is not a date and time" if text.strip() else "it has no time"
-            self._reject(line, f"{what}. Write one such as 2025-03-01 10:00.")
+            self._reject(line, (time or _FIRST_COLUMN).fault(cells))
         else:
             self._summary.skipped.add(line)
+        if header is None and _ZONE_STATED.search(
+            title := " ".join(cells[:_LABELS_LOOKED_AT])[:200]
+        ):
+            self._summary.zone_titles.add(line, quoted(title))
 
     def _fit_to_header(self, block: RowBlock, line: int, cells: list[str]) -> bool:
         """Bring a row to the header's width if that is safe, or else reject it."""
@@ -196,9 +226,7 @@ class BlockReader:
             if self._rejoin_remark(header, cells):
                 return True
             why = "Remove the extra ones, or quote a cell that holds the delimiter"
-        elif (
-            unended and last in (block.time.date, block.time.clock) and self._shorter(block, cells)
-        ):
+        elif unended and last in block.time.columns and self._shorter(block, cells):
             self._reject(line, "the file ends in the middle of the time.")
             return False
         else:
@@ -244,21 +272,26 @@ class BlockReader:
             length(each[last])
             for _, each in [*self._recent, *block.rows]
             if (not numeric or is_number(each[last]))
-            and (long is None or not numeric or each[long.channel] == cells[long.channel])
+            and (long is None or not numeric or long.name_in(each) == long.name_in(cells))
         ][-_MOST_TO_COMPARE:]
         last_length = length(cells[last])
         return last_length == 0 or (len(above) >= _FEWEST_TO_COMPARE and last_length < min(above))
 
     def _header_alone(self) -> bool:
         """Whether this is a logger's new file, which has no rows yet."""
-        return bool(self._pending and self._pending.value_columns)
+        header = self._pending
+        if not header or not header.value_columns:
+            return False
+        below = [cells for line, cells in self._waiting if line > header.line]
+        has_data = self._summary.statistics.count or any(map(_has_data, below))
+        return not has_data and (header.toa5 or not _is_entry(header))
 
     def _unusable(self) -> InputError:
         name, header = self._table.name, self._pending
         if header and header.value_columns:
             below = [row for row in self._waiting if row[0] > header.line and _has_data(row[1])]
             line, cells = (below or self._waiting or [(header.line, header.names)])[0]
-            return InputError(_no_time_found(name, line, cells, self._time_column))
+            return InputError(_no_time_found(name, line, cells, self._rules.column))
         if header is None and not self._waiting:
             return InputError(f"{name}: has no rows. Check that the copy is complete.")
         line, names = (header.line, header.names) if header else self._likeliest_header()
@@ -283,9 +316,19 @@ class BlockReader:
         return max(wordy, key=lambda row: sum(map(bool, row[1])), default=(1, []))
 
 
+def top_rows(rows: Iterator[Row]) -> Iterator[Row]:
+    """The rows among which the readings must begin. Comments do not count towards the limit."""
+    count = 0
+    for row in islice(rows, 100 * MOST_ROWS_BEFORE_READINGS):
+        yield row
+        count += not _is_comment(row[1])
+        if count >= MOST_ROWS_BEFORE_READINGS:
+            return
+
+
 def headings_for(mapping: ColumnMapping, table: RawTable) -> list[str] | None:
     """The row near the top that is most like a header for these channels, if any is."""
-    top = islice(table.rows(), MOST_ROWS_BEFORE_READINGS)
+    top = top_rows(table.rows())
     headers = (Header(line, cells, mapping, toa5=False) for line, cells in top)
     usable = (header for header in headers if header.value_columns and not _is_entry(header))
     best = max(usable, key=lambda header: header.score, default=None)
@@ -296,6 +339,10 @@ def _is_entry(header: Header) -> bool:
     """Whether a row names a channel and goes on with numbers, as in a list of sensors."""
     rest = [name for at, name in enumerate(header.names) if at not in header.value_columns]
     return not header.named_as_time and len(header.value_columns) == 1 and _has_data(rest)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and len(cells) < 3
 
 
 def _has_data(cells: list[str]) -> bool:

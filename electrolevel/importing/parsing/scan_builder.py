@@ -6,13 +6,14 @@ A wide file has a column for each channel. A long file has a row for each readin
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import cache, partial
 from typing import NamedTuple
 
 from electrolevel.config.device import USUAL_MARKERS
 from electrolevel.importing.parsing.cells import CellReader, remarked
 from electrolevel.importing.parsing.column_mapping import remarks_column
-from electrolevel.importing.parsing.header import LongColumns
 from electrolevel.importing.parsing.inspection import FileInspection, Progress
+from electrolevel.importing.parsing.instruments import LongColumns
 from electrolevel.importing.parsing.long_format import LongReading, ReadingSorter
 from electrolevel.importing.parsing.remarks import NoteCollector
 from electrolevel.importing.parsing.row_blocks import RowBlock
@@ -83,7 +84,7 @@ class ScanBuilder:
             for source in block.column_sets
         ]
         remarks = remarks_column(block.header.names)
-        noted = inspection.remark_columns(block)
+        noted = inspection.coverage.remark_columns(block)
         for (line, row), stamp in zip(block.rows, block.stamps, strict=True):
             stated = remarked(row[remarks]) if remarks else None
             why = None if sources else f"the header on line {block.header.line} has no channel."
@@ -111,15 +112,16 @@ class ScanBuilder:
     def _add_long_rows(self, block: RowBlock, long: LongColumns, sorter: ReadingSorter) -> None:
         inspection, reader = self._inspection, self._cells
         clocks = {device: inspection.clock(block, device) for device in self._channels}
-        noted = inspection.remark_columns(block)
+        noted = inspection.coverage.remark_columns(block)
+        matches_of = cache(partial(inspection.coverage.matches, long))
         for (line, row), stamp in zip(block.rows, block.stamps, strict=True):
-            matches = inspection.named(row[long.channel], long.quality is not None)
-            if not matches and not row[long.channel].strip():
+            matches = matches_of(long.name_in(row))
+            if not matches and not row[long.names[0]].strip():
                 self._summary.rejected.add(line, "it names no channel.")
-            cell = row[long.value]
             quality = "" if long.quality is None else row[long.quality].strip()
             try:
-                for match in matches:
+                for at, match in matches:
+                    cell = row[at]
                     device, channel = match.device, match.channel
                     time_us = inspection.time_us(clocks[device], stamp, channel, line)
                     if quality:

@@ -1,0 +1,118 @@
+"""Recognises what names an instrument or a quantity, where each row is for only one."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import lru_cache
+
+from electrolevel.importing.parsing.dates import Stamp
+from electrolevel.importing.parsing.remarks import plain_words
+
+INSTRUMENT_WORDS = (
+    r"sensor(es|s)?|instrumentos?|instruments?|ele[ct]+ronivel|electrolevel|piezometro|piezometer"
+    r"|tiltmeter|inclinomet(er|ro)|well|poco|borehole|furo"
+)
+
+
+class Naming(Enum):
+    """What a column names."""
+
+    INSTRUMENT = auto()
+    STATION = auto()
+    """A file that is all of one station is an ordinary wide file."""
+    QUANTITY = auto()
+    UNSURE = auto()
+    """An instrument, or else a person, the row's number or a logger that was replaced."""
+
+
+_NAMINGS = {
+    Naming.INSTRUMENT: rf"({INSTRUMENT_WORDS}|channel|canal)+",
+    Naming.STATION: r"station|stn|estacao|estacion|posto|site|monitoringlocation|point|ponto|marco"
+    r"|gauge|gage",
+    Naming.QUANTITY: r"parameter|parametro|variable|variavel|quantity|grandeza|element|measurand"
+    r"|axis|eixo|component|componente",
+    Naming.UNSURE: r"node|device|dispositivo|logger|serial|serie|location|local",
+}
+_LABEL = re.compile(
+    r"id|name|nome|tag|code|cod|codigo|cd|no|n|nr|num|number|numero|identificacao|label|d[aeo]"
+)
+_UNSURE = {"id", "name", "nome", "tag", "code", "codigo", "identificacao", "label"}
+_MOST_NAMES = 1000
+_VALUE_WORDS = {"value", "valor", "reading", "leitura"}
+_STATISTIC = re.compile(
+    r"(valor |value )?(m[ai][xn](im[oa]s?|imum)?|medi[ao]s?|mean|average|avg|mediana?|tota(l|is)"
+    r"|subtotal|soma|sum|count|contagem|amplitude|range|variacao|desvio|desv|std|stdev|stddev"
+    r"|standard deviation|resumo|summary)( [a-z]+){0,3}"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class LongColumns:
+    """The columns of a file in which each row names its channel, or its instrument."""
+
+    names: tuple[int, ...]
+    """The instrument's, and then the quantity's if it has one."""
+    values: tuple[tuple[int, str], ...]
+    """Each with its heading, which ends its channel's `column`; empty for a plain "value"."""
+    quality: int | None = None
+    reason: int | None = None
+
+    def name_in(self, cells: list[str]) -> tuple[str, ...]:
+        """What a row is for."""
+        names = self.names
+        return (cells[names[0]],) if len(names) == 1 else (cells[names[0]], cells[names[1]])
+
+
+class NameWatch:
+    """Tells whether the rows of one series are for several instruments, by one column's names."""
+
+    def __init__(self, naming: Naming) -> None:
+        self.names: dict[str, None] = {}
+        self.mixed = False
+        self._is_sure = naming is not Naming.UNSURE
+        self._first_times: set[Stamp] = set()
+        self._last = ""
+
+    def see(self, cell: str, stamp: Stamp) -> None:
+        """Look at the next row."""
+        if cell == self._last or not (name := cell.strip().casefold()):
+            return
+        self._last = cell
+        if name in self.names:
+            self.mixed |= len(self.names) > 1 and (name.isdigit() or looks_like_a_code(name))
+        elif len(self.names) < _MOST_NAMES:
+            together = stamp in self._first_times and not name.isdigit()
+            self.mixed |= bool(self.names) and (self._is_sure or together)
+            self.names[name] = None
+            self._first_times.add(stamp)
+
+
+@lru_cache(maxsize=4096)
+def naming_of(heading: str) -> Naming | None:
+    """What the column under a heading names, if anything."""
+    if len(heading) > 60 or re.search(r"\d|[(\[]", heading):
+        return None
+    words = plain_words(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
+    joined = "".join(word for word in words if not _LABEL.fullmatch(word))
+    for naming, pattern in _NAMINGS.items():
+        if re.fullmatch(rf"({pattern})(id|name)?", joined):
+            return naming
+    return Naming.UNSURE if len(words) == 1 and words[0] in _UNSURE else None
+
+
+def heads_a_value(heading: str) -> bool:
+    """Whether a heading says "value" or "reading", and nothing else but a unit."""
+    title = re.sub(r"[(\[].*", "", heading[:100])
+    return title.strip().casefold() in _VALUE_WORDS
+
+
+def looks_like_a_code(cell: str) -> bool:
+    """Whether a name is like EN-01 or PZ 3A, and unlike a person's."""
+    return bool(
+        re.fullmatch(r"[A-Za-z]{1,6}([-_ ./][A-Za-z]{1,3})?[-_ .]?\d[\w.-]{0,8}", cell.strip())
+    )
+
+
+def is_statistic(cell: str) -> bool:
+    """Whether a cell labels a row of totals, such as "Máximo" or "Mean 2024"."""
+    return bool(_STATISTIC.fullmatch(" ".join(plain_words(cell))))

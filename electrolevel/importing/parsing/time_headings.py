@@ -1,0 +1,144 @@
+"""Tells which part of a time each heading names, in English, Portuguese or Spanish."""
+
+import re
+from collections.abc import Sequence
+from enum import StrEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+from electrolevel.importing.parsing.zones import ABBREVIATION, IN_HEADING
+from electrolevel.text import without_accents
+
+
+class Part(StrEnum):
+    """What a column gives of a time. The value is what messages call it."""
+
+    DATE = "date"
+    YEAR = "year"
+    MONTH = "month"
+    DAY = "day"
+    DAY_OF_YEAR = "day of the year"
+    CLOCK = "time of day"
+    MINUTE = "minute"
+    SECOND = "second"
+    MILLISECOND = "millisecond"
+    HALF = "AM or PM"
+    ZONE = "zone"
+
+
+class TimeHeading(NamedTuple):
+    """The part that a heading names."""
+
+    part: Part
+    sure: bool = True
+    """False if it may name something else, as "Min" and "HR" may."""
+
+
+CALENDAR = (Part.YEAR, Part.MONTH, Part.DAY, Part.DAY_OF_YEAR)
+
+# Each pattern is matched with a heading's words joined together, less its qualifiers.
+_SURE = {
+    Part.DATE: r"(timestamp|tmstamp|datetime|date|data|fecha|ts|yyyymmdd|aaaammdd|yearmoda)"
+    r"(time|hora|horario|hour|stamp|hhmm|hhmmss)*|(time|hora)(stamp|date|data)|diahora|daytime"
+    r"|mesano|anomes|monthyear|yearmonth|diames|daymonth|monthday",
+    Part.CLOCK: r"time|hora|horario|hour|timeday|hourday|horadia|clock(time)?|hhmm(ss)?|hrmn|hrmin"
+    r"|hourmin(ute)?|horamin(uto)?|(decimal|dec)(hour|time)|(hora|hour)decimal"
+    r"|(day)?fraction(day)?|fracaodia",
+    Part.YEAR: r"year|ano",
+    Part.MONTH: r"month|mes",
+    Part.DAY: r"day|dia",
+    Part.DAY_OF_YEAR: r"doy|[jy]day|jd|julian(day|date)?|(day|dia)(year|ano|juliano?)|yearday",
+    Part.MINUTE: r"minutes?|minutos?",
+    Part.SECOND: r"seconds?|segundos?",
+    Part.MILLISECOND: r"mill?iss?e(cond|gundo)s?|millis|msec",
+    Part.HALF: r"ampm|meridie[mn]|meridian",
+    Part.ZONE: r"tz(cd|offset)?|timezone(cd|code|offset)?|fuso(horario)?"
+    r"|zonahoraria|huso(horario)?",
+}
+_UNSURE = {
+    Part.YEAR: r"yr|yy|yyyy|aa|aaaa|y",
+    Part.MONTH: r"mo|mon|mth|mm|m",
+    Part.DAY: r"dd|dy|da|d",
+    Part.CLOCK: r"hh|hrs?|hours|horas|h",
+    Part.MINUTE: r"mins?|mn|mi",
+    Part.SECOND: r"ss|secs?|seg|s",
+    Part.MILLISECOND: r"ms",
+    Part.ZONE: r"zone|zona|offset",
+}
+_QUALIFIER = re.compile(
+    r"local|lst|ldt|standard|std|solar|brasilia|and|e|y|of|the|d[aeo]|del|la|rtm|obs|observa\w+"
+    r"|medi(cao|da|cion)|leitura|lectura|coleta|amostra(gem)?|registro|reading|read|measure\w*"
+    r"|sampl(e|ed|ing)|record(ed)?|log(ged|ger)?|lev|dt"
+)
+_MEASURE = re.compile(r"[(\[]\s*(m?s|se[cg]\w*|min\w*|d|days?|dias?|[cm]?m|ft|%|°.?)\s*[)\]]")
+_CLOCK_FIRST = re.compile(r"\s*(hora|horario|hour|time)[\s_]", re.IGNORECASE)
+_STATISTIC = re.compile(r"\s*(max|mean|avg|med)", re.IGNORECASE)
+
+
+def time_headings(headings: Sequence[str]) -> dict[int, TimeHeading]:
+    """The columns that are headed as parts of a time. Short forms count only beside other parts."""
+    named = {at: found for at, heading in enumerate(headings) if (found := _named(heading[:100]))}
+    for at, found in named.items():
+        after_hour = named.get(at - 1) == (Part.CLOCK, False)
+        if after_hour and headings[at].strip().lower() in ("mm", "m"):
+            named[at] = found._replace(part=Part.MINUTE)
+    parts = {each.part for each in named.values()}
+    whole_date = parts >= {Part.YEAR, Part.MONTH, Part.DAY} or Part.DAY_OF_YEAR in parts
+    kept: dict[int, TimeHeading] = {}
+    for at, heading in enumerate(headings if named else ()):
+        before = kept[at - 1].part if at - 1 in kept else None
+        if at not in named:
+            if before in (Part.DATE, *CALENDAR) and _begins_as_a_clock(heading):
+                kept[at] = TimeHeading(Part.CLOCK, sure=False)
+            continue
+        part, sure = named[at]
+        if sure or part is Part.ZONE:
+            fits = True
+        elif part in CALENDAR:
+            first = all(each.part is not part for each in kept.values())
+            fits = whole_date and first and (at - 1 in named or at + 1 in named)
+        elif part is Part.CLOCK:
+            # "H" is more often a head of water.
+            spelt_alike = len(heading.strip()) > 1 or len(headings[at - 1].strip()) == 1
+            with_minute = at + 1 in named and named[at + 1].part is Part.MINUTE
+            fits = before in (Part.DATE, *CALENDAR) and (spelt_alike or with_minute)
+        elif part is Part.MINUTE:
+            fits = before is Part.CLOCK and not any(map(_STATISTIC.match, headings[at + 1 :][:1]))
+        elif part is Part.SECOND:
+            fits = before is Part.MINUTE or (before is Part.CLOCK and len(heading.strip()) > 1)
+        else:
+            fits = before in (Part.CLOCK, Part.SECOND, Part.DATE) and "mS" not in heading
+        if fits:
+            kept[at] = named[at]
+    return kept
+
+
+def has_a_measure(heading: str) -> bool:
+    """Whether a heading has a unit that no time of day has, as `Time (s)` does."""
+    return bool(_MEASURE.search(heading[:100].lower()))
+
+
+def _begins_as_a_clock(heading: str) -> bool:
+    return bool(_CLOCK_FIRST.match(without_accents(heading[:100]))) and not has_a_measure(heading)
+
+
+@lru_cache(maxsize=4096)
+def _named(heading: str) -> TimeHeading | None:
+    title = ABBREVIATION.sub(" ", IN_HEADING.sub(" ", without_accents(heading)))
+    title = re.sub(r"[(\[].*", "", title, flags=re.DOTALL)
+    words = re.findall("[a-z]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", title).lower())
+    joined = "".join(word for word in words if not _QUALIFIER.fullmatch(word))
+    if "".join(words) in ("dayofmonth", "diadomes"):
+        return TimeHeading(Part.DAY)
+    if joined == "offset" and IN_HEADING.search(heading):
+        return TimeHeading(Part.ZONE)
+    numbered = any(map(str.isdigit, title))
+    for part, pattern in _SURE.items():
+        if re.fullmatch(pattern, joined):
+            return (
+                TimeHeading(part) if not numbered or part is Part.DATE or joined == "time" else None
+            )
+    if numbered or has_a_measure(heading) or len(words) != 1:
+        return None
+    unsure = (part for part, pattern in _UNSURE.items() if re.fullmatch(pattern, words[0]))
+    return next((TimeHeading(part, sure=False) for part in unsure), None)

@@ -10,6 +10,9 @@ import httpx
 from benchmarks.measuring import cost_of, memory_mb
 from electrolevel.simulation.folder import open_simulation
 from electrolevel.simulation.instruments import Instruments
+from electrolevel.storage.outbox import Message
+from electrolevel.times import now_us
+from tests.alarms.receivers import Receivers
 from tests.command import COMMAND, started
 from tests.postgres import free_port
 from tests.web.serving import served
@@ -24,6 +27,19 @@ def resident_mb(path, url=None, pages=()):
         time.sleep(8)
         assert daemon.poll() is None, daemon.stderr.read()
         return memory_mb(daemon.pid)
+
+
+def notified_mb(site):
+    """The same, for a daemon that has sent a mail and called a webhook."""
+    with Receivers() as receivers:
+        site.settings["alarms"] = {"notify": receivers.routes}
+        with site.open() as store, store.alarms.writing() as writer:
+            for route in receivers.routes:
+                writer.queue(Message(route, "1", "Alert", "A limit is passed.", now_us(), "raised"))
+        mb = resident_mb(site.path)
+        assert receivers.mails and receivers.posts
+    del site.settings["alarms"]
+    return mb
 
 
 def memory(decade):
@@ -45,11 +61,16 @@ def memory(decade):
     values = dict.fromkeys(site.sensors, 1.0)
     with Instruments(site.load().site.devices, lambda _: values):
         plain = resident_mb(site.path)
+        notified = notified_mb(site)
         site.settings["web"] = {"listen": (address := f"127.0.0.1:{free_port()}")}
         site.save()
         serving = resident_mb(site.path, f"http://{address}", pages)
     baseline = f"{bare:.0f} MB to import the main libraries"
-    for name, mb, target in (("", plain, 100), (", with the dashboard", serving, 150)):
+    for name, mb, target in (
+        ("", plain, 100),
+        (", after a mail and a webhook", notified, 100),
+        (", with the dashboard", serving, 150),
+    ):
         work = f"Resident memory of the daemon, 100 sensors, 10 years{name}"
         yield work, f"{mb:.0f} MB", baseline, f"{mb / bare:.2f}×", f"{target} MB", mb <= target
     scene = open_simulation(decade.folder / "demo")

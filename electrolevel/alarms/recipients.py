@@ -14,6 +14,7 @@ from functools import lru_cache
 from typing import Any
 from urllib.parse import unquote
 
+from electrolevel.alarms.apprise_plugins import service_or_address
 from electrolevel.alarms.routing import fingerprint
 from electrolevel.errors import ElectrolevelError
 
@@ -123,6 +124,7 @@ class Recipient:
 def service_for(url: str) -> Any:
     """Apprise's sender for an address, or None if it knows no such address."""
     import apprise
+    from apprise.utils.parse import parse_urls
 
     log = logging.getLogger("apprise")
     log.handlers, log.propagate = [_call_log], False
@@ -138,7 +140,9 @@ def service_for(url: str) -> Any:
         service_timeout=0,
     )
     sender = apprise.Apprise(asset=asset)
-    return sender if sender.add(url) else None
+    addresses = parse_urls(url)  # type: ignore[no-untyped-call]
+    services = [service_or_address(address, asset) for address in addresses]
+    return sender if services and sender.add(services) else None
 
 
 def advice_on_url(url: str) -> str:

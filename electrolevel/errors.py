@@ -29,6 +29,10 @@ class DamagedResults(StorageError):
     """Stored results cannot be read. They can be computed again."""
 
 
+class ResultsWarning(UserWarning):
+    """A table that was read in Python is outdated or incomplete."""
+
+
 def describe_error(error: Exception) -> str:
     """Any error in one line. An unexpected one is given with its type and its place in the code."""
     if isinstance(error, ElectrolevelError):

@@ -40,6 +40,10 @@ def export(
     first: options.From = None,
     last: options.To = None,
     section: options.Section = None,
+    sensors: Annotated[
+        list[str] | None,
+        typer.Option("--sensor", metavar="NAME", help="Only this sensor. It may be repeated."),
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write to a file.")
     ] = None,
@@ -51,6 +55,9 @@ def export(
     ] = DecimalMark.POINT,
     wide: Annotated[
         bool, typer.Option("--wide", help="A column for each channel or sensor.")
+    ] = False,
+    formatted: Annotated[
+        bool, typer.Option("--formatted", help="A workbook with date cells and units.")
     ] = False,
     train_to: Annotated[
         str | None,
@@ -67,6 +74,8 @@ def export(
     chosen = chosen or next((each for each in Format if each == suffix), Format.CSV)
     if chosen is Format.XLSX and output is None:
         raise InputError("--format xlsx: needs a file. Add -o FILE.xlsx.")
+    if formatted and chosen is not Format.XLSX:
+        raise InputError("--formatted: is for workbooks. Add -o FILE.xlsx.")
     with options.open_site(config, database, site_name) as (site_file, store), store.snapshot():
         site = site_file.site
         if output and output.resolve() in {p.resolve() for p in (config, store.database.path) if p}:
@@ -77,12 +86,14 @@ def export(
             if train_to is None
             else options.time_of("--train-to", train_to, site.zone, end_of_day=True)
         )
-        table, notices = export_of(what, store, site, span, section, wide, train_to_us)
+        table, notices = export_of(
+            what, store, site, span, section, wide, train_to_us, sensors or ()
+        )
         for notice in notices:
             print_message(notice)
         if chosen is Format.XLSX and output:
             with writers.replacing(output) as partial:
-                writers.write_workbook(table, partial, what)
+                writers.write_workbook(table, partial, what, site.zone if formatted else None)
             return
         with writers.text_output(output) as file:
             if chosen is Format.JSONL:

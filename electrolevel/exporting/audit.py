@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from electrolevel.amending.history import history
-from electrolevel.exporting.tables import Export, Row
+from electrolevel.exporting.columns import Export, Row
 from electrolevel.scans import Quality
 from electrolevel.spans import Span
 from electrolevel.storage import Store

@@ -1,11 +1,11 @@
 """The rows of `export expected`. Call it inside a snapshot."""
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import tzinfo
 from operator import itemgetter
 
-from electrolevel.exporting.tables import Export, Row
+from electrolevel.exporting.columns import Export, Row
 from electrolevel.results.expected import Expected, all_expected
 from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import figure
@@ -14,12 +14,22 @@ from electrolevel.times import from_us
 
 
 def expected(
-    groups: Sequence[GroupResults], zone: tzinfo, span: Span, train_to_us: int | None
+    groups: Sequence[GroupResults],
+    zone: tzinfo,
+    span: Span,
+    train_to_us: int | None,
+    instruments: Collection[str] | None,
 ) -> Export:
-    """Each sensor, section and gauge once a day. A sensor is given as in its first section."""
+    """Each sensor, section and gauge once a day, or only these instruments.
+
+    A sensor is given as in its first section.
+    """
     streams, taken = [], set[str]()
     for results in groups:
         for at, each in enumerate(all_expected(results, span, train_to_us)):
+            is_instrument = at < len(results.group.instruments)
+            if instruments is not None and not (is_instrument and each.subject in instruments):
+                continue
             if at >= len(results.group.sensors) or each.subject not in taken:
                 streams.append(_rows(each, zone))
         taken |= {sensor.name for sensor in results.group.sensors}

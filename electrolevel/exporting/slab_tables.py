@@ -1,12 +1,14 @@
 """The rows of the exports of the slab model and of openings. Call these inside a snapshot."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import tzinfo
 
 import numpy as np
 
-from electrolevel.exporting.tables import Export, Row, rows_in_time_order
+from electrolevel.exporting.columns import Export, Row
+from electrolevel.exporting.profile_columns import sensors_at_stations
+from electrolevel.exporting.tables import rows_in_time_order
 from electrolevel.reasons import Code
 from electrolevel.results.model_state import model_state
 from electrolevel.results.queries import GroupResults
@@ -15,8 +17,10 @@ from electrolevel.spans import Span
 from electrolevel.times import from_us
 
 
-def model(sections: Sequence[GroupResults], zone: tzinfo, span: Span) -> Export:
-    """Each fit of the slab model, at each sensor and at both ends."""
+def model(
+    sections: Sequence[GroupResults], zone: tzinfo, span: Span, sensors: Collection[str] | None
+) -> Export:
+    """Each fit of the slab model: at these sensors, or at each sensor and at both ends."""
 
     def rows_of(section: str, fit: Fit) -> list[Row]:
         quality, reason = fit.verdict
@@ -56,7 +60,10 @@ def model(sections: Sequence[GroupResults], zone: tzinfo, span: Span) -> Export:
                 *(figure(value, 4) for value in values[len(columns) :]),
                 *whole,
             )
-            for x_m, *values in zip(fit.facts.stations_m, *columns, *later, strict=True)
+            for sensor, x_m, *values in zip(
+                sensors_at_stations(fit.facts), fit.facts.stations_m, *columns, *later, strict=True
+            )
+            if sensors is None or sensor in sensors
         ]
 
     columns = (

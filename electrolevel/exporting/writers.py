@@ -6,16 +6,16 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, TextIO
+from typing import IO, Any, TextIO
 
 import orjson
 
 from electrolevel.errors import InputError
-from electrolevel.exporting.tables import Cell, Export
+from electrolevel.exporting.columns import TIME, Cell, Export, Row
 
 ROWS_IN_A_SHEET = 1_048_576
 _COLUMNS_IN_A_SHEET = 16_384
@@ -41,14 +41,25 @@ def write_json_lines(export: Export, file: TextIO) -> None:
         file.write(orjson.dumps(dict(zip(export.columns, row, strict=True))).decode() + "\n")
 
 
-def write_workbook(export: Export, path: Path, title: str) -> None:
-    """Write an xlsx file, which goes on in another sheet when one is full."""
+def write_workbook(
+    export: Export, file: Path | IO[bytes], title: str, zone: tzinfo | None = None
+) -> None:
+    """Write an xlsx file, which goes on in another sheet when one is full.
+
+    Given the site's zone, it is formatted for people: see `_for_people`.
+    """
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
 
     def cell(value: Cell) -> Any:
         if value is None or value == "" or isinstance(value, int):
             return None if value == "" else value
+        if isinstance(value, datetime) and value.tzinfo is None:
+            made = WriteOnlyCell(sheet, value)
+            made.number_format = "yyyy-mm-dd hh:mm:ss"
+            return made
         made = WriteOnlyCell(
             sheet, _NEEDS_ESCAPE.sub(lambda m: f"_x{ord(m[0]):04X}_", _spelled(value))
         )
@@ -56,6 +67,8 @@ def write_workbook(export: Export, path: Path, title: str) -> None:
         made.data_type = "n" if isinstance(value, float) else "s"
         return made
 
+    if zone:
+        export = _for_people(export, zone)
     if len(export.columns) > _COLUMNS_IN_A_SHEET:
         raise InputError(f"A sheet holds {_COLUMNS_IN_A_SHEET} columns. Leave out --wide.")
     book, rows = Workbook(write_only=True), iter(export.rows)
@@ -64,10 +77,45 @@ def write_workbook(export: Export, path: Path, title: str) -> None:
         sheet = book.create_sheet(f"{title} {len(book.worksheets) + 1}".removesuffix(" 1"))
         sheet.freeze_panes = "B2"
         sheet.column_dimensions["A"].width = 26
-        for row in chain([export.columns], first, islice(rows, ROWS_IN_A_SHEET - 2)):
+        headings = [cell(name) for name in export.columns]
+        for number, heading in enumerate(headings if zone else (), 1):
+            heading.font = Font(bold=True)
+            # A date that does not fit its column is shown as ####.
+            least = 20 if heading.value.endswith(f"({zone})") else 12
+            width = max(least, len(heading.value) + 4)
+            sheet.column_dimensions[get_column_letter(number)].width = width
+        sheet.append(headings)
+        count = 1
+        for row in chain(first, islice(rows, ROWS_IN_A_SHEET - 2)):
             sheet.append([cell(value) for value in row])
+            count += 1
+        if zone:
+            sheet.auto_filter.ref = f"A1:{get_column_letter(len(headings))}{count}"
         first = list(islice(rows, 1))
-    book.save(path)
+    book.save(file)
+
+
+def _for_people(export: Export, zone: tzinfo) -> Export:
+    """A table with units in its headings, and times as the site's clocks showed them.
+
+    A date cell has no zone, so a last column gives its offset, which tells a repeated hour apart.
+    """
+    times = [at for at, name in enumerate(export.columns) if export.type_of(name) == TIME]
+    headings = [export.name_and_unit(name) for name in export.columns]
+    for at in times:
+        headings[at] = export.columns[at], str(zone)
+        headings.append((f"{export.columns[at]}_utc_offset", "h"))
+
+    def rows() -> Iterator[Row]:
+        for row in export.rows:
+            cells: list[Any] = list(row)
+            for at in times:
+                time = cells[at]
+                cells[at] = time and time.replace(tzinfo=None)
+                cells.append(time and time.utcoffset() / timedelta(hours=1))
+            yield cells
+
+    return Export([f"{name} ({unit})" if unit else name for name, unit in headings], rows())
 
 
 def _spelled(value: datetime | str | float) -> str:

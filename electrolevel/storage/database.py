@@ -61,11 +61,21 @@ _END_STALLED_WRITERS = sa.text("""
 class Database:
     """One database, safe to share between threads."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, *, read_only: bool = False) -> None:
         is_sqlite = url.startswith("sqlite:///")
         self.path = Path(url.removeprefix("sqlite:///")) if is_sqlite else None
         self.name = str(self.path or hide_passwords(url))
-        self._engine = _sqlite_engine(self.path) if self.path else _postgresql_engine(url)
+        # To lock a file that nobody has open, SQLite would create its log. That fails in a
+        # read-only folder, and elsewhere leaves files that the daemon's user cannot write.
+        self.is_unlocked = bool(read_only and self.path and not has_journal(self.path))
+        """Whether it is read with no lock, so that the reader must check that it did not change."""
+        if self.path:
+            mode = "immutable=1&mode=ro" if self.is_unlocked else "mode=ro" if read_only else ""
+            self._engine = _sqlite_engine(self.path, mode)
+        else:
+            self._engine = _postgresql_engine(url)
+            if read_only:
+                self._engine.update_execution_options(postgresql_readonly=True)
         self._held = threading.local()
 
     def close(self) -> None:
@@ -160,6 +170,11 @@ class Database:
         return " or ".join(found) or "another session"
 
 
+def has_journal(path: Path) -> bool:
+    """Whether a SQLite file has a log beside it, as it does while a program has it open."""
+    return any(Path(f"{path.resolve()}-{kind}").exists() for kind in ("wal", "journal"))
+
+
 def advisory_key(name: str) -> sa.ColumnElement[int]:
     """The number under which PostgreSQL holds a named lock."""
     return sa.cast(_lock_number(name), sa.BigInteger)
@@ -230,9 +245,10 @@ def _file_lock(path: Path, wait: bool) -> Iterator[bool]:
         yield taken
 
 
-def _sqlite_engine(path: Path) -> sa.Engine:
+def _sqlite_engine(path: Path, mode: str) -> sa.Engine:
+    name = f"{path.absolute().as_uri()}?{mode}" if mode else str(path)
     engine = sa.create_engine(
-        sa.URL.create("sqlite", database=str(path)),
+        sa.URL.create("sqlite", database=name, query={"uri": "true"} if mode else {}),
         connect_args={"timeout": _BUSY_TIMEOUT_S, "isolation_level": None},
         max_overflow=-1,
     )

@@ -24,21 +24,36 @@ def apply_markers(store: Store, site: Site) -> None:
 
     The readings are searched only when the markers have changed, or after a restore.
     """
-    wanted = {name: site.devices[device].markers(name) for name, device in site.device_of.items()}
-    listed = sorted((name, sorted(markers)) for name, markers in wanted.items())
-    digest = hashlib.sha256(orjson.dumps(listed)).hexdigest()[:16]
+    wanted, digest = _wanted(site)
     if store.notes.get(MARKERS_APPLIED) == digest:
         return
     with store.lock("markers", wait=True):
-        holding, entries = list[Amendment](), list[Amendment]()
-        for each in (e for e in store.amendments.all([Kind.MARKER]) if not e.undone):
-            if all(each.value in wanted.get(name, [each.value]) for name in each.details[CHANNELS]):
-                holding.append(each)
-            else:
-                entries.append(Amendment(Kind.UNDO, _AUTHOR, "no_value", target=each.token))
-        if entries := [*entries, *_new_markers(store, wanted, holding)]:
+        if entries := _changes(store, wanted):
             store.amendments.add(entries)
         store.notes.put(MARKERS_APPLIED, digest)
+
+
+def markers_wait(store: Store, site: Site) -> bool:
+    """Whether `apply_markers` would change any reading."""
+    wanted, digest = _wanted(site)
+    return store.notes.get(MARKERS_APPLIED) != digest and bool(_changes(store, wanted))
+
+
+def _wanted(site: Site) -> tuple[_Markers, str]:
+    """Each channel's markers, and a digest of them all."""
+    wanted = {name: site.devices[device].markers(name) for name, device in site.device_of.items()}
+    listed = sorted((name, sorted(markers)) for name, markers in wanted.items())
+    return wanted, hashlib.sha256(orjson.dumps(listed)).hexdigest()[:16]
+
+
+def _changes(store: Store, wanted: _Markers) -> list[Amendment]:
+    holding, undoings = list[Amendment](), list[Amendment]()
+    for each in (e for e in store.amendments.all([Kind.MARKER]) if not e.undone):
+        if all(each.value in wanted.get(name, [each.value]) for name in each.details[CHANNELS]):
+            holding.append(each)
+        else:
+            undoings.append(Amendment(Kind.UNDO, _AUTHOR, "no_value", target=each.token))
+    return [*undoings, *_new_markers(store, wanted, holding)]
 
 
 def _new_markers(store: Store, wanted: _Markers, holding: list[Amendment]) -> Iterator[Amendment]:

@@ -5,19 +5,27 @@ import re
 import tempfile
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import IO, Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from electrolevel.exporting.selection import export_of
-from electrolevel.exporting.tables import Export, Row
-from electrolevel.exporting.writers import write_csv, write_json_lines
+from electrolevel.exporting.columns import Export, Row
+from electrolevel.exporting.selection import RESULT_TABLES, channels_chosen, export_of
+from electrolevel.exporting.writers import write_csv, write_json_lines, write_workbook
+from electrolevel.results.groups import groups_of
 from electrolevel.spans import Span
 from electrolevel.web.page_context import PageContext, open_context
 
 MOST_READINGS, MOST_ROWS = 200_000, 500_000
-_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
+# A workbook is far slower to write than text.
+MOST_CELLS = 500_000
+_TYPES = {
+    "csv": "text/csv",
+    "jsonl": "application/x-ndjson",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 _PIECE = 64 * 1024
 
 From = Annotated[str, Query(alias="from", description="A date or a time, inclusive.")]
@@ -52,34 +60,52 @@ def export(
     section: str = "",
     first: From = "",
     to: str = "",
-    form: Annotated[Literal["csv", "jsonl"], Query(alias="format")] = "csv",
+    form: Annotated[Literal["csv", "jsonl", "xlsx"], Query(alias="format")] = "csv",
     decimal: Literal["point", "comma"] = "point",
     wide: bool = False,
+    sensors: Annotated[list[str] | None, Query(alias="sensor")] = None,
+    formatted: bool = False,
 ) -> Response:
     """A table of `electrolevel export`, with every row of the period."""
+    if formatted and form != "xlsx":
+        raise HTTPException(400, "formatted: is for workbooks. Add format=xlsx.")
+    chosen = [name for name in sensors or () if name]
     # In a file, since a snapshot belongs to one thread and must not wait for a slow reader.
     temporary = tempfile.TemporaryFile()  # noqa: SIM115
     try:
         with open_context(request, site) as context:
             span = context.span(first, to)
-            channels = context.section(section).group.channels if section else None
+            groups = [context.section(section).group] if section else groups_of(context.site)
+            found, _ = export_of(
+                table, context.store, context.site, span, section or None, wide, sensors=chosen
+            )
+            channels = channels_chosen(context.site, groups, section or None, chosen)
+            if chosen and table in RESULT_TABLES:
+                # A sensor's results are read together with the others of its group.
+                holding = (each for each in groups if set(chosen) & set(each.instruments))
+                channels = [channel for each in holding for channel in each.channels]
             sparse = table in ("model", "expected", "conflicts", "amendments")
             if not sparse and not can_export(
                 context, channels or list(context.site.device_of), span
             ):
                 raise _too_many(f"{MOST_READINGS} readings")
-            found, _ = export_of(table, context.store, context.site, span, section or None, wide)
-            bounded = Export(found.columns, _bounded(found.rows))
-            text = io.TextIOWrapper(temporary, encoding="utf-8", newline="")
-            if form == "csv":
-                write_csv(bounded, text, decimal_comma=decimal == "comma")
+            if form == "xlsx":
+                # All the rows first: a workbook that is given up leaves temporary files behind.
+                rows = list(_bounded(found.rows, MOST_CELLS // len(found.columns)))
+                zone = context.site.zone if formatted else None
+                write_workbook(replace(found, rows=rows), temporary, table, zone)
             else:
-                write_json_lines(bounded, text)
-            text.detach()
+                bounded = replace(found, rows=_bounded(found.rows, MOST_ROWS))
+                text = io.TextIOWrapper(temporary, encoding="utf-8", newline="")
+                if form == "csv":
+                    write_csv(bounded, text, decimal_comma=decimal == "comma")
+                else:
+                    write_json_lines(bounded, text)
+                text.detach()
     except BaseException:
         temporary.close()
         raise
-    headers = _attachment([context.site.site.name, section, table], form)
+    headers = _attachment([context.site.site.name, section, *chosen[:3], table], form)
     return StreamingResponse(_pieces(temporary), headers=headers, media_type=_TYPES[form])
 
 
@@ -95,10 +121,10 @@ def can_export(context: PageContext, channels: list[str], span: Span) -> bool:
     return all(at is None for at in beyond)
 
 
-def _bounded(rows: Iterable[Row]) -> Iterator[Row]:
+def _bounded(rows: Iterable[Row], most: int) -> Iterator[Row]:
     for count, row in enumerate(rows):
-        if count == MOST_ROWS:
-            raise _too_many(f"{MOST_ROWS} rows")
+        if count == most:
+            raise _too_many(f"{most} rows")
         yield row
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from electrolevel.amending.notes import Note
 from electrolevel.charts.chart import Chart, ColourGrid, Series
 from electrolevel.charts.colours import INK, NOTE, PALETTE, SHADES
-from electrolevel.exporting.tables import Cell, Export, Row
+from electrolevel.exporting.columns import Cell, Export, Row
 from electrolevel.language import Words
 from electrolevel.results.records import figure
 from electrolevel.times import from_us

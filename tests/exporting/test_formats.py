@@ -79,7 +79,7 @@ def test_wide_layout_keeps_a_repeated_hour_apart_and_says_what_is_not_good(tmp_p
         "2024-10-27T01:00:00+00:00,0.001,,S1 bad: outside the valid range",
     ]
     assert site.run("export", "readings", "--wide").rows[1]["S1"] == "5.0"
-    assert "--wide" in site.run("export", "profiles", "--wide", status=2).err
+    assert "--wide" in site.run("export", "model", "--wide", status=2).err
     assert "-o FILE" in site.run("export", "profiles", "--format", "xlsx", status=2).err
 
 

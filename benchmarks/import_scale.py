@@ -11,6 +11,7 @@ import gzip
 import multiprocessing
 import os
 import random
+import re
 import sqlite3
 import subprocess
 import sys
@@ -18,15 +19,19 @@ import tempfile
 import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 
-LAYOUTS = ("wide", "long", "by-channel")
+LAYOUTS = ("wide", "long", "by-channel", "parts", "stacked", "across")
 FORMATS = ("gzip", "zip", "tob1", "tob3", "json", "xlsx", "xls", "xlsb", "ods")
 
 
 def write_file(path, layout, scans, channels):
-    """A CSV of noise at ten-minute steps. `by-channel` is long, one channel after another."""
+    """A CSV of noise at ten-minute steps. `by-channel` is long, one channel after another.
+
+    `parts` is wide, with each time in five columns. `stacked` has two values to a row, one
+    instrument after another. `across` has a row for each channel, and repeats for each 1,000 times.
+    """
     noise = random.Random(1)
     start = datetime(2020, 1, 1, tzinfo=UTC)
     times = (f"{start + timedelta(minutes=10 * at):%Y-%m-%d %H:%M:%S}" for at in range(scans))
@@ -35,6 +40,24 @@ def write_file(path, layout, scans, channels):
             print("time", *channels, sep=",", file=file)
             for at in times:
                 print(at, *(f"{noise.random():.6f}" for _ in channels), sep=",", file=file)
+            return
+        if layout == "parts":
+            print("Year,Month,Day,Hour,Minute", *channels, sep=",", file=file)
+            for at in times:
+                values = (f"{noise.random():.6f}" for _ in channels)
+                print(*re.findall(r"\d+", at)[:5], *values, sep=",", file=file)
+            return
+        if layout == "stacked":
+            print("Sensor,Date,Time,A,B", file=file)
+            for name, at in product(channels[::2], times):
+                values = f"{noise.random():.6f},{noise.random():.6f}"
+                print(name[:-2], *at.split(), values, sep=",", file=file)
+            return
+        if layout == "across":
+            while some := list(islice(times, 1000)):
+                print("Sensor", *some, sep=",", file=file)
+                for name in channels:
+                    print(name, *(f"{noise.random():.6f}" for _ in some), sep=",", file=file)
             return
         print("time,channel,value", file=file)
         if layout == "long":
@@ -73,7 +96,7 @@ def write_format(path, layout, scans, channels):
 
 def measure(layout, readings, width):
     """Seconds of wall time and of processor time, and peak megabytes, of one import."""
-    channels = [f"EN{at:03}" for at in range(width)]
+    channels = [f"EN{at // 2:03}_{'AB'[at % 2]}" for at in range(width)]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "site.yaml").write_text(

@@ -1,7 +1,7 @@
 """The settings that every device and channel has, whatever its driver, and the `file` device."""
 
 import re
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -20,6 +20,7 @@ MARKERS_IN_FILES = USUAL_MARKERS.union(
 """With those that people and other programs write. An import says which of them it met."""
 
 ArrayField = Literal["date", "time", "year", "month", "day", "hhmm", "hour", "minute", "seconds"]
+LoggerName = Annotated[str, Field(pattern=r"^[A-Za-z][\w .-]{1,39}$")]
 _ARRAY_TIME = re.compile(
     r"(year )?day hhmm( seconds)?"
     r"|(date|year month day|day month year|month day year|year day)"
@@ -54,7 +55,7 @@ class Device(Settings):
     """Its own poll interval; by default the schedule's."""
     samples: int = Field(1, ge=1, le=99)
     """How many times it is read for one scan, which holds each channel's median."""
-    array_id: int | None = Field(None, ge=0, le=9999)
+    array_id: Annotated[int, Field(ge=0, le=9999)] | LoggerName | None = None
     """Which rows of a mixed-array file are its own."""
     array_time: tuple[ArrayField, ...] = ("year", "day", "hhmm")
     """What follows the id in the rows of a file with no header."""

@@ -43,6 +43,11 @@ TIMES = {
     "hour 24": (hours("1", "24"), ("2024-03-14T04:00:00", "2024-03-16T03:00:00")),
     "zulu": (hours("0730Z", "1705Z"), AS_UTC),
     "unknown heading": (hours("0730", "1705", "Hora da visita"), USUAL),
+    "survey": (table("Survey Date;Survey Time", "2024-03-14;0730", "2024-03-15;1705"), USUAL),
+    "database": (table("DT_MEDICAO;HR_MEDICAO", "2024-03-14;730", "2024-03-15;1705"), USUAL),
+    "date for day": (table("Year;Mon;Date;HH24", "2024;Mar;14;7", "2024;Mar;15;17"), ON_THE_HOUR),
+    "zone as a number": (hours("06:30;-4", "16:05;-4", "Time;Zone"), USUAL),
+    "brasília": (hours("07:30;Brasília", "17:05;BRT", "Hora;Fuso horário"), USUAL),
     "no heading": (hours("07:30", "17:05", ""), USUAL),
     "access": (hours("30/12/1899 07:30:00", "30/12/1899 17:05:00"), USUAL),
     "r": (hours("1899-12-31T07:30:00", "1899-12-31T17:05:00"), USUAL),
@@ -117,6 +122,11 @@ TIMES = {
         + table("Date;Time;ms", "3/14/2024;07:30:00 am;250", "3/15/2024;05:05:00 pm;0", ","),
         ("2024-03-14T10:30:00.250000", USUAL[1]),
     ),
+    "titles with times": (
+        "Instalação:;01/02/2020;Início:;01/03/2020\nCota:;600;Crista:;640\n"
+        "Hora início:;07:00;Hora fim:;09:00\nCota:;600;Crista:;640\n" + hours("0730", "1705"),
+        USUAL,
+    ),
     "hobo": (
         '"Plot Title: 20012345"\n"#","Date Time, GMT-04:00","A"\n'
         "1,03/14/24 06:30:00 AM,1.5\n2,03/15/24 04:05:00 PM,2.5\n",
@@ -155,6 +165,8 @@ TIMES = {
 HEADERLESS = {
     "geokon": ("7,2024,3,14,730,15,1.5\n7,2024,3,15,1705,0,2.5\n", TO_THE_SECOND),
     "id and hour, minute": ("7,2024,3,14,7,30,1.5\n7,2024,3,15,17,5,2.5\n", USUAL),
+    "logger's name": ("LC-2,2024,3,14,730,15,1.5\nLC-2,2024,3,15,1705,0,2.5\n", TO_THE_SECOND),
+    "short year": ("7,24,3,14,730,1.5\n7,24,3,15,1705,2.5\n", USUAL),
     "id and a date": ("7,2024,3,14,1.5\n7,2024,3,15,2.5\n", DAYS),
     "no id": ("2024,3,14,7,30,15,1.5\n2024,3,15,17,5,0,2.5\n", TO_THE_SECOND),
     "no id, day of the year": ("2024,74,730,1.5\n2024,75,1705,2.5\n", USUAL),
@@ -210,6 +222,7 @@ LAYOUTS = {
     ),
     "a sheet for each": (workbook(sheets=_SHEETS), BOTH),
     "across": (f"Sensor;{FIRST};{SECOND}\nP1;1,5;2,5\nP2;3,5;4,5\n", BARE),
+    "across, as counts of days": ("Sensor,45365,45366\nP1,1.5,2.5\nP2,3.5,4.5\n", BARE),
     "across, with no corner": (",2024-03-14,2024-03-15\nP1,1.5,2.5\nP2,3.5,4.5\n", BARE),
     "across, under titles": (
         f"Período:;{FIRST};{SECOND}\nNº;Ponto;Cota;{FIRST};{SECOND};Média\n"

@@ -66,6 +66,8 @@ def test_one_refusal_names_every_option_that_is_needed(tmp_path):
         (hours("07:00;IST", "08:00;IST", "Time;TZ"), '"IST" is not a known time zone'),
         (hours("07:00;10:00", "08:00;11:00", "Hora local;Hora UTC"), "both hold a time of day"),
         ("Data;Hora;A\n14/03/2024 12:00;0700;1\n", "give different times of day"),
+        ("Sensor;14/03/2024;;15/03/2024;\nA;1;20;2;21\n", "has a number and no date"),
+        ("Name,time,A\nP1,2024-03-14 07:00,1\nP1,2024-03-15,1\nP2,2024-03-14 07:10,2\n", '"P2 A"'),
         ("Month;Day;A\n3;14;1\n", "--year"),
         ("Year;Month;A\n2024;3;1\n", "but no day"),
         ("Ano;Dia;A;Jan;Fev;Mar;Abr;Mai;Jun\n2024;1;0;1;2;3;4;5;6\n", "a column for each month"),
@@ -101,7 +103,11 @@ def test_option_settles_the_time(tmp_path, content, option, time):
 
 @pytest.mark.parametrize(
     "content",
-    ["Date,Hour,Min,Max\n2024-03-14,7,12,30\n", "Data;Hora;mm;H\n14/03/2024;7;12;30\n"],
+    [
+        "Date,Hour,Sensor,Well\n2024-03-14,7,12.0,30\n",
+        "Date,Hour,Min,Max\n2024-03-14,7,12,30\n",
+        "Data;Hora;mm;H\n14/03/2024;7;12;30\n",
+    ],
 )
 def test_short_headings_of_readings_are_not_parts_of_the_time(tmp_path, content):
     path = Dam(tmp_path).write(content)

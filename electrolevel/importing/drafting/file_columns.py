@@ -16,7 +16,7 @@ from electrolevel.importing.drafting.list_headings import Role, role_of
 from electrolevel.importing.drafting.list_layout import list_headings
 from electrolevel.importing.formats.delimited import MOST_COLUMNS
 from electrolevel.importing.formats.detection import open_tables
-from electrolevel.importing.formats.mixed_array import is_mixed_array
+from electrolevel.importing.formats.mixed_array import ArrayId, is_mixed_array
 from electrolevel.importing.formats.table import RawTable, quoted
 from electrolevel.importing.layouts.reshaping import headings_of, reshaped
 from electrolevel.importing.parsing.column_mapping import (
@@ -25,9 +25,14 @@ from electrolevel.importing.parsing.column_mapping import (
     long_name,
     remarks_column,
 )
-from electrolevel.importing.parsing.dates import ORDERS, Stamp, read_stamp
+from electrolevel.importing.parsing.dates import ORDERS, Stamp, is_clock, read_stamp
 from electrolevel.importing.parsing.header import Header
-from electrolevel.importing.parsing.instruments import LongColumns, NameWatch, Naming
+from electrolevel.importing.parsing.instruments import (
+    LongColumns,
+    NameWatch,
+    Naming,
+    looks_like_a_code,
+)
 from electrolevel.importing.parsing.numbers import is_number, unbracketed
 from electrolevel.importing.parsing.options import Doubt, ImportOptions
 from electrolevel.importing.parsing.remarks import is_prose
@@ -38,6 +43,7 @@ from electrolevel.importing.summary import MOST_NAMED, listed
 _ROWS_SAMPLED = 1000
 _ROWS_OF_A_NAME = 10
 _ROW_NUMBER = re.compile(r"#|record|rec|recnum|no\.?|n[o°]|index|item|row|linha|seq")
+_NOT_AN_INSTRUMENT = re.compile(r"turno|shift|equipe|team|stat(us|e)|flag|qual|_cd", re.IGNORECASE)
 _PLACE = re.compile(r"(lat|lon|long|latitude|longitude)\b.*")
 
 
@@ -62,7 +68,7 @@ class FileColumns:
     """What one file offers."""
 
     columns: list[FileColumn] = field(default_factory=list)
-    arrays: dict[int, list[str]] = field(default_factory=dict)
+    arrays: dict[ArrayId, list[str]] = field(default_factory=dict)
     """For each id of a mixed array, the lines of YAML that describe its device."""
     notes: list[str] = field(default_factory=list)
 
@@ -136,7 +142,8 @@ def _layout(table: RawTable, options: ImportOptions) -> _Layout | None:
             return _Layout(best, time, units or [], timed, doubts)
         found = Header(line, cells, mapping, toa5=toa5)
         rank = found.score[0], sum(bool(cell.strip()) for cell in cells)
-        if rank > score and rank[1] > 1 and not (toa5 and best) and not any(map(read_stamp, cells)):
+        is_title = any(map(read_stamp, cells)) or (":" in cells[0] and any(map(is_clock, cells)))
+        if rank > score and rank[1] > 1 and not (toa5 and best) and not is_title:
             best, score, units = found, rank, None
         elif units is None:
             units = [] if any(map(is_number, cells[1:])) and not toa5 else cells
@@ -199,7 +206,7 @@ def _wide_columns(layout: _Layout) -> dict[int, FileColumn]:
     others = {*(time.columns if time else header.named_as_time), remarks_column(header.names)}
     others.update(header.named_as_remarks)
     interval_us = _interval_us([s for row in layout.sample if time and (s := time.stamp(row))])
-    columns = {}
+    columns: dict[int, FileColumn] = {}
     for at, heading in enumerate(headings):
         if not fold(heading) or at in others or (header.toa5 and fold(heading) == "record"):
             continue
@@ -214,7 +221,10 @@ def _wide_columns(layout: _Layout) -> dict[int, FileColumn]:
             not any(is_number(unbracketed(c)) for c in cells) or _mostly_sentences(cells)
         ):
             problem = "holds text"
-        elif _are_whole(cells) and (_ROW_NUMBER.fullmatch(fold(heading)) or at in header.namings):
+        elif _are_whole(cells) and (
+            _ROW_NUMBER.fullmatch(fold(heading))
+            or (at in header.namings and all(c.problem for c in columns.values()))
+        ):
             problem = "numbers the rows or their station"
         unit = "".join(layout.units[at : at + 1]).strip()
         columns[at] = FileColumn(heading, unit, problem, interval_us)
@@ -234,15 +244,17 @@ def _stacking(table: RawTable, layout: _Layout, wide: dict[int, FileColumn]) -> 
     header, time, long = layout.header, layout.time, layout.header.long
     if time is None or header.toa5 or (long and long.quality is not None):
         return long
-    namings = header.namings
-    names = [at for at, naming in namings.items() if naming is Naming.INSTRUMENT]
-    names = names or _mixed(
-        table, time, {at: n for at, n in namings.items() if n is not Naming.QUANTITY}
-    )
-    names = names[:1] or _told_apart(layout, time)
-    names += [
-        at for at, naming in namings.items() if naming is Naming.QUANTITY and at not in names
-    ][:1]
+    namings = {at: each for at, each in header.namings.items() if _may_be_names(layout, wide, at)}
+    headed = {naming: [at for at in namings if namings[at] is naming] for naming in Naming}
+    watched = dict.fromkeys(_coded_columns(layout, wide), Naming.UNSURE) | namings
+    watched = {at: watched[at] for at in sorted(watched, key=lambda at: at not in namings)}
+    if instruments := headed[Naming.INSTRUMENT][:1]:
+        watched = dict.fromkeys(headed[Naming.STATION], Naming.STATION)
+    mixed = _mixed(table, time, {at: n for at, n in watched.items() if n is not Naming.QUANTITY})
+    names = [*(instruments or mixed[:1] or _told_apart(layout, time))]
+    names += [at for at in headed[Naming.QUANTITY] + mixed * bool(instruments) if at not in names][
+        :1
+    ]
     if not names:
         return long
     plain = [value for value in long.values if not value[1]] if long else []
@@ -254,6 +266,25 @@ def _stacking(table: RawTable, layout: _Layout, wide: dict[int, FileColumn]) -> 
         and not _describes(column.heading)
     ]
     return LongColumns(tuple(names), (*plain, *values))
+
+
+def _may_be_names(layout: _Layout, wide: dict[int, FileColumn], at: int) -> bool:
+    """False for a column of readings under a heading such as "Well". Names come before values."""
+    numbers = [row[at] for row in layout.sample if at < len(row) and is_number(row[at])]
+    first_value = min((each for each, column in wide.items() if not column.problem), default=at)
+    return not numbers or (_are_whole(numbers) and at <= first_value)
+
+
+def _coded_columns(layout: _Layout, wide: dict[int, FileColumn]) -> list[int]:
+    """Those that hold only codes such as PZ-01, unless the headings are such codes themselves."""
+    if any(looks_like_a_code(column.heading) for column in wide.values()):
+        return []
+    return [
+        at
+        for at, column in wide.items()
+        if not _NOT_AN_INSTRUMENT.search(column.heading)
+        and all(at < len(cells) and looks_like_a_code(cells[at]) for cells in layout.sample)
+    ]
 
 
 def _mixed(table: RawTable, time: TimeColumns, namings: dict[int, Naming]) -> list[int]:

@@ -41,7 +41,7 @@ def time_columns_of(fields: Fields) -> TimeColumns:
     return TimeColumns(parts, rules, hours="decimal" if "hour" in fields else "hhmm")
 
 
-def calendar_fields(rows: Sequence[Sequence[str]]) -> list[Fields]:
+def calendar_fields(rows: Sequence[Sequence[str]], after_an_id: bool = False) -> list[Fields]:
     """Each way in which rows may begin with a date of months and days, and then a time of day."""
     if _nearly_all([bool(read_stamp(cells[0])) for cells in rows]):
         if any((stamp := read_stamp(cells[0])) and stamp.clock_us for cells in rows):
@@ -50,11 +50,17 @@ def calendar_fields(rows: Sequence[Sequence[str]]) -> list[Fields]:
         if _nearly_all([bool(each and not each.number) for each in clocks]):
             return [("date", "time")]
         return [("date", *_clock_fields(rows, 1))]
-    return [
-        (*order, *_clock_fields(rows, 3))
+    orders = [
+        order
         for order in _ORDERS
         if all(_within(rows, at, *_LIMITS[name]) for at, name in enumerate(order))
     ]
+    short_year = all(
+        _within(rows, at, *each) for at, each in enumerate([(0, 99), (1, 12), (1, 31)])
+    )
+    if after_an_id and short_year and _clock_fields(rows, 3):
+        orders = [_ORDERS[0]]
+    return [(*order, *_clock_fields(rows, 3)) for order in orders]
 
 
 def begins_with_a_year(rows: Sequence[Sequence[str]]) -> bool:

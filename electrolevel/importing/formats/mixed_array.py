@@ -24,9 +24,12 @@ from electrolevel.importing.parsing.time_columns import stamp_text
 from electrolevel.importing.parsing.time_finder import LEAP_YEAR
 from electrolevel.importing.summary import counted, listed
 
+ArrayId = int | str
+"""A number, or the name that some loggers write in its place."""
 NO_ID = -1
 """Stands for the id of rows that begin with their time."""
 
+_NAME = re.compile(r"[A-Za-z][\w .-]{1,39}", re.ASCII)
 _ROWS_JUDGED = 5000
 _MOST_DAYS_REPEATED = 31
 _FEWEST_DAYS_BACK_AT_NEW_YEAR = 300
@@ -41,6 +44,8 @@ def is_mixed_array(table: RawTable) -> bool:
         return bool(values) and all(map(is_number, values))
     rows = [[cell for cell in cells if cell.strip()] for cells in top]
     rows = [cells for cells in rows if not cells[:1] or not cells[0].lstrip().startswith("#")]
+    if rows and all(map(_name_in, rows)) and len(rows) > 1:
+        return True
     arrays = [
         len(cells) > 3
         and None not in map(whole_number, cells[:3])
@@ -54,9 +59,9 @@ def is_mixed_array(table: RawTable) -> bool:
     return not headed and 2 * sum(arrays) >= len(arrays) - first
 
 
-def widths_of(table: RawTable, has_id: bool = True) -> dict[int, Counter[int]]:
+def widths_of(table: RawTable, has_id: bool = True) -> dict[ArrayId, Counter[int]]:
     """For each array id, how many rows have each number of cells."""
-    widths: dict[int, Counter[int]] = defaultdict(Counter)
+    widths: dict[ArrayId, Counter[int]] = defaultdict(Counter)
     for line, cells in table.rows():
         array_id = _id_of(cells, has_id)
         # A last line may have been cut off, so its width counts only if its id has no other row.
@@ -73,10 +78,10 @@ def seems_to_have_ids(table: RawTable) -> bool:
     )
 
 
-def calendars_of(table: RawTable, array_id: int) -> list[Fields]:
+def calendars_of(table: RawTable, array_id: ArrayId) -> list[Fields]:
     """The ways to read an array's times that have months, if its rows make these likely."""
     rows = _first_rows(table, array_id)
-    found = calendar_fields(rows) if rows else []
+    found = calendar_fields(rows, array_id != NO_ID) if rows else []
     if array_id != NO_ID:
         # A logger's daily row at 00:05 looks like the fifth of each month, until 13 January.
         same_day = len({tuple(cells[2:3]) for cells in rows}) == 1
@@ -93,7 +98,7 @@ class ArrayTable:
     """The rows of one array id, as the TOA5 table that a newer logger would have written."""
 
     def __init__(
-        self, source: RawTable, array_id: int, width: int, fields: Fields, year: int | None
+        self, source: RawTable, array_id: ArrayId, width: int, fields: Fields, year: int | None
     ) -> None:
         self.name = source.name
         self.delimiter = source.delimiter
@@ -270,10 +275,10 @@ def _width(cells: list[str]) -> int:
     return next((at for at in range(len(cells), 0, -1) if cells[at - 1].strip()), 0)
 
 
-def _id_of(cells: list[str], has_id: bool) -> int | None:
+def _id_of(cells: list[str], has_id: bool) -> ArrayId | None:
     """None for a row that is not one of readings."""
     if has_id:
-        return whole_number(cells[0]) if len(cells) > 3 else None
+        return _name_in(cells) or (whole_number(cells[0]) if len(cells) > 3 else None)
     return (
         NO_ID
         if (len(cells) > 1 and cells[0].strip()[:1].isdigit()) or read_stamp(cells[0])
@@ -281,7 +286,15 @@ def _id_of(cells: list[str], has_id: bool) -> int | None:
     )
 
 
-def _first_rows(table: RawTable, array_id: int) -> list[list[str]]:
+def _name_in(cells: list[str]) -> str | None:
+    """A logger's name at the start of a row, before a year and two more parts of a time."""
+    named = (
+        len(cells) > 4 and _NAME.fullmatch(cells[0].strip()) and begins_with_a_year([cells[1:2]])
+    )
+    return cells[0].strip() if named and None not in map(whole_number, cells[2:4]) else None
+
+
+def _first_rows(table: RawTable, array_id: ArrayId) -> list[list[str]]:
     """The beginnings of an array's first rows, after their id."""
     has_id = array_id != NO_ID
     rows = (cells for _, cells in islice(table.rows(), _ROWS_JUDGED))

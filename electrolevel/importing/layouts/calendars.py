@@ -52,11 +52,10 @@ def _calendar(
         elif len(run) == 24 and max(run) - min(run) == 23 and _OF_AN_HOUR.fullmatch(stem):
             return "a day", "hour", run[min(run)], run[max(run)]
     clocks = [each for each in headings if is_clock(each)]
-    # In a title, times of day have no numbers under them.
-    under = [
-        cells[at] for _, cells in below[:3] for at in map(headings.index, clocks) if at < len(cells)
-    ]
-    if len(set(clocks)) > 1 and any(map(is_number, under)) and not any(map(read_stamp, headings)):
+    # A title may give times of day too, but has no date or number under its labels.
+    first = dict(enumerate(below[0][1])) if below and len(set(clocks)) > 1 else {}
+    dated = any(is_number(first[at]) or read_stamp(first[at]) for at in timed if at in first)
+    if dated and any(is_number(first.get(headings.index(each), "")) for each in clocks):
         return "a day", "time of day", clocks[0], clocks[-1]
     return None
 

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
+from electrolevel.errors import InputError
 from electrolevel.importing.formats.table import RawTable, Row, UnreadableRow, quoted
 from electrolevel.importing.layouts.reshaped_table import ReshapedTable
 from electrolevel.importing.parsing.dates import is_clock, read_stamp
 from electrolevel.importing.parsing.instruments import Naming, is_statistic, naming_of
 from electrolevel.importing.parsing.numbers import is_number, unbracketed
+from electrolevel.importing.parsing.numeric_times import likely_count
 from electrolevel.importing.parsing.remarks import heads_remarks, is_prose
 from electrolevel.importing.parsing.time_headings import Part, time_headings
 from electrolevel.importing.summary import MOST_NAMED, counted, listed
@@ -44,16 +46,18 @@ class _DateRow:
 def has_dates_across(top: Sequence[Row]) -> bool:
     """Whether a table's first rows have a row of dates, with instruments' readings under them."""
     under_time_heading: set[int] = set()
+    found = False
     for index, (_, cells) in enumerate(top):
         if header := _date_row(cells):
             below = [row for _, row in top[index + 1 : index + 6] if not header.part_in(row)]
-            if _has_readings(header, below):
-                return True
+            found = found or _has_readings(header, below)
+            continue
+        # Dates down a column show an ordinary table, whatever the titles above it hold.
         dated = any(at < len(cells) and read_stamp(cells[at]) for at in under_time_heading)
-        if dated and any(map(is_number, cells[:_CELLS_JUDGED])):
+        if dated and any(map(is_number, cells)):
             return False
-        under_time_heading |= time_headings(cells[:_CELLS_JUDGED]).keys()
-    return False
+        under_time_heading |= time_headings(cells).keys()
+    return found
 
 
 class DatesAcross(ReshapedTable):
@@ -124,9 +128,18 @@ class DatesAcross(ReshapedTable):
             why = f"it has {counted(len(cells), 'cell')} for {width} headings"
             yield line, UnreadableRow(f"{why}, so its values may be under the wrong dates.")
             return
-        for at in set(range(len(cells))).difference(header.dates, names):
+        for at in sorted(set(range(len(cells))).difference(header.dates, names)):
             if cells[at].strip():
                 heading = "".join(header.cells[at : at + 1]).strip()
+                if (
+                    not heading
+                    and header.dates[0] < at < header.dates[-1]
+                    and _is_reading(cells[at])
+                ):
+                    raise InputError(
+                        f"{self.name}:{line}: {self.shape}, but column {at + 1} has a number and "
+                        "no date. If each date has several columns, give each quantity a row."
+                    )
                 self._columns_left_out[quoted(heading) if heading else f"column {at + 1}"] = None
         named = [cells[at] if at < len(cells) else "" for at in names]
         times = zip(header.values(header.cells), *header.parts.values(), strict=True)
@@ -138,6 +151,11 @@ class DatesAcross(ReshapedTable):
 
 def _date_row(cells: list[str]) -> _DateRow | None:
     judged = cells[:_CELLS_JUDGED]
+    if naming_of(cells[0]):
+        # A spreadsheet may save its dates as counts of days.
+        counts = [at for at, cell in enumerate(cells) if likely_count(cell) == "days1900"]
+        if len(counts) > 1 and len(counts) == sum(map(is_number, cells)):
+            return _DateRow(cells, counts)
     if not any(read_stamp(cell) for cell in judged[1:12]) and not read_stamp(judged[-1]):
         return None
     dates = [at for at, cell in enumerate(cells) if at and read_stamp(cell)]

@@ -79,14 +79,37 @@ class Stamp(NamedTuple):
         return day * DAY_US + (self.clock_us or 0)
 
 
-@lru_cache(maxsize=1024)
+# Rows that share a time are mostly adjacent. A cache of all times would make large files slower
+# for each row than small ones, so days and times of day are remembered apart.
+@lru_cache(maxsize=16)
 def read_stamp(text: str) -> Stamp | None:
     """The date, with its time and offset if it has them, or None if the text is no date."""
-    # The usual shape, with a date of ten characters, needs no search for its clock.
-    if text[13:14] == ":" and text[10] in " T" and len(text) <= _LONGEST:
-        day, clock = _read_day(text[:10]), _read_clock(text[11:])
-        if day and clock and not clock[2]:
-            return Stamp(day, clock[0], clock[1])
+    if len(text) > 3 * _LONGEST:
+        return None
+    # The usual shapes need no search for their clock.
+    if text[13:14] == ":" and text[10] in " T":
+        day, clock = _known_day(text[:10]), _known_clock(text[11:])
+    else:
+        first, _, rest = text.partition(" ")
+        day, clock = (_known_day(first), _known_clock(rest)) if ":" in rest[:3] else (None, None)
+    if day and clock:
+        return tuple.__new__(Stamp, (day, *clock))
+    return _searched_stamp(text)
+
+
+@lru_cache(maxsize=2**15)
+def _known_day(text: str) -> Day | None:
+    return None if ":" in text else _read_day(text)
+
+
+@lru_cache(maxsize=90_000)
+def _known_clock(text: str) -> tuple[int, int | None] | None:
+    clock = _read_clock(text)
+    return clock[:2] if clock and not clock[2] else None
+
+
+@lru_cache(maxsize=2**14)
+def _searched_stamp(text: str) -> Stamp | None:
     text = text.strip().lstrip("'")
     if len(text) > _LONGEST:
         return None
@@ -127,7 +150,6 @@ def month_number(name: str) -> int | None:
     return _MONTHS.get(without_accents(name[:20]).lower().strip(" ."))
 
 
-@lru_cache(maxsize=4096)
 def _read_clock(text: str) -> tuple[int, int | None, str] | None:
     match = _CLOCK.fullmatch(text)
     if not match:

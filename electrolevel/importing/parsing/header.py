@@ -87,7 +87,7 @@ class Header:
         names = self.names
         first = {naming: at for at, naming in reversed(self.namings.items())}
         sure = [first[each] for each in (Naming.INSTRUMENT, Naming.STATION) if each in first]
-        quantity = [first[Naming.QUANTITY]] if Naming.QUANTITY in first else []
+        quantity = [first[Naming.QUANTITY]] if Naming.QUANTITY in first else sure[1:]
         naming = sure[:1] or ([first[Naming.UNSURE]] if Naming.UNSURE in first else [])
         rest = [at for at in range(len(names)) if at not in self.time_headings]
         rest = [at for at in rest if at not in naming + quantity]

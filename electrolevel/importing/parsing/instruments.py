@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
 
-from electrolevel.importing.parsing.dates import Stamp
+from electrolevel.importing.parsing.dates import Day, Stamp
+from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.parsing.remarks import plain_words
 
 INSTRUMENT_WORDS = (
@@ -27,8 +28,7 @@ class Naming(Enum):
 
 _NAMINGS = {
     Naming.INSTRUMENT: rf"({INSTRUMENT_WORDS}|channel|canal)+",
-    Naming.STATION: r"station|stn|estacao|estacion|posto|site|monitoringlocation|point|ponto|marco"
-    r"|gauge|gage",
+    Naming.STATION: r"station|stn|estacao|estacion|posto|site|monitoringlocation|point|ponto|marco",
     Naming.QUANTITY: r"parameter|parametro|variable|variavel|quantity|grandeza|element|measurand"
     r"|axis|eixo|component|componente",
     Naming.UNSURE: r"node|device|dispositivo|logger|serial|serie|location|local",
@@ -69,22 +69,40 @@ class NameWatch:
     def __init__(self, naming: Naming) -> None:
         self.names: dict[str, None] = {}
         self.mixed = False
-        self._is_sure = naming is not Naming.UNSURE
+        self._naming = naming
         self._first_times: set[Stamp] = set()
+        self._first_days: set[Day] = set()
+        self._together = False
         self._last = ""
+        self._lasted = False
 
     def see(self, cell: str, stamp: Stamp) -> None:
         """Look at the next row."""
-        if cell == self._last or not (name := cell.strip().casefold()):
+        if cell == self._last:
+            self._lasted = True
+            return
+        name = cell.strip().casefold()
+        if not name or (is_number(name) and not name.isdigit()):
             return
         self._last = cell
         if name in self.names:
-            self.mixed |= len(self.names) > 1 and (name.isdigit() or looks_like_a_code(name))
+            recurs = len(self.names) > 1
+            self.mixed |= recurs and (self._together or looks_like_a_code(name))
         elif len(self.names) < _MOST_NAMES:
-            together = stamp in self._first_times and not name.isdigit()
-            self.mixed |= bool(self.names) and (self._is_sure or together)
+            self._together |= stamp in self._first_times and (
+                name.isdigit() or looks_like_a_code(name)
+            )
+            self.mixed |= bool(self.names) and self._is_another(name, stamp)
             self.names[name] = None
             self._first_times.add(stamp)
+            self._first_days.add(stamp.day)
+
+    def _is_another(self, name: str, stamp: Stamp) -> bool:
+        if name.isdigit():
+            is_station = self._naming is Naming.STATION and (self._together or self._lasted)
+            return self._naming is Naming.INSTRUMENT or is_station
+        starts_again = self._lasted and stamp.day in self._first_days and looks_like_a_code(name)
+        return self._naming is not Naming.UNSURE or self._together or starts_again
 
 
 @lru_cache(maxsize=4096)

@@ -115,7 +115,7 @@ class TimeColumns:
         self._rules = rules
         self.clock_is_chosen = clock_is_chosen
         self._is_plain = list(parts) == [Part.DATE] and not count
-        self._cached = lru_cache(maxsize=256)(self._stamp_or_none)
+        self._cached = lru_cache(maxsize=16)(self._stamp_or_none)
 
     def text(self, cells: Sequence[str]) -> str:
         """A row's time as written."""

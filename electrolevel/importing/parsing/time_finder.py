@@ -1,7 +1,7 @@
 """Finds the columns that hold the parts of a time, from a header and a row below it."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.table import quoted
@@ -17,12 +17,18 @@ from electrolevel.importing.parsing.time_columns import (
     is_half,
     read_clock_cell,
 )
-from electrolevel.importing.parsing.time_headings import Part, TimeHeading, has_a_measure
-from electrolevel.importing.parsing.zones import is_plainly_a_zone, zone_in_heading
+from electrolevel.importing.parsing.time_headings import (
+    Part,
+    TimeHeading,
+    has_a_measure,
+    mentions_a_clock,
+)
+from electrolevel.importing.parsing.zones import is_plainly_a_zone, read_zone, zone_in_heading
 
 LEAP_YEAR = 2000
 """Stands in for a year that is not known yet, since it has every day."""
 
+_PERIOD = re.compile(r"|half|period|per[ií]odo|turno|shift")
 _STYLES_IN_HEADINGS = (
     ("hhmmss", r"hhmmss"),
     ("hhmm", r"hhmm|hrmn|ho?u?ra?[_/]?min"),
@@ -126,6 +132,7 @@ class TimeFinder:
         year, month, day, date = Part.YEAR, Part.MONTH, Part.DAY, Part.DATE
         for parts in (
             (year, month, day),
+            (year, month, date),
             (year, Part.DAY_OF_YEAR),
             (date, day),
             (year, date),
@@ -137,6 +144,8 @@ class TimeFinder:
             columns = {part: first[part] for part in parts}
             if parts == (year, day):
                 columns[Part.DAY_OF_YEAR] = columns.pop(day)
+            elif parts == (year, month, date):
+                columns[day] = columns.pop(date)
             if TimeColumns(columns, TimeRules(year=LEAP_YEAR)).stamp(self._cells):
                 if not {year, date} & set(parts) and self._rules.year is None:
                     raise Doubt(
@@ -164,6 +173,7 @@ class TimeFinder:
         if not clocks and not own:
             others = (at for at in self._free if at not in self._parts.values())
             clocks = [at for at in others if self._is_written_as_a_clock(at)]
+            clocks = clocks or self._numbers_that_may_be_clocks()
             clocks = [] if own == 0 and len(clocks) > 1 else clocks
         if len(clocks) > 1:
             # Each of several dates has its time of day beside it.
@@ -173,6 +183,16 @@ class TimeFinder:
             raise self._choice(clocks, "a time of day")
         if len(clocks) == 1:
             self._parts[Part.CLOCK] = clocks[0]
+
+    def _numbers_that_may_be_clocks(self) -> list[int]:
+        return [
+            at
+            for at in self._free
+            if at not in self._parts.values()
+            and mentions_a_clock(self._headings[at])
+            and (cell := read_clock_cell(self._cells[at]))
+            and readings_of(cell.number)
+        ]
 
     def _own_clock_us(self) -> int | None:
         stamp = TimeColumns(self._parts, self._rules, count=self._count).stamp(self._cells)
@@ -208,25 +228,27 @@ class TimeFinder:
                     self._parts[part] = at
 
     def _find_labels(self) -> None:
-        tests: dict[Part, Callable[[str], bool]] = {
-            Part.HALF: is_half,
-            Part.ZONE: is_plainly_a_zone,
-        }
-        for part, test in tests.items():
-            others = [at for at in self._free if at not in self._parts.values()]
+        timed = Part.CLOCK in self._parts or self._own_clock_us() is not None
+        for part, fits in ((Part.HALF, self._is_the_half), (Part.ZONE, self._is_the_zone)):
+            others = (at for at in self._free if at not in self._parts.values())
             found = [at for at in self._headed(part) if self._named[at].sure]
-            found += [at for at in self._headed(part) if test(self._cells[at])]
-            # Under another heading it must follow the time, since "AM" is also Amazonas.
-            found += [
-                at
-                for at in others
-                if at - 1 in self._parts.values() and test(self._cells[at])
-                if part is Part.ZONE
-                or not re.match(r"\s*(uf|estado)\b", self._headings[at].lower())
-            ]
-            timed = Part.CLOCK in self._parts or self._own_clock_us() is not None
+            found += filter(fits, others)
             if found and (timed or part is Part.ZONE):
                 self._parts[part] = found[0]
+
+    def _is_the_half(self, at: int) -> bool:
+        # "AM" is also Amazonas, and somebody's initials.
+        heading = self._headings[at].strip().lower()
+        beside = at - 1 in self._parts.values() and not re.match(r"(uf|estado)\b", heading)
+        return is_half(self._cells[at]) and bool(beside or _PERIOD.fullmatch(heading))
+
+    def _is_the_zone(self, at: int) -> bool:
+        cell, beside = self._cells[at], at - 1 in self._parts.values()
+        if at not in self._headed(Part.ZONE):
+            return beside and is_plainly_a_zone(cell)
+        # An "offset" of -3 is more likely a sensor's.
+        signed = r"[-+]\d{4}" if "offset" in self._headings[at].lower() else r"[-+]\d+"
+        return is_plainly_a_zone(cell) or bool(re.fullmatch(signed, cell) and read_zone(cell))
 
     def _hours(self) -> str | None:
         if Part.MINUTE in self._parts:

@@ -68,28 +68,35 @@ _UNSURE = {
 _QUALIFIER = re.compile(
     r"local|lst|ldt|standard|std|solar|brasilia|and|e|y|of|the|d[aeo]|del|la|rtm|obs|observa\w+"
     r"|medi(cao|da|cion)|leitura|lectura|coleta|amostra(gem)?|registro|reading|read|measure\w*"
-    r"|sampl(e|ed|ing)|record(ed)?|log(ged|ger)?|lev|dt"
+    r"|sampl(e|ed|ing)|record(ed)?|log(ged|ger)?|lev|dt|start|end|begin|inicio|inicial|fim|final"
 )
 _MEASURE = re.compile(r"[(\[]\s*(m?s|se[cg]\w*|min\w*|d|days?|dias?|[cm]?m|ft|%|°.?)\s*[)\]]")
-_CLOCK_FIRST = re.compile(r"\s*(hora|horario|hour|time)[\s_]", re.IGNORECASE)
+_CLOCK_WORD = re.compile(r"hora|horario|hour|time|hr|hh|hhmm")
+_DURATION = re.compile(
+    r"run\w*|sun\w*|elapsed|total|max\w*|min\w*|duration|travel|response|lag|p[eo]r|rain\w*|chuva"
+    r"|precip\w*|pump\w*|up|down|on|peak|pico|zone|step"
+)
 _STATISTIC = re.compile(r"\s*(max|mean|avg|med)", re.IGNORECASE)
 
 
 def time_headings(headings: Sequence[str]) -> dict[int, TimeHeading]:
     """The columns that are headed as parts of a time. Short forms count only beside other parts."""
-    named = {at: found for at, heading in enumerate(headings) if (found := _named(heading[:100]))}
+    named = {
+        at: found
+        for at, heading in enumerate(headings)
+        if heading[:1] not in "0123456789+-." and (found := _named(heading[:100]))
+    }
     for at, found in named.items():
         after_hour = named.get(at - 1) == (Part.CLOCK, False)
         if after_hour and headings[at].strip().lower() in ("mm", "m"):
             named[at] = found._replace(part=Part.MINUTE)
     parts = {each.part for each in named.values()}
-    whole_date = parts >= {Part.YEAR, Part.MONTH, Part.DAY} or Part.DAY_OF_YEAR in parts
+    has_days = bool(parts & {Part.DAY, Part.DATE})
+    whole_date = (has_days and parts >= {Part.YEAR, Part.MONTH}) or Part.DAY_OF_YEAR in parts
     kept: dict[int, TimeHeading] = {}
     for at, heading in enumerate(headings if named else ()):
         before = kept[at - 1].part if at - 1 in kept else None
         if at not in named:
-            if before in (Part.DATE, *CALENDAR) and _begins_as_a_clock(heading):
-                kept[at] = TimeHeading(Part.CLOCK, sure=False)
             continue
         part, sure = named[at]
         if sure or part is Part.ZONE:
@@ -118,20 +125,33 @@ def has_a_measure(heading: str) -> bool:
     return bool(_MEASURE.search(heading[:100].lower()))
 
 
-def _begins_as_a_clock(heading: str) -> bool:
-    return bool(_CLOCK_FIRST.match(without_accents(heading[:100]))) and not has_a_measure(heading)
+def mentions_a_clock(heading: str) -> bool:
+    """Whether a heading may name the time of day, as "Survey time" may, and "Run time" not."""
+    words = _words(re.sub(r"[(\[].*", "", without_accents(heading[:100]))) or [""]
+    at_an_end = _CLOCK_WORD.fullmatch(words[0]) or _CLOCK_WORD.fullmatch(words[-1])
+    # "HR" is also the relative humidity.
+    other = (
+        has_a_measure(heading) or any(map(_DURATION.fullmatch, words)) or heading.strip() == "HR"
+    )
+    return bool(at_an_end) and len(words) <= 4 and not other
+
+
+def _words(title: str) -> list[str]:
+    return re.findall("[a-z]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", title).lower())
 
 
 @lru_cache(maxsize=4096)
 def _named(heading: str) -> TimeHeading | None:
     title = ABBREVIATION.sub(" ", IN_HEADING.sub(" ", without_accents(heading)))
     title = re.sub(r"[(\[].*", "", title, flags=re.DOTALL)
-    words = re.findall("[a-z]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", title).lower())
+    words = _words(title)
     joined = "".join(word for word in words if not _QUALIFIER.fullmatch(word))
     if "".join(words) in ("dayofmonth", "diadomes"):
         return TimeHeading(Part.DAY)
     if joined == "offset" and IN_HEADING.search(heading):
         return TimeHeading(Part.ZONE)
+    if not words and IN_HEADING.fullmatch(heading.strip()):
+        return TimeHeading(Part.ZONE, sure=False)
     numbered = any(map(str.isdigit, title))
     for part, pattern in _SURE.items():
         if re.fullmatch(pattern, joined):

@@ -39,7 +39,10 @@ def read_zone(cell: str) -> tzinfo | None:
         return UTC
     if text.upper() in ABBREVIATIONS:
         return timezone(timedelta(hours=ABBREVIATIONS[text.upper()]))
-    if match := _OFFSET.fullmatch(text.lower()):
+    if re.fullmatch(r"(hor[aá]riode)?bras[ií]lia", text.lower()):
+        return parse_zone("America/Sao_Paulo")
+    # -300 may be three hours, or five in minutes.
+    if (match := _OFFSET.fullmatch(text.lower())) and not re.fullmatch(r"[-+]?\d{3}", text):
         sign, hours, minutes, decimals = match.groups("0")
         offset = timedelta(hours=float(f"{hours}.{decimals}"), minutes=int(minutes))
         return timezone(-offset if sign == "-" else offset)

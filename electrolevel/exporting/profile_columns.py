@@ -11,7 +11,7 @@ from electrolevel.exporting.arrays import figures
 from electrolevel.exporting.columns import TIME, Arrays
 from electrolevel.reasons import Code
 from electrolevel.results.columns import Facts
-from electrolevel.results.quantities import DISAGREEMENT, LEVEL, Output, shown_in
+from electrolevel.results.quantities import Output, shown_in
 from electrolevel.results.records import Profile
 from electrolevel.scans import Quality
 
@@ -22,9 +22,11 @@ _RELEASED = (
     "reason moment_sd_knm curvature_per_m curvature_sd_per_m disagreement_mm closure_mm "
     "level_m settings outdated moment_ratio_sd sensor"
 )
-# Quantities that are new since then come last, so that no column moves.
-_EXTRA = [each for each in shown_in(Output.EXPORT) if each.name not in _RELEASED.split()]
-PROFILE_COLUMNS = [*_RELEASED.split(), *(each.name for each in _EXTRA)]
+
+
+def profile_headings() -> list[str]:
+    """The columns' names. Quantities that no release has had come last, so that no column moves."""
+    return list(dict.fromkeys([*_RELEASED.split(), *(q.name for q in shown_in(Output.EXPORT))]))
 
 
 def sensors_at_stations(facts: Facts) -> list[str | None]:
@@ -84,7 +86,7 @@ def profile_columns(
             point
         ],
     }
-    for each in (DISAGREEMENT, LEVEL, *_EXTRA):
+    for each in shown_in(Output.EXPORT):
         columns[each.name] = of_profiles(figures([each.read(p) for p in profiles], each.digits))
     verdicts = _verdicts(profiles, owner, ratios > 1)[order]
     columns["quality"], columns["reason"] = verdicts.T

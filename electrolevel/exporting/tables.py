@@ -11,7 +11,7 @@ from typing import TypeVar
 from electrolevel.analysis.calibration import rigid_body_deflection
 from electrolevel.exporting.arrays import rows_of_batches
 from electrolevel.exporting.columns import Arrays, Export, Row
-from electrolevel.exporting.profile_columns import PROFILE_COLUMNS, profile_columns
+from electrolevel.exporting.profile_columns import profile_columns, profile_headings
 from electrolevel.results import quality_flags
 from electrolevel.results.quality_flags import Mark
 from electrolevel.results.queries import GroupResults
@@ -77,7 +77,8 @@ def profiles(
         while batch := list(islice(merged, _PROFILES_IN_A_BATCH)):
             yield profile_columns(batch, sensors)
 
-    return Export(PROFILE_COLUMNS, rows_of_batches(batches(), PROFILE_COLUMNS, zone), batches())
+    headings = profile_headings()
+    return Export(headings, rows_of_batches(batches(), headings, zone), batches())
 
 
 def rows_in_time_order(

@@ -83,7 +83,7 @@ def test_spot_reading_does_not_make_an_old_profile_fresh(site, now):
 
 @pytest.mark.parametrize("cells", ["0,0,NAN,NAN,NAN,NAN,NAN,NAN,600", ",,,,,,,,"])
 def test_sensors_that_fail_are_told_at_once(site, now, cells):
-    site.load_rows([f"{at(now - 1)},{cells}"])
+    site.load_rows([f"{at(site.last)}{',0.0003' * 9}", f"{at(now - 1)},{cells}"])
     [section] = status_of(site)["sections"]
     assert section["reason"].startswith("too few good sensors")
     assert listed(site) != []

@@ -18,8 +18,14 @@ from electrolevel.importing.formats.detection import (
     open_member,
     sheet_names,
 )
-from electrolevel.importing.formats.mixed_array import arrays_for_devices, is_mixed_array
+from electrolevel.importing.formats.mixed_array import (
+    arrays_for_devices,
+    has_commented_header,
+    is_mixed_array,
+)
+from electrolevel.importing.formats.sheets import Sheets
 from electrolevel.importing.formats.table import RawTable
+from electrolevel.importing.layouts.named_blocks import may_be_instruments
 from electrolevel.importing.layouts.reshaped_table import ReshapedTable
 from electrolevel.importing.layouts.reshaping import headings_of, reshaped
 from electrolevel.importing.parsing.column_mapping import ColumnMapping
@@ -125,6 +131,13 @@ def _inspect(
                 inspections.append(FileInspection(*part, progress))
                 if isinstance(part[0], ReshapedTable):
                     inspections[-1].notes[:0] = part[0].notes()
+                elif isinstance(table, Sheets) and may_be_instruments(
+                    [each.name for each in table.sheets]
+                ):
+                    said.append(
+                        "these sheets fill the same channels. If each is of another instrument, "
+                        "withdraw this import and begin each `column` with its sheet's name"
+                    )
         return inspections, said
 
     try:
@@ -170,9 +183,9 @@ def parts_of(
     table: RawTable, site: Site, options: ImportOptions
 ) -> tuple[list[tuple[RawTable, Site, ImportOptions]], list[str]]:
     """The arguments of each `import_table` that a file needs, and remarks on what is left out."""
-    if is_mixed_array(table):
-        return arrays_for_devices(table, site, options)
     find = partial(headings_for, ColumnMapping(site, options.device))
+    if is_mixed_array(table) and not (has_commented_header(table) and find(table)):
+        return arrays_for_devices(table, site, options)
     return [(reshaped(table, find), site, options)], []
 
 

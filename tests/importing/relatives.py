@@ -6,7 +6,7 @@ are given in UTC.
 
 from datetime import datetime, time
 
-from tests.importing.workbooks import workbook
+from tests.importing.workbooks import Merged, workbook, zipped
 
 USUAL = ("2024-03-14T10:30:00", "2024-03-15T20:05:00")
 """07:30 and 17:05 at the site."""
@@ -27,6 +27,12 @@ def hours(first, second, heading="Hora"):
 
 TIMES = {
     "hhmm": (hours("0730", "1705"), USUAL),
+    "an abbreviated heading": (hours("730", "1705", "Hr. Leit."), USUAL),
+    "a zone among the units": (hours("07:30", "17:05").replace("A\n", "A\n;(UTC);(m)\n"), AS_UTC),
+    "a header after #": (
+        "#YY MM DD hh mm A\n#yr mo dy hr mn m\n2024 03 14 07 30 1.5\n2024 03 15 17 05 2.5\n",
+        USUAL,
+    ),
     "hhmm without zeros": (hours("730", "1705", "HoraMedicao"), USUAL),
     "hhmmss": (hours("073015", "170500"), TO_THE_SECOND),
     "point": (hours("07.30", "17.05", "Horário"), USUAL),
@@ -220,6 +226,58 @@ LAYOUTS = {
         f"Instrumento:;P2\nData;T;U\n{FIRST};3.5;7\n{SECOND};4.5;8\n",
         BOTH,
     ),
+    "a longer heading": (
+        f"Data;Ponto de coleta;T\n{FIRST};Alto;1.5\n{SECOND};Alto;2.5\n"
+        f"{FIRST};Baixo;3.5\n{SECOND};Baixo;4.5\n",
+        {"Alto T": [1.5, 2.5], "Baixo T": [3.5, 4.5]},
+    ),
+    **{
+        f"a second name under {heading}": (
+            f"Data;{heading};Instrumento;Leitura\n{FIRST};Norte;P1;1.5\n{FIRST};Sul;P1;3.5\n"
+            f"{SECOND};Norte;P1;2.5\n{SECOND};Sul;P1;4.5\n",
+            {"P1 Norte": [1.5, 2.5], "P1 Sul": [3.5, 4.5]},
+        )
+        for heading in ("Barragem", "Margem")
+    },
+    "sheets named by words": (
+        workbook(sheets={"Crest": _SHEETS["P1"], "Plinth": _SHEETS["P2"]}),
+        {key.replace("P1", "Crest").replace("P2", "Plinth"): BOTH[key] for key in BOTH},
+    ),
+    "a file for each": (
+        zipped({f"dam/{name}.xlsx": workbook(rows) for name, rows in _SHEETS.items()}),
+        BOTH,
+    ),
+    "names merged down": (
+        workbook(
+            [
+                [Merged("Instrumento"), Merged("Data"), "Leitura"],
+                [None, None, "(m)"],
+                *([Merged("P1"), ONE, 1.5], [None, TWO, 2.5]),
+                *([Merged("P2"), ONE, 3.5], [None, TWO, 4.5]),
+            ]
+        ),
+        BARE,
+    ),
+    "dates merged down": (
+        workbook(
+            [
+                ["Data", "Instrumento", "Leitura"],
+                *([Merged(ONE), "P1", 1.5], [None, "P2", 3.5]),
+                *([Merged(TWO), "P1", 2.5], [None, "P2", 4.5]),
+            ]
+        ),
+        BARE,
+    ),
+    **{
+        f"two rows of headings, {name}": (
+            f"{headings}\n{FIRST};1.5;5;3.5;7\n{SECOND};2.5;6;4.5;8\n",
+            BOTH,
+        )
+        for name, headings in (
+            ("the date above", "Data;P1;;P2;\n;T;U;T;U"),
+            ("the date below", ";P1;;P2;\nData;T;U;T;U"),
+        )
+    },
     "a sheet for each": (workbook(sheets=_SHEETS), BOTH),
     "across": (f"Sensor;{FIRST};{SECOND}\nP1;1,5;2,5\nP2;3,5;4,5\n", BARE),
     "across, as counts of days": ("Sensor,45365,45366\nP1,1.5,2.5\nP2,3.5,4.5\n", BARE),

@@ -1,12 +1,14 @@
 import pytest
 
 from electrolevel.config import parse_site
+from electrolevel.errors import InputError
 from electrolevel.importing.importer import import_file
 from electrolevel.importing.parsing.options import ImportOptions
 from electrolevel.importing.site_draft import draft_site
 from electrolevel.times import format_time
 from tests.importing.null_store import NullStore
-from tests.importing.relatives import DAYS, HEADERLESS, LAYOUTS, TIMES
+from tests.importing.relatives import DAYS, HEADERLESS, LAYOUTS, ONE, TIMES, TWO
+from tests.importing.workbooks import workbook
 
 
 def drafted_and_imported(folder, content):
@@ -41,3 +43,51 @@ def test_each_instrument_gets_its_own_channels(tmp_path, name):
         for column, values in expected.items()
         for time, value in zip(DAYS, values, strict=True)
     }
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "columns"),
+    [
+        ("Lado", (701.5, 652.5, 701.6, 652.6), ["Alto N", "Baixo N"]),
+        ("Lado", (701.5, 701.6, 701.7, 701.8), ["N"]),
+        ("Leiturista", (701.5, 652.5, 701.6, 652.6), ["N"]),
+    ],
+)
+def test_words_name_instruments_if_their_readings_lie_apart(tmp_path, heading, values, columns):
+    rows = [f"2024-03-1{at},{('Alto', 'Baixo')[at % 2]},{n}\n" for at, n in enumerate(values)]
+    assert drafted_and_imported(tmp_path, f"Data,{heading},N\n{''.join(rows)}")[0] == columns
+
+
+@pytest.mark.parametrize("names", [("Março", "Abril"), ("2023", "2024"), ("Sheet1", "Sheet2")])
+def test_sheets_that_continue_each_other_fill_one_channel(tmp_path, names):
+    sheets = {
+        name: [["Data", "N"], [day, 1.5]] for name, day in zip(names, (ONE, TWO), strict=True)
+    }
+    assert drafted_and_imported(tmp_path, workbook(sheets=sheets))[0] == ["N"]
+
+
+def test_a_date_across_serves_each_hour_under_it(tmp_path):
+    content = "Sensor;14/03/2024;;15/03/2024;\n;07:00;17:00;07:00;17:00\nA;1.5;2.5;3.5;4.5\n"
+    assert drafted_and_imported(tmp_path, content)[1] == {
+        ("2024-03-14T10:00:00", "A"): 1.5,
+        ("2024-03-14T20:00:00", "A"): 2.5,
+        ("2024-03-15T10:00:00", "A"): 3.5,
+        ("2024-03-15T20:00:00", "A"): 4.5,
+    }
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("Sensor;jan/24;fev/24\nA;1.5;2.5\n", "a column for each month"),
+        ("Data;A;Data;B\n14/03/2024;1.5;20/03/2024;2.5\n", "each instrument has its own"),
+        (
+            "Date,Well,Depth,Tilt\n"
+            + "".join(f"2024-03-1{day},W1,{m},{day}.{m}\n" for day in "45" for m in "12"),
+            "several depths",
+        ),
+    ],
+)
+def test_a_layout_that_is_not_read_is_refused_by_its_cause(tmp_path, content, cause):
+    with pytest.raises(InputError, match=cause):
+        drafted_and_imported(tmp_path, content)

@@ -18,6 +18,11 @@ class Formatted(NamedTuple):
     code: str | int
 
 
+class Merged(NamedTuple):
+    value: object
+    rows: int = 2
+
+
 class Formula(NamedTuple):
     result: object = 0
 
@@ -33,6 +38,9 @@ def workbook(rows=None, *, sheets=None, **options):
                     if isinstance(cell, Formula):
                         sheet.write_formula(line, at, "=Z1", None, cell.result)
                         continue
+                    if isinstance(cell, Merged):
+                        sheet.merge_range(line, at, line + cell.rows - 1, at, "")
+                    cell = cell.value if isinstance(cell, Merged) else cell  # noqa: PLW2901
                     plain = cell, FORMATS.get(type(cell), 0)
                     value, code = cell if isinstance(cell, Formatted) else plain
                     sheet.write(line, at, value, style(code))

@@ -15,9 +15,10 @@ from electrolevel.importing.drafting.array_devices import array_devices
 from electrolevel.importing.drafting.list_headings import Role, role_of
 from electrolevel.importing.drafting.list_layout import list_headings
 from electrolevel.importing.formats.delimited import MOST_COLUMNS
-from electrolevel.importing.formats.detection import open_tables
-from electrolevel.importing.formats.mixed_array import ArrayId, is_mixed_array
+from electrolevel.importing.formats.detection import Headings, open_tables
+from electrolevel.importing.formats.mixed_array import ArrayId, has_commented_header, is_mixed_array
 from electrolevel.importing.formats.table import RawTable, quoted
+from electrolevel.importing.layouts.named_blocks import file_stem, may_be_instruments
 from electrolevel.importing.layouts.reshaping import headings_of, reshaped
 from electrolevel.importing.parsing.column_mapping import (
     ColumnMapping,
@@ -32,6 +33,7 @@ from electrolevel.importing.parsing.instruments import (
     NameWatch,
     Naming,
     looks_like_a_code,
+    mentions_an_instrument,
 )
 from electrolevel.importing.parsing.numbers import is_number, unbracketed
 from electrolevel.importing.parsing.options import Doubt, ImportOptions
@@ -43,7 +45,13 @@ from electrolevel.importing.summary import MOST_NAMED, listed
 _ROWS_SAMPLED = 1000
 _ROWS_OF_A_NAME = 10
 _ROW_NUMBER = re.compile(r"#|record|rec|recnum|no\.?|n[o°]|index|item|row|linha|seq")
-_NOT_AN_INSTRUMENT = re.compile(r"turno|shift|equipe|team|stat(us|e)|flag|qual|_cd", re.IGNORECASE)
+_NOT_AN_INSTRUMENT = re.compile(
+    r"turno|shift|equipe|team|stat(us|e)|flag|qual|_cd|situa|condi|estado|tempo|clima|weather"
+    r"|leiturista|opera[dt]or|respons|observer|t[eé]cnic|unit|unidade|tipo|type",
+    re.IGNORECASE,
+)
+_DEPTH = re.compile(r"(depth|prof(undidade)?|cota|elevation)\b.*", re.IGNORECASE)
+_GAP_IN_RANGES = 3
 _PLACE = re.compile(r"(lat|lon|long|latitude|longitude)\b.*")
 
 
@@ -93,12 +101,23 @@ def read_columns(
     headings = partial(headings_of, partial(_headings, options))
     with open_tables(path, headings, encoding, sheet) as (tables, notes):
         found = FileColumns(notes=notes)
+        by_file = _named_by_their_files(tables, headings)
         for table in tables:
-            if is_mixed_array(table):
+            if is_mixed_array(table) and not has_commented_header(table):
                 found.arrays |= array_devices(table, found.notes)
             else:
-                found.columns += _columns(reshaped(table), options, found.notes)
+                shaped = reshaped(table, by_file=table in by_file)
+                found.columns += _columns(shaped, options, found.notes)
     return found
+
+
+def _named_by_their_files(tables: Sequence[RawTable], headings: Headings) -> list[RawTable]:
+    """An archive's files that have the same headings, and names like those of instruments."""
+    alike: dict[tuple[str, ...], list[RawTable]] = defaultdict(list)
+    for table in tables if len(tables) > 1 else ():
+        alike[tuple(map(fold, headings(table) or ()))].append(table)
+    groups = (each for each in alike.values() if may_be_instruments(list(map(file_stem, each))))
+    return [table for group in groups for table in group]
 
 
 def described_problems(columns: Sequence[FileColumn]) -> str:
@@ -176,6 +195,7 @@ def _columns(table: RawTable, options: ImportOptions, notes: list[str]) -> list[
         )
     wide = _wide_columns(layout)
     long = _stacking(table, layout, wide)
+    _refuse_profiles(table.name, layout, long)
     columns = _long_columns(table, layout, long, wide) if long else list(wide.values())
     if all(column.problem for column in columns):
         causes = described_problems(columns) or "it has only the time"
@@ -246,7 +266,10 @@ def _stacking(table: RawTable, layout: _Layout, wide: dict[int, FileColumn]) -> 
         return long
     namings = {at: each for at, each in header.namings.items() if _may_be_names(layout, wide, at)}
     headed = {naming: [at for at in namings if namings[at] is naming] for naming in Naming}
-    watched = dict.fromkeys(_coded_columns(layout, wide), Naming.UNSURE) | namings
+    texts = _text_columns(layout, wide)
+    watched = dict.fromkeys(_coded_columns(layout, wide), Naming.UNSURE)
+    watched |= {at: Naming.STATION for at in texts if mentions_an_instrument(wide[at].heading)}
+    watched |= {at: each for at, each in namings.items() if each is not Naming.GROUP}
     watched = {at: watched[at] for at in sorted(watched, key=lambda at: at not in namings)}
     if instruments := headed[Naming.INSTRUMENT][:1]:
         watched = dict.fromkeys(headed[Naming.STATION], Naming.STATION)
@@ -255,6 +278,9 @@ def _stacking(table: RawTable, layout: _Layout, wide: dict[int, FileColumn]) -> 
     names += [at for at in headed[Naming.QUANTITY] + mixed * bool(instruments) if at not in names][
         :1
     ]
+    if len(names) < 2:
+        others = [at for at in dict.fromkeys(headed[Naming.GROUP] + texts) if at not in names]
+        names += [at for at in others if _splits_series(layout, wide, names, at)][:1]
     if not names:
         return long
     plain = [value for value in long.values if not value[1]] if long else []
@@ -266,6 +292,72 @@ def _stacking(table: RawTable, layout: _Layout, wide: dict[int, FileColumn]) -> 
         and not _describes(column.heading)
     ]
     return LongColumns(tuple(names), (*plain, *values))
+
+
+def _text_columns(layout: _Layout, wide: dict[int, FileColumn]) -> list[int]:
+    """Those that have words in every row, and so may hold names whatever their heading."""
+    return [
+        at
+        for at, column in wide.items()
+        if not _NOT_AN_INSTRUMENT.search(column.heading)
+        and all(at < len(cells) and is_prose(cells[at]) for cells in layout.sample)
+    ]
+
+
+def _splits_series(layout: _Layout, wide: dict[int, FileColumn], names: list[int], at: int) -> bool:
+    """Whether rows that are alike in `names` are of several instruments, told apart by a column."""
+    series: dict[str, dict[str, list[list[str]]]] = defaultdict(lambda: defaultdict(list))
+    for cells in layout.sample:
+        if max([at, *names]) < len(cells) and fold(cells[at]):
+            series["".join(cells[each] for each in names)][fold(cells[at])].append(cells)
+    split = [list(parts.values()) for parts in series.values() if len(parts) > 1]
+    if layout.header.namings.get(at) is Naming.GROUP:
+        return bool(split)
+    values = [each for each, column in wide.items() if not column.problem]
+    return bool(values) and any(
+        all(_lie_apart(parts, value) for value in values) or _share_times(layout, parts)
+        for parts in split
+    )
+
+
+def _share_times(layout: _Layout, parts: list[list[list[str]]]) -> bool:
+    """Whether most times are in several parts, and none is twice in one."""
+    times = [{layout.time.stamp(cells) for cells in rows} for rows in parts if layout.time]
+    count = sum(map(len, parts))
+    return sum(map(len, times)) == count > 2 and 3 * len(set().union(*times)) <= 2 * count
+
+
+def _lie_apart(parts: list[list[list[str]]], at: int) -> bool:
+    """Whether each part's numbers keep to a range of their own, far from the others."""
+    ranges = []
+    for rows in parts:
+        cells = ["".join(row[at : at + 1]).strip().replace(",", ".") for row in rows]
+        numbers = [float(cell) for cell in cells if re.fullmatch(r"-?\d+(\.\d+)?", cell)]
+        if len(numbers) < 2:
+            return False
+        ranges.append((min(numbers), max(numbers)))
+    widest = max(high - low for low, high in ranges)
+    gaps = [above[0] - below[1] for below, above in pairwise(sorted(ranges))]
+    return min(gaps) > _GAP_IN_RANGES * widest > 0
+
+
+def _refuse_profiles(name: str, layout: _Layout, long: LongColumns | None) -> None:
+    """Raise InputError if an instrument has a row for each of the same depths at each time."""
+    header, time = layout.header, layout.time
+    names = long.names if long else ()
+    for at, heading in enumerate(header.names):
+        if not time or at in names or not _DEPTH.fullmatch(heading.strip()):
+            continue
+        rows = [cells for cells in layout.sample if max([at, *names]) < len(cells)]
+        keys = [(time.stamp(cells), *(cells[each] for each in names)) for cells in rows]
+        depths = [cells[at] for cells in rows]
+        distinct = len({*zip(keys, depths, strict=True)}) == len(rows)
+        if rows and distinct and 2 * max(len(set(keys)), len(set(depths))) <= len(rows):
+            raise InputError(
+                f"{name}:{header.line}: each time has a row for each {quoted(heading)}, so one "
+                "channel would get the readings of several depths. Give each depth a column, or "
+                'a name of its own such as "BH1 0.5 m" in a column headed "sensor".'
+            )
 
 
 def _may_be_names(layout: _Layout, wide: dict[int, FileColumn], at: int) -> bool:

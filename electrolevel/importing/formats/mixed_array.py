@@ -22,6 +22,7 @@ from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.parsing.options import Doubt, ImportOptions
 from electrolevel.importing.parsing.time_columns import stamp_text
 from electrolevel.importing.parsing.time_finder import LEAP_YEAR
+from electrolevel.importing.parsing.time_headings import time_headings
 from electrolevel.importing.summary import counted, listed
 
 ArrayId = int | str
@@ -57,6 +58,16 @@ def is_mixed_array(table: RawTable) -> bool:
     first = arrays.index(True)
     headed = any(len(cells) > 3 and None in map(whole_number, cells[:3]) for cells in rows[:first])
     return not headed and 2 * sum(arrays) >= len(arrays) - first
+
+
+def has_commented_header(table: RawTable) -> bool:
+    """Whether a line that begins with # heads each column of the rows below, and their time."""
+    top = [cells for _, cells in islice(table.rows(), 30)]
+    width = next((len(cells) for cells in top if not cells[0].startswith("#")), 0)
+    return any(
+        cells[0].startswith("#") and len(cells) == width and len(time_headings(cells)) > 1
+        for cells in top
+    )
 
 
 def widths_of(table: RawTable, has_id: bool = True) -> dict[ArrayId, Counter[int]]:

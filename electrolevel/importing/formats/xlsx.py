@@ -16,6 +16,7 @@ from electrolevel.importing.formats.xlsx_parts import (
     unescaped,
 )
 from electrolevel.importing.parsing.column_mapping import literal
+from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.parsing.numeric_times import DateStyle, date_cell
 
 MOST_CELLS_IN_A_SHEET = 100_000_000
@@ -40,6 +41,7 @@ class XlsxWorkbook:
         self._system = "days1900"
         self._calculated = True
         self._strings: list[str] = []
+        self._merges: tuple[str, dict[int, list[tuple[str, int]]]] = "", {}
         self._styles: dict[str, DateStyle | None] = {}
         try:
             roots = self._related("") if "_rels/.rels" in archive else {}
@@ -110,7 +112,10 @@ class XlsxWorkbook:
     def rows(self, sheet: Sheet) -> Iterator[Row]:
         """The rows of a sheet that are not blank, each up to its last cell that is not."""
         try:
-            yield from self._rows(self.archive.elements(sheet.part, LARGEST_SHEET_BYTES))
+            rows = self._rows(self.archive.elements(sheet.part, LARGEST_SHEET_BYTES))
+            if self._merges[0] != sheet.part:
+                self._merges = sheet.part, self.archive.merged_down(sheet.part)
+            yield from _filled_down(rows, self._merges[1]) if self._merges[1] else rows
         except DAMAGE:
             raise self.archive.damaged() from None
 
@@ -158,6 +163,21 @@ class XlsxWorkbook:
         if kind == "b":
             return "TRUE" if value.strip() in ("1", "true") else "FALSE"
         return literal(unescaped(value))
+
+
+def _filled_down(rows: Iterator[Row], merges: dict[int, list[tuple[str, int]]]) -> Iterator[Row]:
+    """Repeat a merged date or name in the rows of numbers that it spans. A number counts once."""
+    spanning: dict[int, tuple[str, int]] = {}
+    for line, cells in rows:
+        spanning = {at: span for at, span in spanning.items() if span[1] >= line}
+        if spanning and any(isinstance(cell, TypedNumber) for cell in cells):
+            for at, (text, _) in spanning.items():
+                cells.extend([""] * (at + 1 - len(cells)))
+                cells[at] = cells[at] or text
+        for letters, last in merges.get(line, ()):
+            if (at := _column(letters)) < len(cells) and cells[at] and not is_number(cells[at]):
+                spanning[at] = cells[at], last
+        yield line, cells
 
 
 @lru_cache(maxsize=MOST_COLUMNS)

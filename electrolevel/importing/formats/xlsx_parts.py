@@ -23,6 +23,8 @@ LARGEST_OTHER_BYTES = 100_000_000
 _LONGEST_TOKEN = 2_000_000
 _DEEPEST = 50
 _CHUNK_BYTES = 2**16
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
+_MOST_MERGES = 200_000
 _ESCAPE = re.compile(r"_x((?![dD][89a-fA-F])[0-9a-fA-F]{4})_")
 DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError),
@@ -68,6 +70,23 @@ class XlsxArchive:
                 return file.read(_CHUNK_BYTES)
         except DAMAGE:
             raise self.damaged() from None
+
+    def merged_down(self, part: str) -> dict[int, list[tuple[str, int]]]:
+        """For each row in which merged cells begin, their columns' letters and last rows.
+
+        They are listed after the cells, and a search finds them far sooner than a parser.
+        """
+        found: dict[int, list[tuple[str, int]]] = {}
+        tail, count = b"", 0
+        if self.size(part) <= LARGEST_SHEET_BYTES:
+            with self._open(self._entries[part.lower()]) as file:
+                while count < _MOST_MERGES and (data := file.read(_CHUNK_BYTES)):
+                    for letters, first, last in _MERGE.findall(tail + data):
+                        if int(last) > int(first):
+                            found.setdefault(int(first), []).append((letters.decode(), int(last)))
+                            count += 1
+                    tail = data[-60:]
+        return found
 
     def _open(self, entry: zipfile.ZipInfo) -> IO[bytes]:
         if entry.flag_bits & 1 or entry.compress_type > zipfile.ZIP_DEFLATED:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.table import Row, quoted
 from electrolevel.importing.parsing.dates import ORDERS, is_clock, month_number, read_stamp
+from electrolevel.importing.parsing.instruments import naming_of
 from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.parsing.remarks import plain_words
 from electrolevel.importing.parsing.time_headings import time_headings
@@ -26,6 +27,18 @@ def refuse_calendar(name: str, top: Sequence[Row]) -> None:
         if line == 0 or len(headings) < 3:
             continue
         named = time_headings(headings)
+        months = [each for each in headings if _is_a_month(each)]
+        if (
+            not named
+            and len(months) > 1
+            and naming_of(headings[0])
+            and not any(map(is_number, headings))
+        ):
+            raise InputError(
+                f"{name}:{line}: has a column for each month, {quoted(months[0])} to "
+                f"{quoted(months[-1])}, but no day. Head each with the date of its readings, "
+                "such as 2025-03-14."
+            )
         if found := named and _calendar(headings, named.keys(), top[index + 1 : index + 30]):
             row, column, first, last = found
             raise InputError(
@@ -33,6 +46,13 @@ def refuse_calendar(name: str, top: Sequence[Row]) -> None:
                 f"{quoted(first)} to {quoted(last)}. This layout cannot be imported. Save the "
                 "readings with a row for each time."
             )
+
+
+def _is_a_month(heading: str) -> bool:
+    """Whether a heading is like "March", "mar/24", "03/2024" or "2024-03"."""
+    named = re.fullmatch(r"([^\W\d]+)\.?(?:(?:[-/ ]| de )(?:\d\d){1,2})?", heading)
+    numbered = re.fullmatch(r"[01]?\d[-/](19|20)\d\d|(19|20)\d\d[-/][01]\d", heading)
+    return bool(numbered or (named and month_number(named[1])))
 
 
 def _calendar(

@@ -34,6 +34,16 @@ class _DateRow:
     def values(self, cells: list[str]) -> list[str]:
         return [cells[at] if at < len(cells) else "" for at in self.dates]
 
+    def spread_over(self, clocks: list[str]) -> None:
+        """Give each date to the hours that follow it with none, as under a merged cell."""
+        self.cells = self.cells + [""] * (len(clocks) - len(self.cells))
+        dates = set(self.dates)
+        for at, clock in enumerate(clocks):
+            if at - 1 in dates and clock.strip() and not self.cells[at].strip():
+                self.cells[at] = self.cells[at - 1]
+                dates.add(at)
+        self.dates = sorted(dates)
+
     def part_in(self, cells: list[str]) -> Part | None:
         """The part of the time that a row gives, if it gives one."""
         named = time_headings([self.label(cells)]).get(0)
@@ -98,7 +108,9 @@ class DatesAcross(ReshapedTable):
             elif header is None:
                 yield line, ["a title"]
             elif not begun and (part := header.part_in(cells)):
-                header.parts[part] = header.values(cells)
+                header.parts[part] = cells
+                if part is Part.CLOCK:
+                    header.spread_over(cells)
             elif self._is_of_an_instrument(header, names, cells):
                 if not begun:
                     parts = [_LABELS[part] for part in header.parts]
@@ -142,7 +154,7 @@ class DatesAcross(ReshapedTable):
                     )
                 self._columns_left_out[quoted(heading) if heading else f"column {at + 1}"] = None
         named = [cells[at] if at < len(cells) else "" for at in names]
-        times = zip(header.values(header.cells), *header.parts.values(), strict=True)
+        times = zip(*map(header.values, [header.cells, *header.parts.values()]), strict=True)
         for at, time, value in zip(header.dates, times, header.values(cells), strict=True):
             is_last = at == len(cells) - 1
             self.unended_line = self._source.unended_line if is_last else None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from pathlib import PurePath
 
 from electrolevel.importing.formats.sheets import Sheet, Sheets
 from electrolevel.importing.formats.table import RawTable, Row, UnreadableRow
@@ -10,12 +11,18 @@ from electrolevel.importing.layouts.reshaped_table import ReshapedTable
 from electrolevel.importing.parsing.dates import month_number, read_stamp
 from electrolevel.importing.parsing.instruments import Naming, looks_like_a_code, naming_of
 from electrolevel.importing.parsing.numbers import is_number
+from electrolevel.importing.parsing.remarks import plain_words
 from electrolevel.importing.parsing.time_headings import time_headings
 
 _CONTINUATION = re.compile(
     r"(sheet|plan|folha|hoja|tab|table|tabela|part|parte|page|pag|data|dados|week|sem|semana|year"
-    r"|ano|month|mes|q|t|tri|trim|fy|wy|run|lote)|.*(19|20)\d\d",
+    r"|ano|month|mes|q|t|tri|trim|fy|wy|run|lote|planilha|log|file|arquivo|export|readings|leituras)"
+    r"|.*(19|20)\d\d",
     re.IGNORECASE,
+)
+_VERSION = re.compile(
+    r"old(er)?|new(er)?|first|second|third|last|early|late|before|after|current|copy|backup|raw"
+    r"|antig[oa]s?|nov[oa]s?|atual|anterior|antes|depois|copia|historico|cont(inu\w+)?"
 )
 
 
@@ -38,21 +45,50 @@ def is_of_one_instrument(top: Sequence[Row]) -> bool:
     return titled and not any(map(looks_like_a_code, header))
 
 
+def file_stem(table: RawTable) -> str:
+    """The name of a table's file, without its folder and its ending."""
+    return PurePath(table.book.name if isinstance(table, Sheets) else table.name).stem
+
+
+def may_be_instruments(names: Sequence[str]) -> bool:
+    """Whether sheets or files are named like PZ01 or Upstream, and not like parts of one series."""
+    words = [word for name in names for word in plain_words(name)]
+    return (
+        len(set(names)) == len(names) > 1
+        and not any(map(_continues, names))
+        and not any(_VERSION.fullmatch(word) or month_number(word) for word in words)
+        and all(looks_like_a_code(each) or re.fullmatch(r"\D{4,}\d?\d?", each) for each in names)
+    )
+
+
+def unnamed_headings(top: Sequence[Row]) -> list[str]:
+    """The headings of a table, unless a column or a title names its instruments."""
+    header = next((cells for _, cells in top if _is_header(cells)), [])
+    named = {Naming.INSTRUMENT, Naming.STATION}.intersection(map(naming_of, header))
+    return [] if named or any(_title_name(cells) for _, cells in top) else header
+
+
 class NamedBlocks(ReshapedTable):
     """Puts the instrument's name in a first column."""
 
     shape = "titles or sheets name its instruments"
 
+    def __init__(self, source: RawTable, *, by_sheet: bool = False, by_file: bool = False) -> None:
+        super().__init__(source)
+        self._by_sheet = by_sheet or (not by_file and bool(_sheet_names(source)))
+        self._file_stem = file_stem(source) if by_file else ""
+        if by_file:
+            self.shape = "the file's name is that of its instrument"
+
     def rows(self) -> Iterator[Row]:
         """The source's rows, each after the name that is in force."""
-        source, name, begun = self._source, "", False
-        by_sheet = bool(_sheet_names(source))
+        source, name, begun = self._source, self._file_stem, False
         sheet: Sheet | None = None
         for line, cells in source.rows():
             self.unended_line = source.unended_line
             if isinstance(source, Sheets) and sheet is not source.sheet_of(line):
                 sheet = source.sheet_of(line)
-                name = sheet.name if by_sheet else ""
+                name = sheet.name if self._by_sheet else self._file_stem
             if isinstance(cells, UnreadableRow):
                 yield line, cells
             elif titled := _title_name(cells):
@@ -88,6 +124,11 @@ def _title_name(cells: list[str]) -> str:
 def _sheet_names(table: RawTable) -> list[str]:
     """The names of a table's sheets, if they are like those of instruments."""
     names = [sheet.name for sheet in table.sheets] if isinstance(table, Sheets) else []
-    stems = [re.sub(r"[\W_]*\d{1,2}$", "", name) for name in names]
-    continued = any(_CONTINUATION.fullmatch(stem) or month_number(stem) for stem in stems)
-    return names if all(map(looks_like_a_code, names)) and not continued else []
+    return names if all(map(looks_like_a_code, names)) and not any(map(_continues, names)) else []
+
+
+def _continues(name: str) -> bool:
+    stem = re.sub(r"[\W_]*\d{1,3}$", "", name)
+    return bool(
+        _CONTINUATION.fullmatch(stem) or _CONTINUATION.fullmatch(name) or month_number(stem)
+    )

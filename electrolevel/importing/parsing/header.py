@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import replace
+from itertools import permutations
 
-from electrolevel.importing.parsing.column_mapping import ColumnMapping, ColumnSet, fold
+from electrolevel.importing.parsing.column_mapping import ColumnMapping, ColumnSet, fold, long_name
 from electrolevel.importing.parsing.instruments import (
     LongColumns,
     Naming,
@@ -14,6 +15,9 @@ from electrolevel.importing.parsing.remarks import heads_remarks, is_prose
 from electrolevel.importing.parsing.time_columns import TimeColumns, TimeRules
 from electrolevel.importing.parsing.time_finder import TimeFinder
 from electrolevel.importing.parsing.time_headings import Part, time_headings
+from electrolevel.importing.parsing.zones import zone_in_heading
+
+_MOST_NAME_COLUMNS = 20
 
 
 class Header:
@@ -22,6 +26,8 @@ class Header:
     def __init__(self, line: int, cells: list[str], mapping: ColumnMapping, *, toa5: bool) -> None:
         self.line = line
         self.toa5 = toa5
+        self.units: list[str] = []
+        """The row between the header and its readings, if there is one."""
         self.names = names = _rejoined(cells) if toa5 else cells
         self._mapping = mapping = mapping.under(names)
         wanted = {at for at, name in enumerate(names) if mapping.wants(name)}
@@ -65,15 +71,27 @@ class Header:
     def time_columns(self, name: str, cells: list[str], rules: TimeRules) -> TimeColumns | None:
         """Where the time is, judging by a row below. None if that row has no date."""
         place = f"{name}:{self.line}"
-        return TimeFinder(place, self.names, self.time_headings, self._free, cells, rules).columns()
+        time = TimeFinder(place, self.names, self.time_headings, self._free, cells, rules).columns()
+        if time and not time.zone:
+            time.zone = zone_in_heading(time.text(self.units))
+        return time
 
     def find_instrument(self, cells: list[str], time: TimeColumns) -> None:
         """Settle which column names the instruments, by the first row of readings."""
         long = self.long
-        if long is None or self.namings.get(long.names[0]) is Naming.INSTRUMENT:
+        if long is None:
             return
         others = {*long.names, *self._free}.difference(time.columns)
         candidates = [at for at in sorted(others) if at < len(cells) and cells[at].strip()]
+        texts = [at for at in candidates if at in self.namings or is_prose(cells[at])]
+        if len(long.names) == 1 and long.quality is None:
+            for pair in permutations(texts[:_MOST_NAME_COLUMNS], 2):
+                name = long_name(*(cells[at] for at in pair))
+                if any(self._mapping.wants_of(name, heading) for _, heading in long.values):
+                    self.long = replace(long, names=pair)
+                    return
+        if self.namings.get(long.names[0]) is Naming.INSTRUMENT:
+            return
         known = [
             at
             for at in candidates

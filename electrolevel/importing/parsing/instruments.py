@@ -21,6 +21,8 @@ class Naming(Enum):
     INSTRUMENT = auto()
     STATION = auto()
     """A file that is all of one station is an ordinary wide file."""
+    GROUP = auto()
+    """A dam or a part of one. Instruments in different groups may share a name."""
     QUANTITY = auto()
     UNSURE = auto()
     """An instrument, or else a person, the row's number or a logger that was replaced."""
@@ -29,12 +31,14 @@ class Naming(Enum):
 _NAMINGS = {
     Naming.INSTRUMENT: rf"({INSTRUMENT_WORDS}|channel|canal)+",
     Naming.STATION: r"station|stn|estacao|estacion|posto|site|monitoringlocation|point|ponto|marco",
+    Naming.GROUP: r"barragem|dam|dique|usina|estrutura|structure|secao|section|bloco|setor|galeria",
     Naming.QUANTITY: r"parameter|parametro|variable|variavel|quantity|grandeza|element|measurand"
     r"|axis|eixo|component|componente",
     Naming.UNSURE: r"node|device|dispositivo|logger|serial|serie|location|local",
 }
 _LABEL = re.compile(
     r"id|name|nome|tag|code|cod|codigo|cd|no|n|nr|num|number|numero|identificacao|label|d[aeo]"
+    r"|of|monitoring|monitoramento|observation|observacao|measur(ing|ement)|medicao|controle?"
 )
 _UNSURE = {"id", "name", "nome", "tag", "code", "codigo", "identificacao", "label"}
 _MOST_NAMES = 1000
@@ -116,6 +120,12 @@ def naming_of(heading: str) -> Naming | None:
         if re.fullmatch(rf"({pattern})(id|name)?", joined):
             return naming
     return Naming.UNSURE if len(words) == 1 and words[0] in _UNSURE else None
+
+
+def mentions_an_instrument(heading: str) -> bool:
+    """Whether any word of a heading is one for an instrument or a station."""
+    pattern = f"{INSTRUMENT_WORDS}|{_NAMINGS[Naming.STATION]}"
+    return any(re.fullmatch(pattern, word) for word in plain_words(heading))
 
 
 def heads_a_value(heading: str) -> bool:

@@ -124,6 +124,8 @@ class BlockReader:
             return None
         if self._pending and (stamp := self._begin(self._pending, cells)):
             return stamp
+        if self._pending and not self._pending.units and not _has_data(cells):
+            self._pending.units = cells
         if self._toa5_rows and not cells[0].strip()[:1].isdigit():
             self._toa5_rows -= 1
             return None

@@ -117,7 +117,8 @@ class ScanBuilder:
         for (line, row), stamp in zip(block.rows, block.stamps, strict=True):
             matches = matches_of(long.name_in(row))
             if not matches and not row[long.names[0]].strip():
-                self._summary.rejected.add(line, "it names no channel.")
+                why = "it names no channel. Write the name on every row, in cells not merged."
+                self._summary.rejected.add(line, why)
             quality = "" if long.quality is None else row[long.quality].strip()
             try:
                 for at, match in matches:

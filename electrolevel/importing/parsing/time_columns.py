@@ -139,6 +139,8 @@ class TimeColumns:
             if error.args:
                 return str(error)
         text = self.text(cells)
+        if text and Part.DATE in self.parts and not "".join(cells[self.date :][:1]).strip():
+            return "its date is empty. Write the date on every row, in cells that are not merged."
         what = f"{quoted(text)} is not a date and time" if text else "it has no time"
         return f"{what}. Write one such as 2025-03-01 10:00."
 

@@ -262,7 +262,10 @@ class TimeFinder:
         one, other = (self._headings[at] for at in columns[:2])
         remedy = "Say which is the time of the readings with --time-column"
         if fold(one) == fold(other):
-            remedy = "Rename the one that is not the time of the readings"
+            remedy = (
+                "If each instrument has its own, save each with its times as a sheet or a file. "
+                "Otherwise rename the one that is not the time of the readings"
+            )
         return Doubt(
             f"{self._place}: {quoted(one)} and {quoted(other)} both hold {what}. {remedy}.",
             "time_column",

@@ -68,6 +68,8 @@ class BehaviourUpdate:
         progress.behaviour_pending, progress.behaviour_digest = [], self._group.digest
         differs = list(map(ne, old_sums, _checksums(rows)))
         start_us = ALWAYS[0] if afresh else _first_time(differs, old_us, rows.time_us)
+        known_us = progress.errors_changed_us
+        progress.errors_changed_us = start_us if known_us is None else min(known_us, start_us)
         doubts = [
             {(d.doubted, d.start_us, d.until_us) for d in each}
             for each in (before, progress.diagnoses)

@@ -18,6 +18,8 @@ from electrolevel.times import DAY_US, EARLIEST, LATEST
 
 # Half of the smallest step that is found.
 _NEGLIGIBLE_RAD = 2.5e-5
+ERROR_REACH_US = 2 * DAY_US
+"""How far from a profile a daily row may be, for its errors to widen that profile's band."""
 
 
 @dataclass(frozen=True)
@@ -168,11 +170,12 @@ def widen_bands(
 
 
 def _error_rad(doubt: Doubt, block: ProfileBlock, days: BehaviourBlock) -> FloatArray:
-    """For each profile, the larger of a sensor's errors on the days before and after it."""
+    """For each profile, the larger of a sensor's errors in the daily rows beside it."""
     if doubt.name not in days.facts.sensors or not len(days):
         return np.full(len(block), doubt.least_rad)
     errors = days.errors[:, days.facts.sensors.index(doubt.name)]
     errors = np.nan_to_num(abs(errors - doubt.at_baseline_rad))
     after = np.searchsorted(days.time_us, block.time_us)
-    around = errors[np.clip([after - 1, after], 0, len(days) - 1)]
-    return np.asarray(np.maximum(around.max(axis=0), doubt.least_rad))
+    beside = np.clip([after - 1, after], 0, len(days) - 1)
+    near = abs(days.time_us[beside] - block.time_us) < ERROR_REACH_US
+    return np.asarray(np.maximum((errors[beside] * near).max(axis=0), doubt.least_rad))

@@ -40,6 +40,8 @@ class Progress:
     behaviour_digest: str = ""
     """The `digest` that it was worked out with."""
     diagnoses: list[Diagnosis] = field(default_factory=list)
+    errors_changed_us: int | None = None
+    """From when the doubted sensors' daily errors have changed since the SQL views took them."""
     method: str = ""
     """The `METHOD` of the release that set `digest`."""
     obstacle: Reason = NO_REASON

@@ -16,6 +16,7 @@ from electrolevel.errors import InputError, did_you_mean
 from electrolevel.reasons import Code, Reason
 from electrolevel.results.columns import Block, Facts
 from electrolevel.results.diagnoses import (
+    ERROR_REACH_US,
     Diagnosis,
     Doubt,
     doubts_during,
@@ -217,7 +218,7 @@ class GroupResults:
                 and block.data.ndim == 1
                 and not block.outdated.any()
             ):
-                days = self.daily_rows((first_us - 2 * DAY_US, last_us + DAY_US))
+                days = self.daily_rows((first_us - ERROR_REACH_US, last_us + ERROR_REACH_US))
                 widen_bands(block, doubts, days, self.group.origin)
         return block
 

@@ -146,7 +146,11 @@ class ProfileAnalysis:
         self._operator = lru_cache(maxsize=4)(self._build_operator)
 
     def __call__(
-        self, rotations_rad: ArrayLike, noise_rad: ArrayLike = DEFAULT_NOISE_RAD
+        self,
+        rotations_rad: ArrayLike,
+        noise_rad: ArrayLike = DEFAULT_NOISE_RAD,
+        *,
+        separately: bool = False,
     ) -> Profiles:
         """Analyse scans.
 
@@ -154,6 +158,7 @@ class ProfileAnalysis:
             rotations_rad: Rotations since the baseline, shape (scans, sensors) or (sensors,); NaN
                 for a sensor that is not working.
             noise_rad: The standard deviation of a rotation: one number, or shape (sensors,).
+            separately: Round each scan alike, whichever others it comes with. This is slower.
 
         Returns:
             The profiles, with a row for each scan.
@@ -174,7 +179,11 @@ class ProfileAnalysis:
             operator = self._operator(mask.tobytes(), noise.tobytes())
             for at in range(0, len(rows), _BATCH):
                 chosen = rows[at : at + _BATCH]
-                table[chosen] = operator(rotations[chosen].T[mask]).T
+                columns = rotations[chosen].T[mask]
+                if separately:
+                    table[chosen] = operator(np.ascontiguousarray(columns.T)[:, :, None])[:, :, 0]
+                else:
+                    table[chosen] = operator(columns).T
         summed, summed_sd, sd, fitted = np.split(table, np.cumsum([count, count, known]), axis=1)
         shape = (len(table), 2, known // 2 - count)
         curvature, bending = slice(count, 2 * count), slice(2 * count, known)
@@ -212,10 +221,11 @@ class ProfileAnalysis:
                 fitted = polynomial @ rotations
             elif spline is not None:
                 fitted = spline(rotations)[0]
-            sd = np.sqrt(variance + (fitted[:known] - expected[:known]) ** 2)
+            sd = np.sqrt(variance + (fitted[..., :known, :] - expected[..., :known, :]) ** 2)
             incremental = summed @ np.tan(rotations)
-            incremental_sd = np.sqrt(variance[:count] + (incremental - expected[:count]) ** 2)
-            return np.vstack([incremental, incremental_sd, sd, fitted])
+            apart = incremental - expected[..., :count, :]
+            incremental_sd = np.sqrt(variance[..., :count, :] + apart**2)
+            return np.concatenate([incremental, incremental_sd, sd, fitted], axis=-2)
 
         return apply
 

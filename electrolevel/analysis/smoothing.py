@@ -111,31 +111,34 @@ class Smoother:
         self._log_scale = log_scales.astype(np.float32)[:, None]
 
     def __call__(self, rotations_rad: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The outputs and their variances, a column for each column of rotations."""
+        """The outputs and their variances, a column for each column of rotations.
+
+        The rotations may also be a stack of such matrices.
+        """
         families, spare, _ = self._to_modes.shape
-        freedom, scans = _NOISE_WEIGHT + spare, rotations_rad.shape[1]
-        modes = self._to_modes @ rotations_rad
+        freedom, (*stack, _, scans) = _NOISE_WEIGHT + spare, rotations_rad.shape
+        modes = self._to_modes @ rotations_rad[..., None, :, :]
         squares = np.minimum(modes * modes, _LARGEST_SQUARE).astype(np.float32)
-        scatter = (self._precision @ squares).reshape(-1, scans) + _NOISE_WEIGHT
+        scatter = (self._precision @ squares).reshape(*stack, -1, scans) + _NOISE_WEIGHT
         evidence = np.log(scatter)
         evidence *= -freedom / 2
         evidence += self._log_scale
         if spare < _FEW:
             # Add a prior: movement between the sensors is not much larger than that at them.
-            seen = 1 + np.sum((rotations_rad * self._weight) ** 2, axis=0)
+            seen = 1 + np.sum((rotations_rad * self._weight) ** 2, axis=-2, keepdims=True)
             evidence -= 2 * np.log1p(_SIGNAL_TO_NOISE[:, None] / (10 * seen))
-        evidence -= evidence.max(axis=0)
+        evidence -= evidence.max(axis=-2, keepdims=True)
         weights = np.exp(np.maximum(evidence, _LEAST_EVIDENCE, out=evidence)).astype(np.float64)
-        by_family = weights.reshape(families, -1, scans)
-        shares = by_family.sum(axis=1, keepdims=True)
-        total = shares.sum(axis=0)
+        by_family = weights.reshape(*stack, families, -1, scans)
+        shares = by_family.sum(axis=-2, keepdims=True)
+        total = shares.sum(axis=-3)
 
         modes *= self._gain @ by_family
-        mean = self._to_outputs @ modes.reshape(-1, scans) / total
+        mean = self._to_outputs @ modes.reshape(*stack, families * spare, scans) / total
         apart = self._from_modes @ modes
-        apart -= shares * mean[self._first]
+        apart -= shares * mean[..., None, self._first, :]
         weights *= scatter
-        variance = self._variance @ weights / (freedom - 2) + (apart * apart / shares).sum(axis=0)
+        variance = self._variance @ weights / (freedom - 2) + (apart * apart / shares).sum(axis=-3)
         return mean + self._trend @ rotations_rad, variance / total
 
 

@@ -114,6 +114,7 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
     from electrolevel.alarms.unraised import unraised_crossings
     from electrolevel.alarms.watch import evaluate
     from electrolevel.processing.processor import Controls, Processor
+    from electrolevel.storage.reclaiming import reclaim_space
 
     try:
         with progress_bar() as show:
@@ -124,6 +125,7 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
     finally:
         # A site that cannot be processed needs its alarms all the more.
         checked = evaluate(store, site_file.site, now_us())
+    reclaim_space(store.database)
     if not outcomes:
         print_message(f"{site_file.path}: has no sensors, so there is nothing to compute.")
     failures = [each.problem for each in outcomes if each.failed]

@@ -10,9 +10,8 @@ from electrolevel.analysis.arrays import FloatArray
 from electrolevel.exporting.arrays import figures
 from electrolevel.exporting.columns import TIME, Arrays
 from electrolevel.reasons import Code
-from electrolevel.results.columns import Facts
 from electrolevel.results.quantities import Output, shown_in
-from electrolevel.results.records import Profile
+from electrolevel.results.records import Profile, stations_beside
 from electrolevel.scans import Quality
 
 INCREMENTAL, SEQUENTIAL = "incremental", "sequential"
@@ -27,11 +26,6 @@ _RELEASED = (
 def profile_headings() -> list[str]:
     """The columns' names. Quantities that no release has had come last, so that no column moves."""
     return list(dict.fromkeys([*_RELEASED.split(), *(q.name for q in shown_in(Output.EXPORT))]))
-
-
-def sensors_at_stations(facts: Facts) -> list[str | None]:
-    """The sensor that was at each station when a record was computed; None at a bare end."""
-    return list(map(dict(zip(facts.sensors_m, facts.sensors, strict=True)).get, facts.stations_m))
 
 
 def profile_columns(
@@ -82,9 +76,7 @@ def profile_columns(
         "settings": of_profiles([p.settings_version for p in profiles]),
         "outdated": of_profiles([p.outdated for p in profiles]),
         "moment_ratio_sd": bending(lambda p: p.moment_ratios_sd, 4),
-        "sensor": np.array([n for p in profiles for n in sensors_at_stations(p.facts)], object)[
-            point
-        ],
+        "sensor": np.array([n for p in profiles for n in p.facts.station_sensors], object)[point],
     }
     for each in shown_in(Output.EXPORT):
         columns[each.name] = of_profiles(figures([each.read(p) for p in profiles], each.digits))
@@ -109,7 +101,7 @@ def _verdicts(
         bent[at] = suspect, str(verdicts[owner[at]][1] + Code.CRACKED())
     for at, profile in enumerate(profiles):
         if narrow := profile.narrow_bend:
-            distances_m = abs(np.array(profile.facts.stations_m) - profile.narrow_bend_x_m)
-            beside = np.searchsorted(owner, at) + np.argsort(distances_m)[:2]
+            beside = stations_beside(profile.facts, profile.narrow_bend_x_m)
+            beside += np.searchsorted(owner, at)
             bent[beside] = suspect, str(verdicts[at][1] + narrow)
     return np.concatenate([plain, bent])

@@ -7,7 +7,6 @@ from datetime import tzinfo
 import numpy as np
 
 from electrolevel.exporting.columns import Export, Row
-from electrolevel.exporting.profile_columns import sensors_at_stations
 from electrolevel.exporting.tables import rows_in_time_order
 from electrolevel.reasons import Code
 from electrolevel.results.model_state import model_state
@@ -61,7 +60,7 @@ def model(
                 *whole,
             )
             for sensor, x_m, *values in zip(
-                sensors_at_stations(fit.facts), fit.facts.stations_m, *columns, *later, strict=True
+                fit.facts.station_sensors, fit.facts.stations_m, *columns, *later, strict=True
             )
             if sensors is None or sensor in sensors
         ]

@@ -71,8 +71,8 @@ class DailyRows:
         if not isinstance(block, RotationBlock):
             rows.level_m = block.level_m
         if isinstance(block, ProfileBlock):
-            rows.origin_m = block.sequential_m[:, group.origin]
-            rows.profile_sd_m = block.sequential_sd_m.max(axis=1)
+            rows.origin_m = np.where(np.isnan(block.peak_deflection_m), np.nan, block.origin_m)
+            rows.profile_sd_m = block.largest_sd_m
             rows.remarks = block.remarks.astype(np.uint16)
         rows = rows[_first_of_the_fullest(rows.time_us, rows.measured)]
         rows.raw = rows.measured[:, : len(self.facts.sensors)]

@@ -21,6 +21,7 @@ from electrolevel.processing.gauges import gauge_block, gauge_values
 from electrolevel.processing.profiles import ProfileMaker
 from electrolevel.processing.rotations import rotation_block, subtract_zeros
 from electrolevel.processing.surveys import Surveys
+from electrolevel.processing.views import NO_ROWS, Views
 from electrolevel.processing.zeros.baseline import NoBaseline
 from electrolevel.processing.zeros.finder import find_zeros, warnings_on
 from electrolevel.processing.zeros.search import ReadingSearch
@@ -31,16 +32,19 @@ from electrolevel.results.quality_flags import has_doubtful_time
 from electrolevel.results.records import (
     BEHAVIOUR,
     DAYS,
-    GAUGE_VALUES,
     MODEL,
     PROFILES,
     ROTATIONS,
     SURVEYS,
+    GaugeBlock,
+    ProfileBlock,
+    RotationBlock,
     SurveyBlock,
 )
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import Store
-from electrolevel.storage.result_store import StoredBlock
+from electrolevel.storage.blocks import StoredBlock
+from electrolevel.storage.view_rows import ViewRows
 from electrolevel.times import LATEST
 
 if TYPE_CHECKING:
@@ -49,6 +53,9 @@ if TYPE_CHECKING:
 _RECENT_SCANS = 200
 # Limits on the lists of spans in `Progress`, to which every cycle can add one.
 _MOST_PENDING, _MOST_EMPTY_SPANS = 1000, 8
+
+_Computed = tuple[dict[str, StoredBlock], dict[str, list[ViewRows]]]
+"""A chunk's products, and their rows for the SQL views."""
 
 
 @dataclass
@@ -101,6 +108,7 @@ class GroupRun:
         self._version, self._controls = version, controls
         self._series = self._store.results.series(self._group.kind, self._group.name)
         self._progress = Progress.load(self._series.progress)
+        self._views = Views(store, self._series.id, self._group, self._progress)
         self._surveys: SurveyBlock | None = None
 
     def run(self, everything: bool, recent_only: bool) -> None:
@@ -130,14 +138,16 @@ class GroupRun:
         occupied, done = [extent for extent in extents if extent], 0
         chunks = (chunk for span in todo for chunk in scans.chunks(self._group.channels, span))
         threads = 1 if recent_only else self._controls.threads
-        for chunk, products in _in_order(self._compute, chunks, threads):
+        for chunk, (products, views) in _in_order(self._compute, chunks, threads):
             progress.pending = spans.subtract(progress.pending, [chunk])
             if self._group.subjects:
                 progress.behaviour_pending = spans.union([*progress.behaviour_pending, chunk])
             if self._model:
                 progress.model_pending = spans.union([*progress.model_pending, chunk])
                 progress.days_pending = spans.union([*progress.days_pending, chunk])
-            self._store.results.save(self._series.id, progress.stored(), chunk, products)
+            self._store.results.save(
+                self._series.id, progress.stored(), chunk, products, views=views
+            )
             self._outcome.computed += len([*products.values()][-1].records)
             if total and not recent_only:
                 done += sum(b - a for a, b in spans.intersect([chunk], occupied))
@@ -146,9 +156,11 @@ class GroupRun:
                 return
         if not progress.obstacle:
             self._update_behaviour()
+            if self._group.sensors and not progress.pending:
+                self._views.update(self._controls.should_stop)
             self._update_model(recent_only)
         self._outcome.finished = bool(progress.obstacle) or not (
-            progress.pending or progress.model_pending
+            progress.pending or progress.model_pending or progress.views_pending
         )
         if self._outcome.finished and progress.failure:
             progress.failure = ""
@@ -172,7 +184,10 @@ class GroupRun:
         products = dict.fromkeys(
             (ROTATIONS, PROFILES, SURVEYS, BEHAVIOUR, DAYS, MODEL), self._nothing
         )
-        self._store.results.save(self._series.id, progress.stored(), ALWAYS, products)
+        progress.view_doubts, progress.views_pending = [], []
+        self._store.results.save(
+            self._series.id, progress.stored(), ALWAYS, products, views=NO_ROWS
+        )
 
     @property
     def _nothing(self) -> StoredBlock:
@@ -289,21 +304,23 @@ class GroupRun:
             else f"{self._group.title}: {problem}"
         )
 
-    def _compute(self, span: Span) -> dict[str, StoredBlock]:
+    def _compute(self, span: Span) -> _Computed:
+        blocks = self._blocks(span)
+        shown = (each for each in blocks if not isinstance(each, GaugeBlock))
+        views = {each.product: [self._views.rows_of(each)] for each in shown}
+        return {each.product: each.stored() for each in blocks}, views
+
+    def _blocks(self, span: Span) -> list[GaugeBlock | RotationBlock | ProfileBlock]:
         group, zeros, scans = self._group, self._progress.zeros, self._store.scans
         assert zeros is not None
         with self._store.snapshot():
             if group.kind == GAUGE:
-                return {GAUGE_VALUES: gauge_block(scans, group, span, self._version).stored()}
+                return [gauge_block(scans, group, span, self._version)]
             angles = read_angles(scans, group, spans.widen(span, group.reach_us, group.reach_us))
             rotations = subtract_zeros(angles.within(span), group, zeros)
-            products = {
-                ROTATIONS: rotation_block(
-                    rotations, angles.within(span).raw, group, self._version
-                ).stored()
-            }
+            own = rotation_block(rotations, angles.within(span).raw, group, self._version)
             if self._maker is None or group.section is None:
-                return products
+                return [own]
             if (joined := join(angles, group)) is not angles:
                 rotations = subtract_zeros(joined.within(span), group, zeros)
             rotations = self._maker.without_spot_readings(rotations)
@@ -313,19 +330,18 @@ class GroupRun:
             undated = has_doubtful_time(rotations.marks)
             wanted = {name: group.gauges[name] for name in names}
             gauges = gauge_values(scans, wanted, rotations.times_us, undated)
-        block = self._maker.block(rotations, gauges, zeros, self._version, self._surveys)
-        return products | {PROFILES: block.stored()}
+        return [own, self._maker.block(rotations, gauges, zeros, self._version, self._surveys)]
 
 
 def _in_order(
-    compute: Callable[[Span], dict[str, StoredBlock]], chunks: Iterable[Span], threads: int
-) -> Iterator[tuple[Span, dict[str, StoredBlock]]]:
+    compute: Callable[[Span], _Computed], chunks: Iterable[Span], threads: int
+) -> Iterator[tuple[Span, _Computed]]:
     """Each chunk with its results, computed only a few ahead so that memory stays bounded."""
     if threads == 1:
         yield from ((chunk, compute(chunk)) for chunk in chunks)
         return
     with ThreadPoolExecutor(threads) as pool:
-        ahead: deque[tuple[Span, Future[dict[str, StoredBlock]]]] = deque()
+        ahead: deque[tuple[Span, Future[_Computed]]] = deque()
         for chunk in chunks:
             ahead.append((chunk, pool.submit(compute, chunk)))
             if len(ahead) > threads:

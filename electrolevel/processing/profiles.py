@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from electrolevel.results.columns import Facts
 from electrolevel.results.groups import Group, stations_of
 from electrolevel.results.quality_flags import UNUSABLE, Mark, Remark
 from electrolevel.results.records import ProfileBlock, SurveyBlock
+from electrolevel.results.stations import add_origin, add_survey_doubt, put_fit
 from electrolevel.results.strip import strip_at
 from electrolevel.results.unread import in_service, is_partial
 from electrolevel.results.zeros import Zeros
@@ -40,15 +41,18 @@ class ProfileMaker:
         self._section = section = group.section
         self._origin = "crest" if section.anchors.at_crest else "plinth"
         self._openings = Openings(section) if section.openings else None
+        settings: dict[str, Any] = {
+            "rule": section.incremental.rule,
+            "fit": section.sequential.fit,
+            "degree": section.sequential.degree,
+            "hinged": section.sequential.plinth == "hinged",
+            "hinged_crest": section.sequential.crest == "hinged",
+            "origin_m": section.length_m if section.anchors.at_crest else 0.0,
+        }
         self.analysis = ProfileAnalysis(
             [section.sensors[sensor.name] for sensor in group.sensors],
             section.length_m,
-            rule=section.incremental.rule,
-            fit=section.sequential.fit,
-            degree=section.sequential.degree,
-            hinged=section.sequential.plinth == "hinged",
-            hinged_crest=section.sequential.crest == "hinged",
-            origin_m=section.length_m if section.anchors.at_crest else 0.0,
+            **settings,
             stations_m=stations_of(section),
             bending_m=self._openings.x_m if self._openings else (),
         )
@@ -66,6 +70,7 @@ class ProfileMaker:
             stiffness_knm2=strip.stiffness_knm2.tolist() if strip else None,
             cracking_knm=strip.cracking_knm.tolist() if strip else None,
             section=section.model_dump(mode="json", include=_KEYS_FOR_DRAWING, exclude_none=True),
+            analysis=settings,
         )
         self._facts = self._openings.described_in(facts) if self._openings else facts
 
@@ -94,33 +99,34 @@ class ProfileMaker:
         records.time_us = rotations.times_us
         if self._group.reservoir:
             records.level_m = gauges[self._group.reservoir]
-        records.rotation_rad = used
+        records.rotation_rad, records.noise_rad = used, rotations.sd_rad
         records.marks = marks
         records.remarks = np.where(enough, 0, Remark.TOO_FEW)
         partial = is_partial(self._group, rotations.times_us, rotations.marks)
         records.remarks[partial & enough] |= np.uint16(Remark.PARTIAL)
-        used[~enough] = np.nan
         moved = {
             end: (gauges[name] - zeros.anchors[end]) * _METRES_PER[self._group.gauges[name].unit]
             for end, name in self._section.anchors.gauges.items()
         }
-        # The noise changes only where a sensor does.
-        changes = np.flatnonzero((np.diff(rotations.sd_rad, axis=0) != 0).any(axis=1)) + 1
-        for first, last in pairwise([0, *changes, len(used)] if len(used) else []):
-            analysed = used[first:last], rotations.sd_rad[first]
+        nought = np.zeros(len(records))
+        records.origin_m, records.origin_sd_m = moved.get(self._origin, nought), nought
+        records.open_closure_m = records.adjustment_m = records.adjustment_sd_m = nought
+        records.derived(work_out=False)
+        for stretch, *analysed in records.by_noise():
             profiles = self.analysis(*analysed)
-            stretch, curves = records[first:last], profiles.fine_sequential_m
             self._fill(stretch, profiles)
             if self._cracking:
                 self._fill_cracking(stretch, self._cracking(profiles, *analysed))
+            curves = profiles.fine_sequential_m
             if self._origin in moved:
-                curves = curves + moved[self._origin][first:last, None]
+                curves = curves + stretch.origin_m[:, None]
             stretch.peak_deflection_m, stretch.peak_deflection_x_m = largest(
                 self.analysis.fine_m, curves
             )
         self._anchor(records, moved, enough)
         if surveys:
             self._carry_closure(records, surveys, adjusted, enough)
+        records.largest_sd_m = records.sequential_sd_m.max(axis=1)
         return records
 
     def without_spot_readings(self, rotations: Rotations) -> Rotations:
@@ -138,16 +144,7 @@ class ProfileMaker:
         return np.asarray(working.sum(axis=1) >= np.maximum(asked, self.analysis.fewest_sensors))
 
     def _fill(self, records: ProfileBlock, profiles: Profiles) -> None:
-        records.incremental_m, records.incremental_sd_m = (
-            profiles.incremental_m,
-            profiles.incremental_sd_m,
-        )
-        records.sequential_m, records.sequential_sd_m = (
-            profiles.sequential_m,
-            profiles.sequential_sd_m,
-        )
-        records.curvature_per_m = profiles.curvature_per_m
-        records.curvature_sd_per_m = profiles.curvature_sd_per_m
+        put_fit(records, profiles)
         if self._openings:
             self._openings.fill(records, profiles)
         apart = np.abs(profiles.incremental_m - profiles.sequential_m).max(axis=1)
@@ -171,13 +168,9 @@ class ProfileMaker:
     ) -> None:
         anchors, end = self._section.anchors, self._origin
         if end in moved:
-            sd_m = self._sd_m(anchors.gauges[end])
-            unknown = np.isnan(moved[end])
-            records.remarks[unknown & enough] |= np.uint16(Remark.NO_ANCHOR)
-            records.incremental_m += moved[end][:, None]
-            records.sequential_m += moved[end][:, None]
-            for deviations in (records.incremental_sd_m, records.sequential_sd_m):
-                deviations[:] = np.where(unknown[:, None], np.nan, np.hypot(deviations, sd_m))
+            records.origin_sd_m[:] = self._sd_m(anchors.gauges[end])
+            records.remarks[np.isnan(moved[end]) & enough] |= np.uint16(Remark.NO_ANCHOR)
+            add_origin(records)
         if "crest" in moved and not anchors.at_crest:
             records.incremental_closure_m = records.incremental_m[:, -1] - moved["crest"]
             records.sequential_closure_m = records.sequential_m[:, -1] - moved["crest"]
@@ -223,19 +216,14 @@ class ProfileMaker:
         is_open = (
             np.where(carried, surveys.is_open[last], records.remarks & Remark.OPEN_CLOSURE) > 0
         )
-        share = self.analysis.stations_m / self._section.length_m
-        # Nothing says where along the line the error lies, so it may be nearly whole low down.
-        added_m = np.nan_to_num(is_open * records.sequential_closure_m)[:, None] * np.sqrt(share)
         if adjusted:
             is_open = enough & _does_not_close(adjusted, records.sequential_sd_m[:, -1])
-            added_m = np.hypot(
-                np.outer(adjusted.closure_m / 2, np.sqrt(share * (1 - share))),
-                np.outer(adjusted.sd_m, share),
-            )
+            records.adjustment_m, records.adjustment_sd_m = adjusted.closure_m, adjusted.sd_m
+        else:
+            records.open_closure_m = np.nan_to_num(is_open * records.sequential_closure_m)
         remark = np.uint16(Remark.OPEN_CLOSURE)
         records.remarks = np.where(is_open, records.remarks | remark, records.remarks & ~remark)
-        records.sequential_sd_m = np.hypot(records.sequential_sd_m, added_m)
-        records.incremental_sd_m = np.hypot(records.incremental_sd_m, added_m)
+        add_survey_doubt(records)
 
     def without(self, block: ProfileBlock, sensors: Sequence[str], zeros: Zeros) -> ProfileBlock:
         """Stored profiles, computed again as if some of their sensors had not been read."""

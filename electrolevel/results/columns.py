@@ -1,14 +1,15 @@
 """Typed access to stored records. `results.records` declares their columns."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from electrolevel.analysis.arrays import BoolArray, IntArray
-from electrolevel.storage.result_store import StoredBlock
+from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
+from electrolevel.storage.blocks import Columns, StoredBlock
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Facts:
     tensile_strength_kpa: float = np.nan
     section: dict[str, Any] | None = None
     """The keys of the site file that shaped the analysis, so that it can be drawn as it was."""
+    analysis: dict[str, Any] | None = None
+    """The arguments of `ProfileAnalysis` that give the values at the stations."""
     nodes_m: list[float] = field(default_factory=list)
     forecast_level_m: float | None = None
     model_kind: str | None = None
@@ -42,6 +45,11 @@ class Facts:
     def of(cls, stored: Mapping[str, Any]) -> Self:
         """From their stored form."""
         return cls(**{name: stored[name] for name in _FACTS if stored.get(name) is not None})
+
+    @property
+    def station_sensors(self) -> list[str | None]:
+        """The sensor at each station; None at an end that has none."""
+        return list(map(dict(zip(self.sensors_m, self.sensors, strict=True)).get, self.stations_m))
 
 
 _FACTS = [each.name for each in fields(Facts)]
@@ -74,6 +82,17 @@ class _Column:
         records.data[self.name] = values
 
 
+class _DerivedColumn(_Column):
+    def __get__(self, records: "Records", owner: type) -> Any:
+        # Envelopes have it as a field, and so have the results of older releases.
+        if self.name in records.data.dtype.names:
+            return super().__get__(records, owner)
+        return records.derived()[..., records.derived_columns().index(self), :]
+
+    def __set__(self, records: "Records", values: Any) -> None:
+        self.__get__(records, type(records))[...] = values
+
+
 def _blank(dtype: str) -> float:
     return np.nan if "f" in dtype else 0
 
@@ -89,19 +108,45 @@ def column(dtype: str, per: str = "", *, plotted: bool = False) -> Any:
     return _Column(dtype, per, plotted)
 
 
+def derived_column(*, plotted: bool = False) -> Any:
+    """Declare a column with a value for each station, which is worked out when it is first read."""
+    return _DerivedColumn("<f8", "stations_m", plotted)
+
+
 class Records:
     """Some records of one product, or a single one, with what holds for all of them."""
 
     product: ClassVar[str]
+    repeats: ClassVar[tuple[str, list[str]] | None] = None
+    """Another product, and the columns in which its records mostly equal these."""
 
     def __init__(self, data: Any, facts: Facts, settings_version: int = 0) -> None:
         self.data, self.facts, self.settings_version = data, facts, settings_version
+        self._derived: FloatArray | None = None
 
     @classmethod
     def columns(cls) -> list[_Column]:
         """Its columns, in the order of their declaration."""
         declared = (each for base in reversed(cls.__mro__) for each in vars(base).values())
         return [each for each in declared if isinstance(each, _Column)]
+
+    @classmethod
+    @cache
+    def derived_columns(cls) -> list[_Column]:
+        """Those of its columns that are not stored."""
+        return [each for each in cls.columns() if isinstance(each, _DerivedColumn)]
+
+    def derived(self, *, work_out: bool = True) -> FloatArray:
+        """The derived columns, along the last axis but one. Without `work_out` they are NaN."""
+        if self._derived is None:
+            shape = *self.data.shape, len(self.derived_columns()), len(self.facts.stations_m)
+            self._derived = np.full(shape, np.nan)
+            if work_out:
+                self._work_out()
+        return self._derived
+
+    def _work_out(self) -> None:
+        """Fill in the derived columns."""
 
 
 class Block(Records):
@@ -121,21 +166,46 @@ class Block(Records):
     @classmethod
     def blank(cls, count: int, facts: Facts, settings_version: int = 0) -> Self:
         """Records that have no values yet."""
-        columns = [each for each in cls.columns() if 0 not in each.shape(facts)]
+        stored = (each for each in cls.columns() if each not in cls.derived_columns())
+        columns = [each for each in stored if 0 not in each.shape(facts)]
         record = np.zeros(1, [(each.name, each.dtype, each.shape(facts)) for each in columns])
         for each in columns:
             record[each.name] = _blank(each.dtype)
-        return cls(np.repeat(record, count), facts, settings_version)
+        data = np.tile(record.view(np.uint8), count).view(record.dtype)
+        return cls(data, facts, settings_version)
+
+    @classmethod
+    def of(cls, stored: StoredBlock, outdated: BoolArray | None = None) -> Self:
+        """From its stored form."""
+        return cls(stored.records, Facts.of(stored.facts), stored.settings_version, outdated)
 
     def stored(self) -> StoredBlock:
         """Its stored form."""
-        plotted = [each.name for each in self.columns() if each.plotted]
-        facts = {name: value for name, value in asdict(self.facts).items() if value != []}
-        return StoredBlock(self.data, facts | {"plotted": plotted}, self.settings_version)
+        facts = {name: value for name, value in vars(self.facts).items() if value != []}
+        facts["plotted"] = [each.name for each in self.columns() if each.plotted]
+        facts["repeats"] = self.repeats
+
+        def derive(other: StoredBlock) -> Columns:
+            return self.of(other)._derived_for_plots()
+
+        version = self.settings_version
+        return StoredBlock(self.data, facts, version, self._derived_for_plots(), derive)
+
+    def _derived_for_plots(self) -> Columns:
+        plotted = (each.name for each in self.derived_columns() if each.plotted)
+        return {name: getattr(self, name) for name in plotted}
+
+    def copy(self) -> Self:
+        """Records that can be changed without changing these."""
+        found = type(self)(self.data.copy(), self.facts, self.settings_version, self.outdated)
+        found._derived = None if self._derived is None else self._derived.copy()
+        return found
 
     def __len__(self) -> int:
         return len(self.data)
 
     def __getitem__(self, rows: slice | IntArray | BoolArray) -> Self:
         """Some of its records. A slice shares their memory."""
-        return type(self)(self.data[rows], self.facts, self.settings_version, self.outdated[rows])
+        found = type(self)(self.data[rows], self.facts, self.settings_version, self.outdated[rows])
+        found._derived = None if self._derived is None else self._derived[rows]
+        return found

@@ -4,7 +4,7 @@ import hashlib
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -99,6 +99,8 @@ class Group:
     """The lowest limit that a rule puts on its distance from the expected."""
     device: str = ""
     """The device of a gauge."""
+    repeated: tuple[str, ...] = ()
+    """Its sensors that an earlier section has too. Their rotations are given as in that one."""
 
     @property
     def instruments(self) -> list[str]:
@@ -178,11 +180,12 @@ def digest_of(settings: Any) -> str:
 
 def groups_of(site: Site) -> list[Group]:
     """Every section, then the other sensors by device, and then the gauges that are watched."""
-    groups = [
-        _group(site, SECTION, name, section.sensors_by_x, section)
-        for name, section in site.sections.items()
-    ]
-    placed = {name for section in site.sections.values() for name in section.sensors}
+    groups: list[Group] = []
+    placed: set[str] = set()
+    for name, section in site.sections.items():
+        group = _group(site, SECTION, name, section.sensors_by_x, section)
+        groups.append(replace(group, repeated=tuple(n for n in section.sensors if n in placed)))
+        placed.update(section.sensors)
     others = defaultdict(list)
     for name in site.sensors:
         if name not in placed:

@@ -8,7 +8,7 @@ import orjson
 
 from electrolevel import spans
 from electrolevel.reasons import NO_REASON, Code, Reason
-from electrolevel.results.diagnoses import Diagnosis
+from electrolevel.results.diagnoses import Diagnosis, Doubt
 from electrolevel.results.zeros import Zeros
 from electrolevel.spans import Span
 from electrolevel.storage.documents import from_json
@@ -40,6 +40,11 @@ class Progress:
     behaviour_digest: str = ""
     """The `digest` that it was worked out with."""
     diagnoses: list[Diagnosis] = field(default_factory=list)
+    view_doubts: list[Doubt] = field(default_factory=list)
+    """The doubts that the SQL views show, except in `views_pending`."""
+    view_repeated: list[str] = field(default_factory=list)
+    """The sensors that they leave to an earlier section."""
+    views_pending: list[Span] = field(default_factory=list)
     errors_changed_us: int | None = None
     """From when the doubted sensors' daily errors have changed since the SQL views took them."""
     method: str = ""

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from electrolevel.results.columns import Facts
 from electrolevel.results.groups import SECTION
 from electrolevel.results.progress import Progress
 from electrolevel.results.quantities import (
@@ -142,10 +141,10 @@ def _stored_sections(store: Store) -> Iterator[tuple[str, KeptSection]]:
             for product in (PROFILES, MODEL)
         )
         if kind == SECTION and progress.digest and profiles:
-            facts = Facts.of(profiles.facts)
-            kept = [KeptResult.of(Profile(ProfileBlock(profiles.records, facts), -1))]
+            profile = Profile(ProfileBlock.of(profiles), -1)
+            kept, facts = [KeptResult.of(profile)], profile.facts
             if fits:
-                kept.append(KeptResult.of(Fit(FitBlock(fits.records, Facts.of(fits.facts)), -1)))
+                kept.append(KeptResult.of(Fit(FitBlock.of(fits), -1)))
             provenance = Provenance.of(store.site, progress, profiles.settings_version)
             places = dict(zip(facts.sensors, facts.sensors_m, strict=True))
             yield name, KeptSection(provenance, places, kept)

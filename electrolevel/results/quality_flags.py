@@ -82,6 +82,13 @@ def rotation_reason(marks: int, exclusion_note: str = "") -> Reason:
     return sum(reasons.values(), NO_REASON)
 
 
+def profile_qualities(remarks: NDArray[np.integer], marks: Flags) -> tuple[BoolArray, BoolArray]:
+    """For many profiles at once, whether `profile_verdict` finds a reason, and says `missing`."""
+    doubts = (marks & ~np.uint16(Mark.ESTIMATED_ZERO)) * (marks & Mark.NOT_INSTALLED == 0)
+    has_reason = doubts.any(axis=1) | (remarks & int(~Remark.PARTIAL) != 0)
+    return has_reason, remarks & Remark.TOO_FEW != 0
+
+
 def profile_verdict(
     remarks: int, sensors: Sequence[str], marks: Iterable[int]
 ) -> tuple[Quality, Reason]:

@@ -1,9 +1,9 @@
 """Reads stored results, each with its quality, its settings version and whether it is outdated."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -155,9 +155,9 @@ class GroupResults:
             return
         read = self._store.results.read
         for each in read(self.series_id, kind.product, span, newest_first=newest_first):
-            outdated = self._outdated(each.records["time_us"], kind.product)
-            block = kind(each.records, Facts.of(each.facts), each.settings_version, outdated)
-            yield self._with_doubts(block)
+            yield self.with_doubts(
+                kind.of(each, self._outdated(each.records["time_us"], kind.product))
+            )
 
     def daily_rows(self, span: Span) -> BehaviourBlock:
         """What was measured and expected on each day of a span, if it is of today's subjects."""
@@ -206,32 +206,33 @@ class GroupResults:
         waiting = progress.pending or progress.behaviour_pending or progress.obstacle
         return progress.behaviour_digest == self.group.digest and not waiting
 
-    def _with_doubts(self, block: _Block) -> _Block:
-        if not (self.diagnoses and isinstance(block, AnyBlock)):
+    def with_doubts(self, block: _Block, doubts: Sequence[Doubt] | None = None) -> _Block:
+        """A block with the quality and the bands that some doubts give it; by default today's."""
+        if not (isinstance(block, AnyBlock) and len(block)):
             return block
         first_us, last_us = int(block.time_us.min()), int(block.time_us.max())
-        if doubts := [each for each in self.doubts if each.overlaps(first_us, last_us)]:
-            block.data = block.data.copy()
-            mark_doubts(block, doubts)
-            if (
-                isinstance(block, ProfileBlock)
-                and block.data.ndim == 1
-                and not block.outdated.any()
-            ):
-                days = self.daily_rows((first_us - ERROR_REACH_US, last_us + ERROR_REACH_US))
-                widen_bands(block, doubts, days, self.group.origin)
-        return block
+        doubts = self.doubts if doubts is None else doubts
+        if not (doubts := [each for each in doubts if each.overlaps(first_us, last_us)]):
+            return block
+        doubted = block.copy()
+        mark_doubts(doubted, doubts)
+        if isinstance(doubted, ProfileBlock) and block.data.ndim == 1 and not block.outdated.any():
+            days = self.daily_rows((first_us - ERROR_REACH_US, last_us + ERROR_REACH_US))
+            widen_bands(doubted, doubts, days, self.group.origin)
+        return cast(_Block, doubted)
 
     def envelopes(self, kind: type[_Block], span: Span, fewest: int) -> list[_Block]:
         """A product's envelopes, if the span has at least `fewest` records."""
         if self.series_id is None:
             return []
         found = self._store.results.envelopes(self.series_id, kind.product, span, fewest)
-        return [self._with_doubts(kind(each.records, Facts.of(each.facts))) for each in found]
+        return [self.with_doubts(kind.of(each)) for each in found]
 
     def profiles(self, span: Span = ALWAYS) -> Iterator[Profile]:
         """The profiles in a span, oldest first."""
-        return (Profile(b, at) for b in self.blocks(ProfileBlock, span) for at in range(len(b)))
+        for block in self.blocks(ProfileBlock, span):
+            block.derived()
+            yield from (Profile(block, at) for at in range(len(block)))
 
     def fits(self, span: Span = ALWAYS) -> Iterator[Fit]:
         """The fits of the slab model in a span, oldest first."""

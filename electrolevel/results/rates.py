@@ -47,7 +47,7 @@ def rates_between(results: GroupResults, now: ProfileBlock, then: ProfileBlock) 
 
 def _can_give_a_rate(block: ProfileBlock) -> BoolArray:
     dated = ~has_doubtful_time(block.marks)
-    return np.asarray(dated & np.isfinite(block.sequential_m[:, 0]))
+    return np.asarray(dated & np.isfinite(block.peak_deflection_m))
 
 
 def _profiles_up_to(results: GroupResults, like: ProfileBlock, span: Span) -> ProfileBlock:

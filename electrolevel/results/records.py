@@ -6,19 +6,21 @@ results outdated, so that they are computed again.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
-from itertools import compress
-from typing import Any, Generic, TypeVar
+from itertools import compress, pairwise
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from electrolevel.analysis.arrays import FloatArray, IntArray
+from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.model_limits import Caution
 from electrolevel.reasons import NO_REASON, Code, Reason
-from electrolevel.results.columns import Block, Facts, Records, column
-from electrolevel.results.quality_flags import Flags, profile_verdict
+from electrolevel.results.columns import Block, Facts, Records, column, derived_column
+from electrolevel.results.quality_flags import Flags, Remark, profile_verdict
+from electrolevel.results.stations import derive_stations
 from electrolevel.scans import Quality
 
 ROTATIONS, PROFILES, DAYS, MODEL = "rotations", "profiles", "days", "model"
@@ -49,14 +51,25 @@ class ProfileColumns(Records, Generic[_Number, _Whole]):
     """Both analyses of a section."""
 
     product = PROFILES
+    repeats = ROTATIONS, ["rotation_rad", "marks"]
     time_us: _Whole = column("<i8")
     level_m: _Number = column("<f8", plotted=True)
-    incremental_m: FloatArray = column("<f8", "stations_m")
-    sequential_m: FloatArray = column("<f8", "stations_m", plotted=True)
-    curvature_per_m: FloatArray = column("<f8", "stations_m")
-    incremental_sd_m: FloatArray = column("<f4", "stations_m")
-    sequential_sd_m: FloatArray = column("<f4", "stations_m")
-    curvature_sd_per_m: FloatArray = column("<f4", "stations_m")
+    incremental_m: FloatArray = derived_column()
+    sequential_m: FloatArray = derived_column(plotted=True)
+    curvature_per_m: FloatArray = derived_column()
+    incremental_sd_m: FloatArray = derived_column()
+    sequential_sd_m: FloatArray = derived_column()
+    curvature_sd_per_m: FloatArray = derived_column()
+    origin_m: _Number = column("<f8")
+    """The movement of the end that the profile starts from."""
+    origin_sd_m: _Number = column("<f4")
+    open_closure_m: _Number = column("<f4")
+    """A misclosure that is too large, and has not been taken off."""
+    adjustment_m: _Number = column("<f4")
+    """The misclosure that has been taken off."""
+    adjustment_sd_m: _Number = column("<f4")
+    largest_sd_m: _Number = column("<f4")
+    """Of the sequential deflection at any station, before doubts are added."""
     peak_deflection_m: _Number = column("<f4", plotted=True)
     peak_deflection_x_m: _Number = column("<f4")
     peak_ratio: _Number = column("<f4", plotted=True)
@@ -73,7 +86,8 @@ class ProfileColumns(Records, Generic[_Number, _Whole]):
     hole_kpa: FloatArray = column("<f4", "openings")
     edge_kpa: FloatArray = column("<f4", "openings")
     opening_sd_kpa: FloatArray = column("<f4", "openings")
-    rotation_rad: FloatArray = column("<f4", "sensors")
+    rotation_rad: FloatArray = column("<f8", "sensors")
+    noise_rad: FloatArray = column("<f4", "sensors")
     marks: Flags = column("<u2", "sensors", plotted=True)
     remarks: _Whole = column("<u2", plotted=True)
 
@@ -81,6 +95,26 @@ class ProfileColumns(Records, Generic[_Number, _Whole]):
     def opening_stress_kpa(self) -> FloatArray:
         """The larger of the stresses at each opening's hole and at the face beside it."""
         return np.maximum(self.hole_kpa, self.edge_kpa)
+
+    @property
+    def moments_knm(self) -> FloatArray:
+        """At the stations; NaN without a slab."""
+        return np.asarray(self.curvature_per_m * np.array(self.facts.stiffness_knm2 or np.nan))
+
+    @property
+    def moments_sd_knm(self) -> FloatArray:
+        """The standard deviations of those moments."""
+        return np.asarray(self.curvature_sd_per_m * np.array(self.facts.stiffness_knm2 or np.nan))
+
+    @property
+    def moment_ratios(self) -> FloatArray:
+        """The size of each moment over the cracking moment there."""
+        return np.asarray(np.abs(self.moments_knm) / np.array(self.facts.cracking_knm or np.nan))
+
+    @property
+    def moment_ratios_sd(self) -> FloatArray:
+        """The standard deviations of those ratios."""
+        return np.asarray(self.moments_sd_knm / np.array(self.facts.cracking_knm or np.nan))
 
 
 class DayBlock(Block):
@@ -244,10 +278,14 @@ class _OneRecord(Records):
         data = block.data[row : row + 1 or None].copy()[0]
         super().__init__(data, block.facts, block.settings_version)
         self.outdated = bool(block.outdated[row])
+        self._derived = None if block._derived is None else block._derived[row].copy()
 
 
 class Profile(ProfileColumns[float, int], _OneRecord):
     """One section at one time."""
+
+    def _work_out(self) -> None:
+        self._derived = ProfileBlock(np.array([self.data]), self.facts).derived()[0]
 
     @property
     def verdict(self) -> tuple[Quality, Reason]:
@@ -274,26 +312,6 @@ class Profile(ProfileColumns[float, int], _OneRecord):
         x_m = self.peak_deflection_x_m
         sd_m = float(np.interp(x_m, self.facts.stations_m, self.sequential_sd_m))
         return 1000 * self.peak_deflection_m, 1000 * sd_m, x_m
-
-    @property
-    def moments_knm(self) -> FloatArray:
-        """At the stations; NaN without a slab."""
-        return np.asarray(self.curvature_per_m * np.array(self.facts.stiffness_knm2 or np.nan))
-
-    @property
-    def moments_sd_knm(self) -> FloatArray:
-        """The standard deviations of those moments."""
-        return np.asarray(self.curvature_sd_per_m * np.array(self.facts.stiffness_knm2 or np.nan))
-
-    @property
-    def moment_ratios(self) -> FloatArray:
-        """The size of each moment over the cracking moment there."""
-        return np.asarray(np.abs(self.moments_knm) / np.array(self.facts.cracking_knm or np.nan))
-
-    @property
-    def moment_ratios_sd(self) -> FloatArray:
-        """The standard deviations of those ratios."""
-        return np.asarray(self.moments_sd_knm / np.array(self.facts.cracking_knm or np.nan))
 
     @property
     def openings(self) -> list[OpeningState]:
@@ -351,6 +369,27 @@ class Fit(FitColumns[float, int], _OneRecord):
 class ProfileBlock(ProfileColumns[FloatArray, IntArray], Block):
     """A section's profiles at consecutive times."""
 
+    def _work_out(self) -> None:
+        derive_stations(self)
+
+    def by_noise(self) -> Iterator[tuple[Self, FloatArray, FloatArray]]:
+        """Each run of profiles that share their noise, with the rotations and the noise to fit."""
+        noise = self.noise_rad
+        changes = np.flatnonzero((noise[1:] != noise[:-1]).any(axis=1)) + 1
+        for first, last in pairwise([0, *changes, len(self)] if len(self) else []):
+            run = self[first:last]
+            rotations = run.rotation_rad.copy()
+            rotations[run.remarks & Remark.TOO_FEW != 0] = np.nan
+            yield run, rotations, noise[first].astype(np.float64)
+
+    @property
+    def is_bent(self) -> BoolArray:
+        """At each station, whether the slab is cracked there, or a narrow bend is beside it."""
+        bent = self.moment_ratios > 1
+        rows = np.flatnonzero(np.isfinite(self.narrow_bend_x_m))
+        bent[rows[:, None], stations_beside(self.facts, self.narrow_bend_x_m[rows, None])] = True
+        return bent
+
 
 class FitBlock(FitColumns[FloatArray, IntArray], Block):
     """Consecutive fits of a section's slab model."""
@@ -366,6 +405,11 @@ def layout() -> list[Any]:
         (each.name, each.dtype, each.per, each.plotted) for k in kinds for each in k.columns()
     ]
     return [columns, list(Facts.__dataclass_fields__)]
+
+
+def stations_beside(facts: Facts, x_m: FloatArray | float) -> IntArray:
+    """The numbers of the two stations that are nearest to a place, or to each of a column."""
+    return np.argsort(abs(np.array(facts.stations_m) - x_m), kind="stable")[..., :2]
 
 
 def narrow_bend_at(x_m: float) -> Reason:

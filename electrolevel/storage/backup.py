@@ -20,7 +20,10 @@ from electrolevel.text import file_name_for
 
 # A backup fails when less than this is free, so that new readings still have room.
 RESERVE_BYTES = 50 * 2**20
-_LEFT_OUT = ("series", "result_formats", "results", "result_changes", "alembic_version")
+_LEFT_OUT = (
+    *("series", "result_formats", "results", "result_changes", "alembic_version"),
+    *("view_layouts", "view_places", "view_rows"),
+)
 _ROWS_AT_A_TIME = 1000
 _STAMP = "%Y%m%dT%H%M%S.%fZ"
 

@@ -7,29 +7,32 @@ that gives the fields of a record and whatever else is needed to read it.
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 import orjson
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
-from electrolevel.errors import DamagedResults
 from electrolevel.spans import ALWAYS, Span
+from electrolevel.storage import view_rows
+from electrolevel.storage.blocks import StoredBlock, decode, encode, parse_format
 from electrolevel.storage.database import Database, insert_new
 from electrolevel.storage.documents import parse_json
-from electrolevel.storage.envelopes import RECORDS_PER_ENVELOPE, envelope_type, envelopes_of
 from electrolevel.storage.layouts import insert_for_id
+from electrolevel.storage.packing import Records
 from electrolevel.storage.tables import result_changes, result_formats, results, series
+from electrolevel.storage.view_rows import ViewRows
 from electrolevel.times import now_us
 
-_BLOCK_BYTES = 256 * 1024
 _BLOCKS_PER_QUERY = 16
 _SMALL_BLOCKS_TO_COMPACT = 32
 _IDS_PER_QUERY = 500
+_ALL = 2**31 - 1
+
+_Encoded = tuple[str, list[dict[str, object]]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,15 +55,6 @@ class ResultChange:
     product: str
     start_us: int
     made_us: int
-
-
-@dataclass(frozen=True, slots=True)
-class StoredBlock:
-    """Records with a field `time_us`, rising, and the facts that hold for all of them."""
-
-    records: NDArray[np.void]
-    facts: Mapping[str, Any]
-    settings_version: int
 
 
 class ResultStore:
@@ -92,6 +86,7 @@ class ResultStore:
     def delete(self, series_id: int) -> None:
         """Remove a series with all its results."""
         with self._database.writing() as connection:
+            view_rows.delete_rows(connection, series_id)
             for table in (results, result_formats, result_changes):
                 connection.execute(table.delete().where(table.c.series_id == series_id))
             connection.execute(series.delete().where(series.c.id == series_id))
@@ -103,17 +98,28 @@ class ResultStore:
         span: Span = (0, 0),
         products: Mapping[str, StoredBlock] | None = None,
         touched: Mapping[str, int] | None = None,
+        views: Mapping[str, Sequence[ViewRows]] | None = None,
     ) -> None:
         """In one transaction, note the progress and replace each product's records in a span.
 
-        `touched` gives the times from which other products have changed their meaning.
+        `touched` gives the times from which other products have changed their meaning, and `views`
+        the rows that the SQL views are to show of each product in the span.
         """
+        # Before the transaction, so that other writers wait no longer than they must.
+        products = products or {}
+        encoded = {
+            product: encode(block, _repeated_by(block, products))
+            for product, block in products.items()
+            if len(block.records)
+        }
         with self._database.writing() as connection:
             text = orjson.dumps(progress).decode()
             connection.execute(series.update().where(series.c.id == series_id), {"progress": text})
-            for product, block in (products or {}).items():
-                _Product(connection, series_id, product).replace(span, block)
-            if starts_us := dict.fromkeys(products or (), span[0]) | dict(touched or {}):
+            for product, block in products.items():
+                _Product(connection, series_id, product).replace(span, block, encoded.get(product))
+            for product, rows_shown in (views or {}).items():
+                view_rows.replace_rows(connection, series_id, product, span, rows_shown)
+            if starts_us := dict.fromkeys(products, span[0]) | dict(touched or {}):
                 row = {"series_id": series_id, "made_us": now_us()}
                 rows = [row | {"product": p, "start_us": at} for p, at in starts_us.items()]
                 connection.execute(result_changes.insert(), rows)
@@ -141,11 +147,8 @@ class ResultStore:
             with self._database.reading() as connection:
                 stored = _Product(connection, series_id, product)
                 rows = stored.overlapping((start, stop), limit, newest_first)
-            for row in rows:
-                records, facts = _decode(row)
-                first, last = np.searchsorted(records["time_us"], (start, stop))
-                if first < last:
-                    yield StoredBlock(records[first:last], facts, row.settings_version)
+                blocks = [_within(each, (start, stop)) for each in stored.decoded(rows)]
+            yield from (each for each in blocks if len(each.records))
             if len(rows) < limit:
                 return
             start, stop = (
@@ -163,10 +166,9 @@ class ResultStore:
             found = []
             for format_id, alike in groupby(rows, lambda row: row[0]):
                 query = sa.select(result_formats.c.document).filter_by(id=format_id)
-                dtype, facts = _parse_format(connection.execute(query).scalar_one())
-                brief = envelope_type(dtype, facts.get("plotted", ()))
-                joined = np.frombuffer(b"".join(row[2] for row in alike), brief)
-                found.append(StoredBlock(joined.reshape(-1, 3), facts, 0))
+                form = parse_format(connection.execute(query).scalar_one())
+                joined = np.frombuffer(b"".join(row[2] for row in alike), form.envelopes)
+                found.append(StoredBlock(joined.reshape(-1, 3), form.facts, 0))
         return found
 
     def counts_by_version(self, product: str) -> dict[int, int]:
@@ -234,33 +236,47 @@ class _Product:
         statement = _NEWEST_FIRST if newest_first else _OLDEST_FIRST
         return list(self._run(statement, span[0], self._last_us(span), most))
 
-    def replace(self, span: Span, block: StoredBlock) -> None:
+    def decoded(self, rows: Sequence[Any]) -> list[StoredBlock]:
+        """Consecutive rows as blocks."""
+        bases: dict[str, list[StoredBlock]] = {}
+
+        def base_of(row: Any, product: str) -> Records:
+            if product not in bases:
+                ends = min(each.first_us for each in rows), max(each.last_us for each in rows) + 1
+                bases[product] = self._other(product, ends)
+            return _records_in(bases[product], (row.first_us, row.last_us + 1))
+
+        return [decode(row, partial(base_of, row)) for row in rows]
+
+    def _other(self, product: str, span: Span) -> list[StoredBlock]:
+        other = _Product(self._connection, self._series_id, product)
+        return other.decoded(other.overlapping(span, _ALL))
+
+    def replace(self, span: Span, block: StoredBlock, encoded: _Encoded | None) -> None:
         start, stop = span
         last_us = self._last_us(span)
-        kept = []
+        rows = self._rows(encoded) if encoded else []
         first = self._run(_FIRST_HEAD, start, last_us).first()
         if first and first.first_us < start:
-            kept += self._part(first.last_us, (ALWAYS[0], start))
+            rows += self._part(first.last_us, (ALWAYS[0], start), block)
         if last_us >= stop:
-            kept += self._part(last_us, (stop, ALWAYS[1]))
+            rows += self._part(last_us, (stop, ALWAYS[1]), block)
         if first:
             self._run(_DELETE, start, last_us)
-        if len(block.records):
-            kept += self._rows(block, self._format_id(block))
-        if kept:
-            self._connection.execute(results.insert(), kept)
+        if rows:
+            self._connection.execute(results.insert(), rows)
         if 0 < len(block.records) < _SMALL_BLOCKS_TO_COMPACT:
-            self._compact_small_blocks(stop)
+            self._compact_small_blocks(stop, block)
 
-    def _part(self, last_us: int, span: Span) -> list[dict[str, object]]:
+    def _part(self, last_us: int, span: Span, new: StoredBlock) -> list[dict[str, object]]:
+        """The rows for what is kept of a block, of which the rest is being replaced."""
         row = self._run(_OLDEST_FIRST, last_us, last_us).one()
-        records, facts = _decode(row)
-        first, last = np.searchsorted(records["time_us"], span)
-        return self._rows(
-            StoredBlock(records[first:last], facts, row.settings_version), row.format_id
-        )
+        kept = max(span[0], row.first_us), min(span[1], row.last_us + 1)
+        # The product that it repeats is no longer the same outside this part.
+        block = decode(row, lambda product: _records_in(self._other(product, kept), kept))
+        return self._rewritten(_within(block, kept), new)
 
-    def _compact_small_blocks(self, stop: int) -> None:
+    def _compact_small_blocks(self, stop: int, new: StoredBlock) -> None:
         # Scheduled cycles leave blocks of one record, which would make a long history slow to read.
         heads = self._run(_LAST_HEADS, ALWAYS[0], stop - 1).all()
         kinds = {(head.format_id, head.settings_version) for head in heads}
@@ -272,66 +288,42 @@ class _Product:
         ):
             return
         ends = heads[-1].last_us, heads[0].last_us
-        rows = self._run(_OLDEST_FIRST, *ends, most=len(heads)).all()
-        decoded = [_decode(row) for row in rows]
-        records, facts = np.concatenate([each for each, _ in decoded]), decoded[0][1]
+        blocks = self.decoded(self._run(_OLDEST_FIRST, *ends, most=len(heads)).all())
+        merged = replace(blocks[0], records=np.concatenate([each.records for each in blocks]))
         self._run(_DELETE, *ends)
-        merged = StoredBlock(records, facts, rows[0].settings_version)
-        self._connection.execute(results.insert(), self._rows(merged, rows[0].format_id))
+        self._connection.execute(results.insert(), self._rewritten(merged, new))
 
-    def _rows(self, block: StoredBlock, format_id: int) -> list[dict[str, object]]:
-        records = block.records
-        runs = max(1, _BLOCK_BYTES // records.itemsize // RECORDS_PER_ENVELOPE)
-        size = runs * RECORDS_PER_ENVELOPE
-        envelopes = envelopes_of(records, block.facts.get("plotted", ()))
-        pieces = (
-            (records[at : at + size], envelopes[number * runs : (number + 1) * runs])
-            for number, at in enumerate(range(0, len(records), size))
-        )
-        return [
-            {
-                "series_id": self._series_id,
-                "product": self._product,
-                "last_us": int(piece["time_us"][-1]),
-                "first_us": int(piece["time_us"][0]),
-                "count": len(piece),
-                "format_id": format_id,
-                "settings_version": block.settings_version,
-                "envelopes": brief.tobytes(),
-                "records": piece.tobytes(),
-            }
-            for piece, brief in pieces
-        ]
+    def _rewritten(self, block: StoredBlock, new: StoredBlock) -> list[dict[str, object]]:
+        """The rows for stored records that have been cut or joined."""
+        base, times_us = None, block.records["time_us"]
+        if repeats := block.facts.get("repeats"):
+            span = int(times_us[0]), int(times_us[-1]) + 1
+            base = _records_in(self._other(repeats[0], span), span)
+        return self._rows(encode(replace(block, derived=new.derive(block)), base))
 
-    def _format_id(self, block: StoredBlock) -> int:
-        document = orjson.dumps({"fields": block.records.dtype.descr, "facts": block.facts})
-        digest = hashlib.sha256(document).hexdigest()
-        known = self._connection.scalar(_FORMAT_ID, {"series": self._series_id, "of": digest})
-        if known is not None:
-            return int(known)
-        return insert_for_id(
-            self._connection,
-            result_formats,
-            series_id=self._series_id,
-            digest=digest,
-            document=document.decode(),
-        )
+    def _rows(self, encoded: _Encoded) -> list[dict[str, object]]:
+        document, rows = encoded
+        digest = hashlib.sha256(document.encode()).hexdigest()
+        format_id = self._connection.scalar(_FORMAT_ID, {"series": self._series_id, "of": digest})
+        if format_id is None:
+            values = {"series_id": self._series_id, "digest": digest, "document": document}
+            format_id = insert_for_id(self._connection, result_formats, **values, packed=True)
+        own = {"series_id": self._series_id, "product": self._product, "format_id": format_id}
+        return [row | own for row in rows]
 
 
-def _decode(row: Any) -> tuple[NDArray[np.void], Mapping[str, Any]]:
-    """The records and the facts of a stored block."""
-    try:
-        dtype, facts = _parse_format(row.document)
-        records = np.frombuffer(row.records, dtype)
-        if records["time_us"][[0, -1]].tolist() == [row.first_us, row.last_us]:
-            return records, facts
-    except (LookupError, TypeError, ValueError):
-        pass
-    raise DamagedResults("stored results are damaged. Run `electrolevel process --all`.")
+def _repeated_by(block: StoredBlock, products: Mapping[str, StoredBlock]) -> Records | None:
+    repeats = block.facts.get("repeats")
+    return products[repeats[0]].records if repeats else None
 
 
-@lru_cache(maxsize=64)
-def _parse_format(document: str) -> tuple[np.dtype[np.void], Mapping[str, Any]]:
-    parsed = orjson.loads(document)
-    fields = [(name, kind, *map(tuple, shape)) for name, kind, *shape in parsed["fields"]]
-    return np.dtype(fields), parsed["facts"]
+def _within(block: StoredBlock, span: Span) -> StoredBlock:
+    first, last = np.searchsorted(block.records["time_us"], span)
+    return StoredBlock(block.records[first:last], block.facts, block.settings_version)
+
+
+def _records_in(blocks: Sequence[StoredBlock], span: Span) -> Records:
+    found = [each.records for each in (_within(b, span) for b in blocks) if len(each.records)]
+    if len(found) == 1:
+        return found[0]
+    return np.concatenate(found) if found else np.zeros(0, [("time_us", "<i8")])

@@ -154,6 +154,8 @@ result_formats = sa.Table(
     _required("series_id", sa.Integer, "series"),
     _required("digest", sa.Text),
     _required("document", sa.Text),
+    # The others are from before revision 0006. They are deleted when their space is given back.
+    sa.Column("packed", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.UniqueConstraint("series_id", "digest"),
 )
 
@@ -170,6 +172,34 @@ results = sa.Table(
     # Before the records, so that SQLite need not walk through those to reach it.
     _required("envelopes", sa.LargeBinary),
     _required("records", sa.LargeBinary),
+)
+
+view_layouts = sa.Table(
+    "view_layouts",
+    metadata,
+    _required("id", sa.Integer, key=True),
+    _required("series_id", sa.Integer, "series"),
+    _required("product", sa.Text),
+    _required("digest", sa.Text),
+    sa.UniqueConstraint("series_id", "product", "digest"),
+)
+
+view_places = sa.Table(
+    "view_places",
+    metadata,
+    _required("layout_id", sa.Integer, "view_layouts", key=True),
+    _required("position", sa.Integer, key=True),
+    sa.Column("sensor", sa.Text),
+    sa.Column("x_m", sa.Double),
+)
+
+view_rows = sa.Table(
+    "view_rows",
+    metadata,
+    _required("layout_id", sa.Integer, key=True),
+    _required("time_us", sa.BigInteger, key=True),
+    _required("settings_version", sa.Integer),
+    _required("record", sa.LargeBinary),
 )
 
 # Each row says that a product was rewritten from some time on. Alarm evaluation deletes the rows

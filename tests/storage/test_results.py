@@ -3,8 +3,8 @@ import random
 import numpy as np
 import sqlalchemy as sa
 
-from electrolevel.storage import result_store, tables
-from electrolevel.storage.result_store import StoredBlock
+from electrolevel.storage import blocks, tables
+from electrolevel.storage.blocks import StoredBlock
 
 
 def block(times, version):
@@ -14,16 +14,16 @@ def block(times, version):
     return StoredBlock(records, {"made_by": version}, version)
 
 
-def contents(blocks):
+def contents(found):
     return [
         (int(record["time_us"]), record["value"][1], each.facts["made_by"], each.settings_version)
-        for each in blocks
+        for each in found
         for record in each.records
     ]
 
 
 def test_replacing_spans_behaves_like_a_dictionary(store, monkeypatch):
-    monkeypatch.setattr(result_store, "_BLOCK_BYTES", 1)
+    monkeypatch.setattr(blocks, "_BLOCK_BYTES", 1)
     chance = random.Random(4)
     series = store.results.series("section", "A")
     model = {}

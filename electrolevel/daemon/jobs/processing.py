@@ -11,6 +11,7 @@ from electrolevel.errors import InputError
 from electrolevel.processing.processor import Controls, Processor
 from electrolevel.results.groups import Group
 from electrolevel.storage import Store
+from electrolevel.storage.reclaiming import reclaim_space
 from electrolevel.storage.site_store import note_history
 
 _log = logging.getLogger(__name__)
@@ -71,6 +72,8 @@ class ProcessingJob:
             note_history(self.site_file.site)
             if self._on_results:
                 self._on_results(self.site_file, store)
+        if all(outcome.finished for outcome in outcomes) and not self.stop_early:
+            reclaim_space(store.database)
         return monotonic() > deadline and not all(outcome.finished for outcome in outcomes)
 
     def catch_up(self, store: Store) -> None:

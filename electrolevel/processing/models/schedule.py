@@ -154,7 +154,7 @@ class ModelSchedule:
         stored = self._store.results.read(
             self._series_id, PROFILES, span, newest_first=newest_first
         )
-        blocks = (ProfileBlock(each.records, Facts.of(each.facts)) for each in stored)
+        blocks = map(ProfileBlock.of, stored)
         # A fit to a partial profile would displace the last one that had the whole face.
         return filter(len, (each[each.remarks & Remark.PARTIAL == 0] for each in blocks))
 

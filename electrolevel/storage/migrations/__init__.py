@@ -6,7 +6,7 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 # Listed here so that opening an up-to-date database need not import Alembic.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
 HEAD = REVISIONS[-1]
 
 # Alembic keeps the running migration in module globals.

@@ -118,9 +118,8 @@ def _process_site(site_file: SiteFile, store: Store, everything: bool, prefix: s
 
     try:
         with progress_bar() as show:
-            controls = Controls(
-                threads=min(3, os.cpu_count() or 1), advise_on_history=True, show=show
-            )
+            cores = len(os.sched_getaffinity(0))
+            controls = Controls(cores=cores, advise_on_history=True, show=show)
             outcomes = Processor(store, site_file).run(everything=everything, controls=controls)
     finally:
         # A site that cannot be processed needs its alarms all the more.

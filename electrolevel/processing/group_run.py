@@ -51,6 +51,8 @@ if TYPE_CHECKING:
     from electrolevel.processing.models.maker import AnyModelMaker
 
 _RECENT_SCANS = 200
+# Python's lock leaves further threads nothing to do.
+_MOST_THREADS = 3
 # Limits on the lists of spans in `Progress`, to which every cycle can add one.
 _MOST_PENDING, _MOST_EMPTY_SPANS = 1000, 8
 
@@ -82,8 +84,8 @@ class Controls:
 
     wait: bool = True
     """Whether to wait for a group that another process is working on, or pass it by."""
-    threads: int = 1
-    """How many chunks to compute at once. The daemon leaves the other cores to polling."""
+    cores: int = 1
+    """How many cores to use. The daemon leaves the others to polling."""
     advise_on_history: bool = False
     """Whether an outcome's advice also covers the older results that were computed."""
     should_stop: Callable[[], bool] = field(default=lambda: False)
@@ -137,7 +139,7 @@ class GroupRun:
         total = sum(extent[1] - extent[0] for extent in extents if extent)
         occupied, done = [extent for extent in extents if extent], 0
         chunks = (chunk for span in todo for chunk in scans.chunks(self._group.channels, span))
-        threads = 1 if recent_only else self._controls.threads
+        threads = 1 if recent_only else min(self._controls.cores, _MOST_THREADS)
         for chunk, (products, views) in _in_order(self._compute, chunks, threads):
             progress.pending = spans.subtract(progress.pending, [chunk])
             if self._group.subjects:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+from itertools import islice
 from typing import TYPE_CHECKING
 
+from electrolevel import spans
 from electrolevel.config import SiteFile
 from electrolevel.errors import DamagedResults, InputError, describe_error
 from electrolevel.processing.group_run import Controls, GroupOutcome, GroupRun
@@ -59,22 +61,45 @@ class Processor:
             remember_before_processing(self.store)
         outcomes = [GroupOutcome(group) for group in self.groups]
         begun: set[int] = set()
-        # Every group's newest results come first, so a long reprocessing never hides the present.
-        # Groups that another worker has are left until last.
-        for recent_only, wait in ((True, False), (False, False), (False, True))[
-            : 2 + controls.wait
-        ]:
-            for at, outcome in enumerate(outcomes):
-                if outcome.finished or (not recent_only and controls.should_stop()):
-                    continue
-                group = outcome.group
+
+        def take_turn(at: int, controls: Controls, recent_only: bool, wait: bool) -> GroupOutcome:
+            outcome, group = outcomes[at], self.groups[at]
+            if not (outcome.finished or (not recent_only and controls.should_stop())):
                 with self.store.lock(f"{group.kind}/{group.name}", wait=wait) as taken:
                     if taken:
                         redo = everything and at not in begun
                         self._run_group(at, outcome, version, controls, redo, recent_only)
                         begun.add(at)
+            return outcome
+
+        # Every group's newest results come first, so a long reprocessing never hides the present.
+        for at in range(len(outcomes)):
+            take_turn(at, controls, recent_only=True, wait=False)
+        left = [at for at in sorted(begun) if not outcomes[at].finished]
+        if controls.cores > 1 and len(left) > 1 and self._is_long(left):
+            from electrolevel.processing.parallel import in_processes
+
+            with self.store.database.forking() as ready:
+                turn = partial(take_turn, recent_only=False, wait=False)
+                for at, outcome in (in_processes(turn, left, controls) if ready else {}).items():
+                    outcomes[at] = outcome
+        # Groups that another worker has are left until last.
+        for wait in (False, True)[: 1 + controls.wait]:
+            for at in range(len(outcomes)):
+                take_turn(at, controls, recent_only=False, wait=wait)
         self._forget_removed_groups()
         return outcomes
+
+    def _is_long(self, numbers: list[int]) -> bool:
+        """Whether some groups have so much pending that starting processes for them is worth it."""
+        scans, stored, chunks = self.store.scans, self.store.results.all_series(), 0
+        for group in (self.groups[at] for at in numbers):
+            pending = Progress.load(stored[group.kind, group.name].progress).pending
+            longest = spans.longest(pending, 1)
+            chunks += sum(
+                len(list(islice(scans.chunks(group.channels, s), 3))) - 1 for s in longest
+            )
+        return chunks >= 3
 
     def _run_group(
         self,

@@ -3,10 +3,11 @@
 import fcntl
 import hashlib
 import logging
+import os
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +78,7 @@ class Database:
             if read_only:
                 self._engine.update_execution_options(postgresql_readonly=True)
         self._held = threading.local()
+        self._forking_pid: int | None = None
 
     def close(self) -> None:
         """Close every idle connection."""
@@ -139,6 +141,9 @@ class Database:
         if self.path:
             # One lock file for each kind of work: on one machine, a lock per section gains nothing.
             kind = name.split("/")[1] if name.count("/") == 1 else "process"
+            if kind == "process" and self._forking_pid not in (None, os.getpid()):
+                yield True
+                return
             with _file_lock(Path(f"{self.path}.{kind}.lock"), wait) as taken:
                 yield taken
             return
@@ -161,6 +166,20 @@ class Database:
                     yield True
                 return
         yield False
+
+    @contextmanager
+    def forking(self) -> Iterator[bool]:
+        """Get ready to fork processes that each take a group's lock; gives False if others work.
+
+        A connection must not cross a fork. SQLite's one lock for all groups is held for them here.
+        """
+        self.close()
+        with self.lock("process", wait=False) if self.path else nullcontext(True) as taken:
+            self._forking_pid = os.getpid()
+            try:
+                yield taken
+            finally:
+                self._forking_pid = None
 
     def _holders(self, lock_number: int | None = None) -> str:
         """The sessions that hold a named lock or, given none, those that may hold a row."""

@@ -1,6 +1,7 @@
-"""Shrinks a block of records without loss, by storing once each byte that all of them share.
+"""Shrinks a block of records without loss.
 
-That covers columns that do not change, and the leading bytes of numbers that change little.
+A record is taken as 32-bit words, and each word is stored as its excess over the least in its
+column. A column that does not change then takes no bytes, and one that changes little takes few.
 """
 
 from collections.abc import Sequence
@@ -12,22 +13,27 @@ Records = NDArray[np.void]
 
 
 def pack(records: Records) -> bytes:
-    """The first record, a bit for each byte that varies, and those bytes of every record."""
-    table = _bytes_of(np.ascontiguousarray(records))
-    varies = np.bitwise_or.reduce(table) != np.bitwise_and.reduce(table)
-    varying = table.take(np.flatnonzero(varies), axis=1) if len(table) > 1 else table[:0]
-    return b"".join(each.tobytes() for each in (table[0], np.packbits(varies), varying))
+    """Each column's least word, a bit for each byte that varies, and those bytes of each record."""
+    table = np.zeros((len(records), _padded(records.itemsize)), np.uint8)
+    table[:, : records.itemsize] = np.ascontiguousarray(records)[:, None].view(np.uint8)
+    words = table.view("<u4")
+    least = words.min(axis=0)
+    words -= least
+    varies = np.bitwise_or.reduce(words).view(np.uint8) > 0
+    varying = table.take(np.flatnonzero(varies), axis=1)
+    return b"".join(each.tobytes() for each in (least, np.packbits(varies), varying))
 
 
 def unpack(packed: bytes, dtype: np.dtype[np.void], count: int) -> Records:
     """The records that `pack` was given. Raises ValueError if the bytes do not fit."""
-    size = dtype.itemsize
-    first, bits, varying = np.split(np.frombuffer(packed, np.uint8), [size, size + (size + 7) // 8])
+    size = _padded(dtype.itemsize)
+    least, bits, varying = np.split(np.frombuffer(packed, np.uint8), [size, size + (size + 7) // 8])
     columns = np.flatnonzero(np.unpackbits(bits))
     varying = varying.reshape(count, len(columns))
-    table = np.tile(first, (count, 1))
+    table = np.zeros((count, size), np.uint8)
     table[:, columns] = varying
-    return table.view(dtype).reshape(count)
+    table.view("<u4")[...] += least.view("<u4")
+    return np.ascontiguousarray(table[:, : dtype.itemsize]).view(dtype).reshape(count)
 
 
 def cancel_shared(records: Records, base: Records, fields: Sequence[str]) -> None:
@@ -46,5 +52,5 @@ def cancel_shared(records: Records, base: Records, fields: Sequence[str]) -> Non
         records[name].view(bits)[rows[0]] ^= base[name].view(bits)[rows[1]]
 
 
-def _bytes_of(records: Records) -> NDArray[np.uint8]:
-    return records.view(np.uint8).reshape(len(records), records.itemsize)
+def _padded(size: int) -> int:
+    return size + -size % 4

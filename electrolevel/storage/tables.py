@@ -200,6 +200,11 @@ view_rows = sa.Table(
     _required("time_us", sa.BigInteger, key=True),
     _required("settings_version", sa.Integer),
     _required("record", sa.LargeBinary),
+    sa.Index(
+        "view_rows_by_time",
+        "layout_id",
+        sa.text("to_timestamp(time_us::double precision / 1000000::double precision)"),
+    ).ddl_if(dialect="postgresql"),
 )
 
 # Each row says that a product was rewritten from some time on. Alarm evaluation deletes the rows

@@ -35,23 +35,29 @@ _Place = tuple[int, str | None, float | None]
 _OF_PRODUCT = sa.select(view_layouts.c.digest, view_layouts.c.id).where(
     view_layouts.c.series_id == sa.bindparam("series"), view_layouts.c.product == sa.bindparam("of")
 )
-_DELETE = view_rows.delete().where(
-    view_rows.c.layout_id == sa.bindparam("layout"),
-    view_rows.c.time_us >= sa.bindparam("start"),
-    view_rows.c.time_us < sa.bindparam("stop"),
-)
+_IN_SPAN = "FROM view_rows WHERE layout_id = :layout AND time_us >= :start AND time_us < :stop"
+_COUNT = sa.text(f"SELECT count(*) {_IN_SPAN}")
 # The database cuts the records apart, since binding each row takes several times as long.
-_INTO = "INSERT INTO view_rows (layout_id, time_us, settings_version, record) "
-_INSERT = {
-    "sqlite": sa.text(
-        f"{_INTO} SELECT :layout, value, :version, substr(:records, key * :size + 1, :size) "
-        "FROM json_each(:times)"
-    ),
-    "postgresql": sa.text(
-        f"{_INTO} SELECT :layout, CAST(value AS bigint), :version, "
-        "substr(:records, (CAST(number AS integer) - 1) * :size + 1, :size) "
-        "FROM json_array_elements_text(CAST(:times AS json)) WITH ORDINALITY AS t (value, number)"
-    ),
+_TIMES = {
+    "sqlite": "(SELECT value AS time_us, key AS number FROM json_each(:times)) AS new",
+    "postgresql": "(SELECT CAST(value AS bigint) AS time_us, CAST(ordinality AS integer) - 1 AS "
+    "number FROM json_array_elements_text(CAST(:times AS json)) WITH ORDINALITY) AS new",
+}
+_DELETE_OTHERS = {
+    dialect: sa.text(f"DELETE {_IN_SPAN} AND time_us NOT IN (SELECT time_us FROM {times})")
+    for dialect, times in _TIMES.items()
+}
+# Overwriting a row in place is much quicker than deleting it and inserting another.
+_UPSERT = {
+    dialect: sa.text(f"""
+        INSERT INTO view_rows (layout_id, time_us, settings_version, record)
+        SELECT :layout, time_us, :version, substr(:records, number * :size + 1, :size)
+        FROM {times} WHERE true
+        ON CONFLICT (layout_id, time_us) DO UPDATE
+        SET settings_version = excluded.settings_version, record = excluded.record
+        WHERE view_rows.settings_version <> excluded.settings_version
+            OR view_rows.record <> excluded.record""")
+    for dialect, times in _TIMES.items()
 }
 
 
@@ -98,9 +104,7 @@ def replace_rows(
 ) -> None:
     """Replace a product's rows in a span."""
     layouts = dict(connection.execute(_OF_PRODUCT, {"series": series_id, "of": product}).all())
-    for layout_id in layouts.values():
-        bounds = {"start": int(span[0]), "stop": int(span[1])}
-        connection.execute(_DELETE, {"layout": layout_id} | bounds)
+    written: dict[int, list[int]] = {layout_id: [] for layout_id in layouts.values()}
     for rows in (each for each in new if len(each.times_us) and each.places):
         digest = hashlib.sha256(orjson.dumps(rows.places)).hexdigest()
         if digest not in layouts:
@@ -110,14 +114,21 @@ def replace_rows(
             names = view_places.c.keys()
             places = [dict(zip(names, (layouts[digest], *p), strict=True)) for p in rows.places]
             connection.execute(view_places.insert(), places)
+        times_us = rows.times_us.tolist()
+        written.get(layouts[digest], []).extend(times_us)
         values = {
             "layout": layouts[digest],
             "version": rows.settings_version,
-            "times": orjson.dumps(rows.times_us.tolist()).decode(),
+            "times": orjson.dumps(times_us).decode(),
             "records": rows.records.tobytes(),
             "size": rows.records.shape[1],
         }
-        connection.execute(_INSERT[connection.dialect.name], values)
+        connection.execute(_UPSERT[connection.dialect.name], values)
+    for layout_id, times_us in written.items():
+        chosen = {"layout": layout_id, "start": int(span[0]), "stop": int(span[1])}
+        if connection.scalar(_COUNT, chosen) != len(times_us):
+            kept = {"times": orjson.dumps(times_us).decode()}
+            connection.execute(_DELETE_OTHERS[connection.dialect.name], chosen | kept)
 
 
 def delete_rows(connection: sa.Connection, series_id: int) -> None:

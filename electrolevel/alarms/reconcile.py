@@ -11,7 +11,7 @@ from electrolevel.alarms.updates import Update, note_loss, withdrawal
 from electrolevel.config.alarms import Rule
 from electrolevel.reasons import Code, Reason
 from electrolevel.spans import Span
-from electrolevel.storage.alarm_store import STEPS, Alarm, Event
+from electrolevel.storage.alarm_store import STEPS, Alarm, Event, last_escalation_us
 from electrolevel.times import LATEST
 
 _MOST_TOLD_SINGLY = 3
@@ -171,7 +171,11 @@ class Reconciliation:
         if before:
             self._note_revision(update, before)
             worse = rank_of(context.rule, alarm.level) > rank_of(context.rule, before.level)
-            if not alarm.ending and (fresh or worse):
+            # A correction and new readings that come together can leave the level as it was.
+            again = update.steps and (
+                last_escalation_us(update.steps) > last_escalation_us(self._steps_of(before))
+            )
+            if not alarm.ending and (fresh or worse or again):
                 update.alarm = alarm.acknowledged_as(found)
         if episode.held and not alarm.ending:
             note_loss(update, context.events_of, context.now_us)

@@ -47,7 +47,7 @@ def undo(editor: Editor, number: int, note: str) -> Done:
     ]
     tokens = dict.fromkeys(each.token for each in (target, *same))
     entry, *_ = amendments.add([replace(editor.signed(Kind.UNDO, note), target=t) for t in tokens])
-    lapsed = _lapsed(editor, target.span) if target.kind in ORIGINS else []
+    lapsed = _about_corrections(editor, target.span) if target.kind in ORIGINS else []
     if target.kind not in IMPORTS:
         return Done(entry, [say("Amendment {number} is undone.", number=number), *lapsed])
     said = [say("Import {number}, of {file}, is withdrawn.", number=number, file=target.subject)]
@@ -75,20 +75,31 @@ def withdraw_period(editor: Editor, device: str, span: Span, note: str) -> Done:
         scans=say.plural("{n} scan is", "{n} scans are", count),
     )
     (entry,) = editor.store.amendments.add([entry])
-    return Done(entry, [said, *_lapsed(editor, entry.span)])
+    return Done(entry, [said, *_about_corrections(editor, entry.span)])
 
 
-def _lapsed(editor: Editor, span: Span | None) -> list[str]:
-    """Name the corrections in a span whose readings are withdrawn."""
+def _about_corrections(editor: Editor, span: Span | None) -> list[str]:
+    """Name the corrections in a span whose old or new values are withdrawn."""
     amendments = editor.store.amendments
     found = amendments.all([Kind.CORRECTION], span) if span else []
-    numbers = ", ".join(str(each.id) for each in found if amendments.has_lapsed(each))
-    said = editor.say(
+    lapsed = [each for each in found if amendments.has_lapsed(each)]
+    kept = [each for each in found if each not in lapsed and _chose_a_withdrawn_value(editor, each)]
+    about_lapsed = editor.say(
         "These corrections lapse with their readings: {numbers}. If a file brings the same "
         "mistakes at other times, correct them again.",
-        numbers=numbers,
+        numbers=", ".join(str(each.id) for each in lapsed),
     )
-    return [said] if numbers else []
+    about_kept = editor.say(
+        "These corrections keep a withdrawn value in use until they are undone: {numbers}.",
+        numbers=", ".join(str(each.id) for each in kept),
+    )
+    return [about_lapsed] * bool(lapsed) + [about_kept] * bool(kept)
+
+
+def _chose_a_withdrawn_value(editor: Editor, correction: Amendment) -> bool:
+    originals = editor.store.amendments.originals((correction.start_us, correction.stop_us))
+    gone = {entry[:2] for each in originals if each.withdrawn for entry in each.scan.entries()}
+    return not correction.undone and (correction.subject, correction.value) in gone
 
 
 def _about_other_imports(editor: Editor, withdrawn: Amendment) -> list[str]:
@@ -101,15 +112,18 @@ def _about_other_imports(editor: Editor, withdrawn: Amendment) -> list[str]:
         if not each.withdrawn and _overlap(this, each) and each.checksum != this.checksum
         if max(this, each, key=lambda record: record.made_us).counts.keys() - {Outcome.STORED}
     ]
-    if not others:
-        return []
-    return [
-        editor.say(
-            "Other imports have readings at its times: {numbers}. Those readings stay. Only two "
-            "copies of a reading are kept, so import a file again if it now shows gaps.",
-            numbers=", ".join(others[:10]) + " …" * (len(others) > 10),
-        )
-    ]
+    same = [str(e.id) for e in records.values() if not e.withdrawn and e.checksum == this.checksum]
+    about_others = editor.say(
+        "Other imports have readings at its times: {numbers}. Those readings stay. Only two "
+        "copies of a reading are kept, so import a file again if it now shows gaps.",
+        numbers=", ".join(others[:10]) + " …" * (len(others) > 10),
+    )
+    about_same = editor.say(
+        "The same file is also import {numbers}. A reading belongs to the import that first "
+        "stored it, and stays only until that one is withdrawn.",
+        numbers=", ".join(same[:10]) + " …" * (len(same) > 10),
+    )
+    return [about_same] * bool(same) + [about_others] * bool(others)
 
 
 def _overlap(one: ImportRecord, other: ImportRecord) -> bool:

@@ -25,7 +25,7 @@ def joint_times(series: Sequence[IntArray], tolerance: int) -> IntArray:
     return times
 
 
-def round_starts(times: IntArray, length: int, apart: BoolArray) -> IntArray:
+def round_starts(times: IntArray, length: int, whole: BoolArray) -> IntArray:
     """Divide readings into rounds, none of which lasts longer than `length`.
 
     A run of readings that lasts too long is cut at its longest pauses, and so are its parts. So a
@@ -34,12 +34,14 @@ def round_starts(times: IntArray, length: int, apart: BoolArray) -> IntArray:
     Args:
         times: Those of the readings, shape (readings,).
         length: The longest round.
-        apart: The pauses that end a round however short they are, shape (readings − 1,).
+        whole: The readings of which no two may share a round, shape (readings,).
 
     Returns:
         The index of the first reading of each round.
     """
-    pauses = np.where(apart, length + 1, np.diff(times))
+    pauses, rows = np.diff(times), np.flatnonzero(whole)
+    for at in np.flatnonzero(np.diff(times[rows]) <= length).tolist():
+        pauses[rows[at] + pauses[rows[at] : rows[at + 1]].argmax()] = length + 1
     first = _after_longer_pause(pauses)
     last = len(pauses) - _after_longer_pause(pauses[::-1])[::-1]
     cuts = (pauses > length) | (times[last] - times[first] > length)

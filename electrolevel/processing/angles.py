@@ -151,15 +151,18 @@ def join(angles: Angles, group: Group) -> Angles:
 
 
 def _join_rounds(angles: Angles, group: Group) -> Angles:
-    """Each round at the time of its first reading. A sensor has its last usable reading in it."""
+    """Each round at the time of its first reading.
+
+    A sensor has its last usable reading in it, unless a scan of most of the sensors has one.
+    """
     if not len(angles.times_us):
         return angles
     present = angles.marks != Mark.ABSENT
-    # A logger's scans are each complete, and merging them would hide what happened between them.
-    whole = present.all(axis=1)
-    starts = round_starts(angles.times_us, group.round_us, whole[:-1] & whole[1:])
+    # Merging two such scans would hide what happened at one of them.
+    whole = 2 * present.sum(axis=1) > len(group.sensors)
+    starts = round_starts(angles.times_us, group.round_us, whole)
     count = len(present)
-    merit = present.astype(np.int64) + (angles.marks & UNUSABLE == 0)
+    merit = present + (angles.marks & UNUSABLE == 0) * (1 + whole[:, None])
     rows = np.maximum.reduceat(merit * count + np.arange(count)[:, None], starts) % count
     chosen = rows, np.arange(len(group.sensors))
     columns = angles.angles_rad, angles.marks, angles.stages, angles.raw

@@ -3,7 +3,7 @@
 A logger and its server each work out their own alarms, so an alarm is known by what it is about.
 """
 
-from electrolevel.storage.alarm_store import Alarm
+from electrolevel.storage.alarm_store import Alarm, last_escalation_us
 from electrolevel.storage.amendments import Amendment, AmendmentLog, Kind
 from electrolevel.storage.store import Store
 from electrolevel.storage.tables import amendments
@@ -25,10 +25,11 @@ def apply_acknowledgements(store: Store) -> None:
             (entry.start_us - _LONGEST_LAG_US, entry.stop_us + _LONGEST_LAG_US), None
         )
         same = [alarm for alarm in alarms if _is_about(entry, alarm)]
-        # One that has risen further here has not been seen by anyone.
+        # One that has risen further here, or again, has not been seen by anyone.
         seen = [a for a in same if {a.level, *a.levels_reached} <= set(entry.details["levels"])]
         for alarm in seen:
-            if alarm.acknowledged_us is None:
+            rose_us = last_escalation_us(store.alarms.events(alarm.id))
+            if alarm.acknowledged_us is None and rose_us <= entry.details["escalated_us"]:
                 store.alarms.acknowledge(
                     alarm.id, entry.author, entry.note, entry.made_us, share=False
                 )

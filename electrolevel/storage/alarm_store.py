@@ -20,6 +20,7 @@ from electrolevel.storage.outbox import Message, Outbox, queue_message
 from electrolevel.storage.scan_writer import ScanWriter
 from electrolevel.storage.tables import alarm_events, alarms, notes
 from electrolevel.text import plain_text
+from electrolevel.times import EARLIEST
 
 LONGEST_NOTE, LONGEST_NAME = 2000, 100
 STEPS = ("raised", "escalated", "eased", "cleared")
@@ -157,7 +158,8 @@ class AlarmStore(Outbox):
                 seen = replace(seen, cleared_us=max(now_us, seen.raised_us), ending="closed")
             if share:
                 scan_writer = ScanWriter(writer.connection, self._site_id, Layouts(self._site_id))
-                (entry,) = scan_writer.amend([_acknowledgement(seen, now_us)])
+                events = _events(writer.connection, self._site_id, alarm_id)
+                (entry,) = scan_writer.amend([_acknowledgement(seen, events, now_us)])
                 scan_writer.log.update(entry, pending_us=None)
             return writer.save(seen, Event(now_us, "acknowledged", seen.level, None, by, note))
 
@@ -247,10 +249,16 @@ def signed_note(by: str, note: str) -> tuple[str, str]:
     return by, note
 
 
-def _acknowledgement(alarm: Alarm, now_us: int) -> Amendment:
+def last_escalation_us(events: Sequence[Event]) -> int:
+    """When an alarm last rose to a higher level; `EARLIEST` if it never did."""
+    return max((each.time_us for each in events if each.what == "escalated"), default=EARLIEST)
+
+
+def _acknowledgement(alarm: Alarm, events: Sequence[Event], now_us: int) -> Amendment:
     details = {
         "alarm": [alarm.kind, alarm.rule, alarm.subject],
         "levels": [alarm.level, *alarm.levels_reached],
+        "escalated_us": last_escalation_us(events),
     }
     signed = Amendment(Kind.ACKNOWLEDGEMENT, alarm.acknowledged_by, alarm.note, made_us=now_us)
     return replace(signed, start_us=alarm.raised_us, stop_us=alarm.raised_us + 1, details=details)

@@ -7,6 +7,7 @@ server agree as soon as each has what the other has.
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import NamedTuple
 
 from electrolevel.scans import CLOCK_DOUBTFUL, MARKED_INVALID, Flag, Scan, marker_flag
@@ -162,10 +163,10 @@ class _State:
                 # A file that repeats a value does not undo what a person decided about it.
                 if key in self._overruled:
                     continue
-                if channel in self._invalid or key in self._corrected:
-                    new = _corrected(
-                        new, None if channel in self._invalid else self._corrected[key]
-                    )
+                if channel in self._invalid or (old and _repeats_invalid(old, value)):
+                    new = _corrected(new, None)
+                elif key in self._corrected:
+                    new = _corrected(new, self._corrected[key])
             if old is None or (old.value is None and new.value is not None):
                 self.cells[channel] = new
             elif new.value is not None and replaces:
@@ -194,6 +195,16 @@ class _State:
             self.conflicts.pop((channel, value), None)
         self.cells[channel] = cell
         self.decided.add(channel)
+
+
+def _repeats_invalid(cell: Cell, value: float) -> bool:
+    """Whether a value is the one that was marked invalid, but saved with more or fewer decimals."""
+    if cell.flag != MARKED_INVALID or cell.original is None:
+        return False
+    last_digit = max(
+        int(Decimal(repr(each)).as_tuple().exponent) for each in (value, cell.original)
+    )
+    return abs(value - cell.original) <= 0.5000001 * 10.0**last_digit
 
 
 def _corrected(cell: Cell, value: float | None) -> Cell:

@@ -164,6 +164,24 @@ def test_replace_supersedes_values_but_erases_none(site):
     assert site.column("B")[-1] == 22
 
 
+def test_invalid_reading_stays_so_when_another_file_rounds_it(site):
+    site.take(TYPO.replace(",22,", ",22.345,"))
+    site.do("correct", "B", "--at", DAY, "--invalid", "--note", "illegible")
+    site.take(TYPO.replace(",22,", ",22.3,"))
+    assert site.column("B")[-1] == "bad"
+
+
+def test_withdrawal_names_what_keeps_its_values_in_use(site):
+    site.take(RIGHT)
+    site.take(TYPO)
+    site.take(TYPO)
+    site.do("correct", "B", "--at", DAY, "--value", 22, "--note", "the field book")
+    said = site.do("imports", "withdraw", 2, "--note", "wrong file").out
+    assert "The same file is also import 3." in said
+    assert "keep a withdrawn value in use until they are undone: 4." in said
+    assert site.column("B")[-1] == 22
+
+
 def test_growing_file_that_is_imported_often_is_kept_at_most_twice(site):
     lines = ["time,A\n"]
     for day in range(1, 7):

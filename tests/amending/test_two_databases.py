@@ -8,6 +8,7 @@ from electrolevel.storage.alarm_store import Alarm
 from electrolevel.storage.amendments import Amendment, Kind
 from electrolevel.times import now_us
 from tests.amending.sequences import Sequence, readings_of
+from tests.sites import HOUR, START, TrialSite, at
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -84,3 +85,29 @@ def test_acknowledgement_travels_both_ways_unless_the_alarm_has_risen(ends):
     assert server.alarms.get(on_server[2]).acknowledged_by == "rui"
     assert not forwarding.forward(logger, server)
     assert len(server.alarms.events(on_server[0])) == 1
+
+
+def test_acknowledgement_of_a_typo_does_not_cover_a_later_real_alert(tmp_path, postgres):
+    logger = TrialSite(tmp_path / "logger", [0, 50, 100])
+    server = TrialSite(tmp_path / "server", [0, 50, 100], database=postgres.new_database())
+    rules = {"face": {"deflection_mm": {"attention": 50, "alert": 100}}}
+    logger.settings["alarms"] = server.settings["alarms"] = {"rules": rules}
+    now = (now_us() - START) // HOUR
+
+    def exchange():
+        with logger.open() as near, server.open() as far:
+            catch_up(near, far)
+        return [site.run("process") and listed_structural(site) for site in (logger, server)]
+
+    def listed_structural(site):
+        with site.open() as store:
+            return [each for each in store.alarms.open() if each.kind == "structural"]
+
+    logger.add([now - 9, now - 8], [[0] * 3, [6e-4, 9e-3, 6e-4]])
+    _, [typo] = exchange()
+    server.run("alarms", "ack", typo.id, "--note", "only a typo")
+    logger.run("correct", "S1", "--at", at(now - 8), "--value", 6e-4, "--note", "a typo")
+    logger.add([now - 7, now - 6], [[6e-4] * 3, [2e-3] * 3])
+    logger.run("process")
+    exchange()
+    assert [(alarm.level, alarm.acknowledged_us) for [alarm] in exchange()] == [("alert", None)] * 2

@@ -69,7 +69,7 @@ def remove(monkeypatch):
 )
 def test_a_run_that_outlasts_the_round_is_cut_at_its_longest_pauses(minutes, starts):
     times = np.array(minutes, dtype=np.int64)
-    assert times[round_starts(times, 180, np.zeros(len(times[1:]), bool))].tolist() == starts
+    assert times[round_starts(times, 180, np.zeros(len(times), bool))].tolist() == starts
 
 
 def test_process_and_status_name_the_round_that_works(tmp_path):
@@ -111,6 +111,17 @@ def test_whole_scans_of_a_logger_stay_apart(site):
     site.add([20, 21], [np.arange(6) + 1e-4, np.arange(6) + 3e-4])
     site.process()
     assert crest_mm(site) == approx({at(9): 0, at(20): 10, at(21): 30}, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "second", ["0.0003,1.0003,2.0003,3.0003,4.0003,5.0003", "0.0003,1.0003,,3.0003,4.0003,5.0003"]
+)
+def test_spot_readings_neither_join_nor_change_the_scans_of_a_logger(site, second):
+    site.add([20], [np.arange(6) + 2e-3])
+    site.load_rows([f"{at(21)},{second}"])
+    site.enter((20.3, "S5", 5))
+    site.process()
+    assert crest_mm(site) == approx({at(9): 0, at(20): 200, at(21): 30}, abs=0.01)
 
 
 def test_round_in_a_sheet_with_a_row_for_each_reading(site):

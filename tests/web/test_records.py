@@ -212,3 +212,10 @@ def test_preview_of_a_zip_lists_its_tables_and_names_its_other_files(client):
     assert "all.zip: refused, with nothing of them stored: b.7z." in found["remarks"]
     page = upload(client, "imports/preview", content, FILE | {"Accept": "text/html"}).text
     assert "hold no readings: &lt;i&gt;.pdf" in page
+
+
+def test_overview_says_that_values_conflict(tmp_path):
+    site = tilting_site(tmp_path)
+    site.add([24], [9] * len(site.names))
+    with served(site) as client:
+        assert f"Open conflicts in all: {len(site.names)}." in client.get("").text

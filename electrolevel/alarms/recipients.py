@@ -4,6 +4,7 @@ Apprise reports one result for all the targets of an address, so each target get
 """
 
 import copy
+import hashlib
 import logging
 import re
 import threading
@@ -14,13 +15,14 @@ from functools import lru_cache
 from typing import Any
 from urllib.parse import unquote
 
+from electrolevel.alarms import sender_process
 from electrolevel.alarms.apprise_plugins import service_or_address
-from electrolevel.alarms.routing import fingerprint
 from electrolevel.errors import ElectrolevelError
 
 _log = logging.getLogger(__name__)
 
 LONGEST_SEND_S = 60.0
+_LONGEST_PARSE_S = 20.0
 _INCIDENT_KEYS = ("dedup", "entity_id", "external_id", "thirdparty")
 
 
@@ -103,9 +105,17 @@ class Recipient:
 
         Raises NotSent.
         """
+        message = title, body, notify_type, incident
+        if refusal := sender_process.call(self._try, *message, limit_s=LONGEST_SEND_S):
+            raise NotSent(*refusal)
+
+    def _try(
+        self, title: str, body: str, notify_type: str, incident: str
+    ) -> tuple[str, Failure] | None:
+        """Send, and give the reason and the kind of a failure."""
         sender = service_for(self.url)
         if sender is None:
-            raise NotSent("Apprise does not understand its url", Failure.UNREACHABLE)
+            return "Apprise does not understand its url", Failure.UNREACHABLE
         service = sender[0]
         vars(service).update({name: value.copy() for name, value in self.targets.items()})
         # With `optional=yes` in the address, Apprise would report a failure as a success.
@@ -115,10 +125,16 @@ class Recipient:
         call.start()
         call.join(LONGEST_SEND_S)
         if call.accepted:
-            return
+            return None
         warnings = [each.getMessage() for each in call.records if each.levelno >= logging.WARNING]
         reason = _without_secrets(warnings[-1], self.url) if warnings else "it was not accepted"
-        raise NotSent(reason, call.failure())
+        return reason, call.failure()
+
+
+@lru_cache(maxsize=1024)
+def fingerprint(address: str) -> str:
+    """A short stand-in for an address. The hash is slow, since an address can hold a password."""
+    return hashlib.pbkdf2_hmac("sha256", address.encode(), b"electrolevel", 20_000, 8).hex()
 
 
 def service_for(url: str) -> Any:
@@ -156,13 +172,18 @@ def advice_on_url(url: str) -> str:
 @lru_cache(maxsize=256)
 def recipients_of(url: str) -> tuple[Recipient, ...]:
     """Each recipient of a route's `url`, once. There is always at least one."""
+    recipients, advice = sender_process.call(_examine, url, limit_s=_LONGEST_PARSE_S)
+    if advice:
+        _log.warning("notify: %s", advice)
+    return recipients
+
+
+def _examine(url: str) -> tuple[tuple[Recipient, ...], str]:
     from apprise.utils.parse import parse_urls
 
-    if advice := advice_on_url(url):
-        _log.warning("notify: %s", advice)
     addresses = parse_urls(url) or [url]  # type: ignore[no-untyped-call]
     found = {each.key: each for address in addresses for each in _split(address)}
-    return tuple(found.values())
+    return tuple(found.values()), advice_on_url(url)
 
 
 def _split(url: str) -> list[Recipient]:

@@ -1,9 +1,8 @@
 """Chooses the routes that an alarm's messages take, and the type that each is sent with."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache
 
+from electrolevel.alarms.recipients import fingerprint
 from electrolevel.alarms.wording import notification
 from electrolevel.config import Site
 from electrolevel.config.alarms import MAINTENANCE, Route
@@ -75,9 +74,3 @@ def incident_of(site_id: str, message: Message, alarm: Alarm | None) -> str:
     # Worse news would page nobody if it joined an incident that is already acknowledged.
     worse = message.occasion in ("escalated", "lost")
     return f"{key}-{message.occasion}-{message.queued_us}" if worse else key
-
-
-@lru_cache(maxsize=1024)
-def fingerprint(address: str) -> str:
-    """A short stand-in for an address. The hash is slow, since an address can hold a password."""
-    return hashlib.pbkdf2_hmac("sha256", address.encode(), b"electrolevel", 20_000, 8).hex()

@@ -14,10 +14,11 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Log each stored scan.")] = False,
 ) -> None:
     """Poll, store and process on the site's schedule, until stopped."""
+    from electrolevel.alarms.sender_process import sending_apart
     from electrolevel.config import load_site
     from electrolevel.daemon.service import DaemonProcess
 
     for_s = seconds_of(duration)
     site_file = load_site(config)
-    with log_as_daemon(verbose):
+    with log_as_daemon(verbose), sending_apart():
         DaemonProcess(site_file).run(for_s)

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import forwarding, polling, processing, running
+from benchmarks import fleet, polling, processing, running
 from benchmarks.decade import Decade
 
 BENCHMARKS = {
@@ -15,12 +15,13 @@ BENCHMARKS = {
     "scale": processing.scale,
     "cycle": processing.cycle,
     "growth": processing.growth,
+    "sql": processing.sql,
     "rtu": polling.rtu,
     "cpu": polling.cpu,
     "memory": running.memory,
     "pages": running.pages,
     "help": running.help_time,
-    "forwarding": forwarding.fleet,
+    "fleet": fleet.fleet,
 }
 
 

@@ -56,10 +56,10 @@ class Decade:
     def __init__(self, folder):
         self.folder = folder
         self.stored = cache(self._stored)
-        self.processed = cache(self._processed)
+        self._processed = cache(self._process)
 
-    def empty(self, name):
-        site = TrialSite(self.folder / name, X_M)
+    def empty(self, name, database=None):
+        site = TrialSite(self.folder / name, X_M, database=database)
         site.devices.clear()
         site.sensors.clear()
         site.settings["sections"] = {}
@@ -82,8 +82,8 @@ class Decade:
         site.add(hours.tolist(), 500 + 140 * load_of(np.arange(HOURS) / HOURS), "level")
         return site
 
-    def _stored(self, count=HOURS, step_us=HOUR, name="history"):
-        site = self.empty(f"{name}-{count}")
+    def _stored(self, count=HOURS, step_us=HOUR, name="history", database=None):
+        site = self.empty(f"{name}-{count}", database)
         with site.open() as store:
             for first in range(0, count, 1000):
                 size = min(1000, count - first)
@@ -92,7 +92,10 @@ class Decade:
                 store.scans.add([s for n, t in tables.items() for s in scans_of(n, times, t)])
         return site
 
-    def _processed(self, count=HOURS):
+    def processed(self, count=HOURS):
+        return self._processed(count)
+
+    def _process(self, count):
         site = self.stored(count)
         site.process()
         return site

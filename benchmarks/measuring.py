@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,11 +21,20 @@ def cost_of(*command):
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL) as process:
         # The peak that wait4 reports starts from the parent's size, so it is read from /proc.
         while process.poll() is None:
-            peak_mb = max(peak_mb, memory_mb(process.pid, "VmHWM"))
-            time.sleep(0.002 if time.perf_counter() - began < 1 else 0.05)
+            peak_mb = max(peak_mb, memory_mb(process.pid, "VmHWM"), _family_mb(process.pid))
+            time.sleep(0.002 if time.perf_counter() - began < 1 else 0.1)
     if process.returncode:
         raise RuntimeError(f"{command} ended with status {process.returncode}")
     return Cost(time.perf_counter() - began, peak_mb)
+
+
+def _family_mb(pid):
+    """The memory of a process and its children together, counting shared pages once."""
+    with suppress(OSError, TypeError):
+        if children := Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            texts = (Path(f"/proc/{each}/smaps_rollup").read_text() for each in (pid, *children))
+            return sum(int(re.search(r"Pss:\s*(\d+)", text)[1]) for text in texts) * 1024 / 1e6
+    return 0.0
 
 
 def memory_mb(pid, key="VmRSS"):

@@ -4,11 +4,12 @@ import sqlite3
 import statistics
 import sys
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import cache
 from unittest import mock
 
 import numpy as np
+import psycopg
 
 from benchmarks import plain_script
 from benchmarks.decade import END_US, HOURS, SECTIONS, readings, scans_of
@@ -18,9 +19,22 @@ from electrolevel.processing.behaviour import BehaviourUpdate
 from electrolevel.processing.processor import Processor
 from electrolevel.times import format_time
 from tests.command import COMMAND
+from tests.postgres import Postgres
 from tests.sites import HOUR, numbers
 
 READINGS = HOURS * 100
+_READ_SCANS = """
+import pathlib, sys
+from electrolevel.config import load_site
+from electrolevel.spans import ALWAYS
+from electrolevel.storage import open_store
+
+site = load_site(pathlib.Path(sys.argv[1])).site
+with open_store(site.database, site.id) as store:
+    for channels in (list(each.channels) for each in site.devices.values()):
+        for chunk in store.scans.chunks(channels, ALWAYS):
+            store.scans.read(channels, chunk)
+"""
 
 
 @cache
@@ -46,24 +60,27 @@ def process_all(site, **sequential):
 
 
 def reprocess(decade):
-    path, _ = row_database(decade)
-    theirs, site = cost_of(sys.executable, plain_script.__file__, path), decade.processed()
-    for name, sequential, target in (
-        ("polynomial fit", {"fit": "polynomial", "degree": 6}, 10),
-        ("defaults", {}, 5),
-    ):
-        ours = process_all(site, **sequential)
-        if sequential:
-            _check_same_answer(site, path)
-        ratio = theirs.seconds / ours.seconds
+    """Medians of three alternating runs."""
+    path, site = row_database(decade)[0], decade.processed()
+    runs = {"script": [], "polynomial fit": [], "defaults": [], "floor": []}
+    for _ in range(3):
+        runs["script"].append(cost_of(sys.executable, plain_script.__file__, path))
+        runs["polynomial fit"].append(process_all(site, fit="polynomial", degree=6))
+        _check_same_answer(site, path)
+        runs["defaults"].append(process_all(site))
+        runs["floor"].append(cost_of(sys.executable, "-c", _READ_SCANS, site.path))
+    seconds = {name: statistics.median(run.seconds for run in each) for name, each in runs.items()}
+    for name in ("polynomial fit", "defaults"):
+        ratio, peak_mb = seconds["script"] / seconds[name], max(r.peak_mb for r in runs[name])
         yield (
             f"`process --all`, 8.8 million readings, {name}",
-            f"{ours.seconds:.1f} s, {ours.peak_mb:.0f} MB",
-            f"{theirs.seconds:.1f} s",
+            f"{seconds[name]:.1f} s, {peak_mb:.0f} MB",
+            f"{seconds['script']:.1f} s",
             f"{ratio:.1f}× faster",
-            f"{target}×; 300 MB",
-            ratio >= target and ours.peak_mb < 300,
+            "8×; 300 MB",
+            ratio >= 8 and peak_mb < 300,
         )
+    yield "Starting and reading the scans alone", f"{seconds['floor']:.1f} s", "", "", "", None
 
 
 def _check_same_answer(site, path):
@@ -124,9 +141,8 @@ def cycle(decade):
 def growth(decade):
     with closing(sqlite3.connect(decade.processed().path.parent / "readings.db")) as database:
         sizes = dict(database.execute("SELECT name, sum(pgsize) FROM dbstat GROUP BY name"))
-    raw, results = (
-        sum(s for n, s in sizes.items() if key in n) / READINGS for key in ("scans", "results")
-    )
+    raw = sum(size for name, size in sizes.items() if "scans" in name) / READINGS
+    results = sum(sizes.values()) / READINGS - raw
     theirs = row_database(decade)[1] / READINGS
     yield (
         "Bytes for a raw float32 reading",
@@ -136,7 +152,54 @@ def growth(decade):
         "16",
         raw <= 16,
     )
-    yield "Bytes of results for a reading", f"{results:.1f}", "", "", "", None
+    yield "Bytes of results for a reading", f"{results:.1f}", "", "", "30", results <= 30
+
+
+def sql(decade):
+    """One sensor's deflection for a month through the view `profiles`."""
+    month = END_US - 60 * 24 * HOUR, END_US - 30 * 24 * HOUR
+    by_number = "time_us >= {} AND time_us < {}".format(*month)
+    by_time = "time >= '{}' AND time < '{}'".format(*map(format_time, month))
+    with Postgres() as server, ExitStack() as stack:
+        files, servers = [], []
+        for count in (HOURS, HOURS // 10):
+            path = decade.processed(count).path.with_name("readings.db")
+            files.append(stack.enter_context(closing(sqlite3.connect(path))))
+            url = server.new_database()
+            decade.stored(count, name="central", database=url).run("process")
+            servers.append(stack.enter_context(psycopg.connect(url, autocommit=True)))
+        [[size]] = servers[0].execute(
+            "SELECT pg_total_relation_size('results') + pg_total_relation_size('view_rows')"
+        )
+        yield (
+            "Bytes of results for a reading, PostgreSQL",
+            f"{size / READINGS:.1f}",
+            "",
+            "",
+            "",
+            None,
+        )
+        for name, databases, period in (
+            ("SQLite", files, by_number),
+            ("PostgreSQL", servers, by_time),
+        ):
+            query = f"SELECT time, deflection_mm FROM profiles WHERE sensor = 'C05' AND {period}"
+            runs = [[_seconds_of(each, query) for each in databases] for _ in range(21)]
+            ten, one = map(statistics.median, zip(*runs, strict=True))
+            yield (
+                f"One sensor's deflection for a month, 10 years stored, {name}",
+                f"{1000 * ten:.1f} ms",
+                f"{1000 * one:.1f} ms with 1 year",
+                f"{ten / one:.2f}×",
+                "1.5×",
+                ten / one < 1.5,
+            )
+
+
+def _seconds_of(database, query):
+    began = time.perf_counter()
+    assert len(database.execute(query).fetchall()) == 720
+    return time.perf_counter() - began
 
 
 def behaviour(decade):

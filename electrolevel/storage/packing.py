@@ -28,7 +28,7 @@ def unpack(packed: bytes, dtype: np.dtype[np.void], count: int) -> Records:
     """The records that `pack` was given. Raises ValueError if the bytes do not fit."""
     size = _padded(dtype.itemsize)
     least, bits, varying = np.split(np.frombuffer(packed, np.uint8), [size, size + (size + 7) // 8])
-    columns = np.flatnonzero(np.unpackbits(bits))
+    columns = np.flatnonzero(np.unpackbits(bits.reshape((size + 7) // 8)))
     varying = varying.reshape(count, len(columns))
     table = np.zeros((count, size), np.uint8)
     table[:, columns] = varying

@@ -16,10 +16,10 @@ from electrolevel.daemon.jobs.recovery import RecoveryJob
 from electrolevel.daemon.local_store import LocalStore
 from electrolevel.errors import StorageError
 from electrolevel.scans import Scan
-from electrolevel.storage import Outcome, WriteResult, open_store
+from electrolevel.storage import Outcome, WriteResult, migrations, open_store
 from electrolevel.times import format_time, to_us
 from tests.command import COMMAND
-from tests.daemon.crashes import kill_repeatedly
+from tests.daemon.crashes import kill_during_an_upgrade, kill_repeatedly
 from tests.daemon.rig import SLOT_US, polled_site, running, scans_of, values_of, wait_for
 from tests.postgres import Postgres
 from tests.programs import absent, program
@@ -29,6 +29,10 @@ def test_kill_9_loses_no_scan_that_was_reported_stored(tmp_path):
     reported, lost, verdicts = kill_repeatedly(tmp_path, kills=6, seed=1)
     assert len(reported) > 20
     assert (lost, verdicts) == (set(), {"ok"})
+
+
+def test_kill_9_during_an_upgrade_leaves_the_old_or_the_new_revision(tmp_path):
+    assert kill_during_an_upgrade(tmp_path, 0.02) in ("0003", migrations.HEAD)
 
 
 @pytest.mark.parametrize("key", ["database", "forward_to"])

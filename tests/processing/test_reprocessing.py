@@ -1,5 +1,6 @@
 import contextlib
 import itertools
+import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest import mock
@@ -241,3 +242,34 @@ def test_bookkeeping_stops_growing_however_many_cycles_run(tmp_path, history):
     site.section.pop("baseline", None)
     site.process()
     assert len(site.rotations("S1")) == 61
+
+
+def test_profile_has_the_same_digits_whatever_period_is_exported(tmp_path):
+    site = TrialSite(tmp_path, np.arange(12) * 10.0)
+    site.add(range(40), np.random.default_rng(1).normal(0, 1e-4, (40, 12)))
+    site.process()
+    whole = site.profiles()
+    for hour in (1, 17, 39):
+        assert site.profile(hour) == [row for row in whole if row["time"] == at(hour)]
+
+
+def test_sections_computed_in_processes_equal_those_computed_in_turn(
+    tmp_path, database_url, monkeypatch
+):
+    monkeypatch.setattr(scan_store, "READINGS_PER_CHUNK", 100)
+    monkeypatch.setattr(group_run, "_RECENT_SCANS", 5)
+    site = TrialSite(tmp_path, np.arange(4) * 10.0, database=database_url)
+    site.settings["sections"]["B"] = {"length_m": 30, "sensors": {"S0": 0, "S3": 30}}
+    site.add(range(60), np.random.default_rng(2).normal(0, 1e-4, (60, 4)))
+    site.process()
+    in_turn, pids, compute = site.profiles(), tmp_path / "pids", group_run.GroupRun._compute
+
+    def noted(run, span):
+        with pids.open("a") as file:
+            print(os.getpid(), file=file)
+        return compute(run, span)
+
+    monkeypatch.setattr(group_run.GroupRun, "_compute", noted)
+    assert site.process(everything=True, controls=Controls(cores=2)) == 60
+    assert set(pids.read_text().split()) > {str(os.getpid())}
+    assert_same_results(site.profiles(), in_turn)

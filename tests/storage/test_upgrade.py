@@ -11,6 +11,7 @@ from tests.released import fixtures
 from tests.released.fixtures import released_site, shown_by_release
 from tests.sites import HOUR, START
 from tests.tolerance import assert_same_results
+from tests.views import assert_views_match_exports, query
 
 
 def released_part(found, released):
@@ -180,3 +181,15 @@ def test_released_readings_can_be_corrected_and_withdrawn(tmp_path, database_url
         site.run("undo", line["id"], "--note", "a trial")
     for table in ("readings", "conflicts"):
         assert exported(site, table, released[table]) == released[table]
+
+
+def test_upgrade_fills_the_views_and_then_drops_the_old_results(tmp_path, database_url):
+    site = released_site(tmp_path, database_url)
+    site.run("status")
+    assert len(query(site, "SELECT * FROM alarm_history")) == 6
+    assert query(site, "SELECT * FROM result_formats WHERE NOT packed") != []
+    site.run("process")
+    assert_views_match_exports(site)
+    assert query(site, "SELECT * FROM result_formats WHERE NOT packed") == []
+    if database_url.startswith("sqlite"):
+        assert query(site, "PRAGMA freelist_count") == [{"freelist_count": 0}]

@@ -89,6 +89,7 @@ def decode(row: Any, base_of: Callable[[str], Records]) -> StoredBlock:
         if records["time_us"][[0, -1]].tolist() == [row.first_us, row.last_us]:
             if repeats := form.facts.get("repeats"):
                 cancel_shared(records, base_of(repeats[0]), repeats[1])
+            records.flags.writeable = False
             return StoredBlock(records, form.facts, row.settings_version)
     except (LookupError, TypeError, ValueError):
         pass

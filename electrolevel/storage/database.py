@@ -6,10 +6,10 @@ import logging
 import os
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
@@ -26,6 +26,8 @@ SILENCE_TIMEOUT_S = 30.0
 
 _LOCK_NOT_AVAILABLE = "55P03"
 _IDLE_SETTING = "idle_in_transaction_session_timeout"
+_ANSWERS, _MOST_ANSWERS = "answers", 12
+_Answer = TypeVar("_Answer")
 _BUSY_TIMEOUT_S = 30
 _WAL_LIMIT_BYTES = 32 * 2**20
 # Without these a server that vanishes from the network would hang a call for hours.
@@ -114,11 +116,13 @@ class Database:
                 connection.exec_driver_sql("BEGIN")
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ")
-            self._held.connection = connection
+            self._held.connection, connection.info[_ANSWERS] = connection, {}
+            info = connection.info
             try:
                 yield connection
             finally:
                 self._held.connection = None
+                info.pop(_ANSWERS, None)
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
@@ -187,6 +191,15 @@ class Database:
         with suppress(SQLAlchemyError), self._engine.connect() as connection:
             found += connection.scalars(_HOLDERS, {"key": lock_number})
         return " or ".join(found) or "another session"
+
+
+def asked_once(connection: sa.Connection, key: Hashable, ask: Callable[[], _Answer]) -> _Answer:
+    """The answer to a query. A snapshot cannot change, so it remembers its latest answers."""
+    answers: dict[Hashable, _Answer] = connection.info.get(_ANSWERS, {})
+    answers[key] = answer = answers.pop(key) if key in answers else ask()
+    if len(answers) > _MOST_ANSWERS:
+        del answers[next(iter(answers))]
+    return answer
 
 
 def has_journal(path: Path) -> bool:

@@ -8,6 +8,7 @@ from itertools import groupby
 import orjson
 import sqlalchemy as sa
 
+from electrolevel.storage.database import asked_once
 from electrolevel.storage.tables import channels, devices, layouts
 
 
@@ -36,7 +37,7 @@ class Layouts:
     def all(self, connection: sa.Connection) -> dict[int, Layout]:
         """Every layout by id. Call it before adding one, since a rollback would spoil the cache."""
         # Compare whole rows, because a database restored from an older copy reuses ids.
-        rows = connection.execute(self._listing).all()
+        rows = asked_once(connection, self, lambda: connection.execute(self._listing).all())
         listed, known = self._cached
         if not listed.issuperset(rows):
             known = {layout.id: layout for layout in self._load(connection)}

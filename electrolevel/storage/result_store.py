@@ -19,7 +19,7 @@ import sqlalchemy as sa
 from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage import view_rows
 from electrolevel.storage.blocks import StoredBlock, decode, encode, parse_format
-from electrolevel.storage.database import Database, insert_new
+from electrolevel.storage.database import Database, asked_once, insert_new
 from electrolevel.storage.documents import parse_json
 from electrolevel.storage.layouts import insert_for_id
 from electrolevel.storage.packing import Records
@@ -146,14 +146,17 @@ class ResultStore:
         while start < stop:
             with self._database.reading() as connection:
                 stored = _Product(connection, series_id, product)
-                rows = stored.overlapping((start, stop), limit, newest_first)
-                blocks = [_within(each, (start, stop)) for each in stored.decoded(rows)]
-            yield from (each for each in blocks if len(each.records))
-            if len(rows) < limit:
+                ask = partial(stored.overlapping, (start, stop), limit, newest_first)
+                # Several checks each want a section's newest results.
+                is_newest = newest_first and limit == 1
+                key = series_id, product, start, stop
+                blocks = asked_once(connection, key, ask) if is_newest else ask()
+            parts = (_within(each, (start, stop)) for each in blocks)
+            yield from (each for each in parts if len(each.records))
+            if len(blocks) < limit:
                 return
-            start, stop = (
-                (start, rows[-1].first_us) if newest_first else (rows[-1].last_us + 1, stop)
-            )
+            first_us, last_us = blocks[-1].records["time_us"][[0, -1]].tolist()
+            start, stop = (start, first_us) if newest_first else (last_us + 1, stop)
             limit = min(_BLOCKS_PER_QUERY, limit * 4)
 
     def envelopes(self, series_id: int, product: str, span: Span, fewest: int) -> list[StoredBlock]:
@@ -189,10 +192,21 @@ _MINE = sa.and_(
 _ENDS_INSIDE = sa.and_(
     _MINE, results.c.last_us >= sa.bindparam("start"), results.c.last_us <= sa.bindparam("last")
 )
+# The index is on a block's end, so a search is bounded by the first block that ends after the span.
+_END_BEYOND = (
+    sa.select(results.c.last_us)
+    .where(_MINE, results.c.last_us >= sa.bindparam("last"))
+    .order_by(results.c.last_us)
+    .limit(1)
+    .correlate(None)
+    .scalar_subquery()
+)
 _BLOCKS = (
-    sa.select(results, result_formats.c.document)
+    sa.select(*(each for each in results.c if each.name != "envelopes"), result_formats.c.document)
     .join(result_formats, result_formats.c.id == results.c.format_id)
-    .where(_ENDS_INSIDE)
+    .where(_MINE, results.c.last_us >= sa.bindparam("start"))
+    .where(results.c.last_us <= sa.func.coalesce(_END_BEYOND, sa.bindparam("last")))
+    .where(results.c.first_us <= sa.bindparam("last"))
     .limit(sa.bindparam("most"))
 )
 _OLDEST_FIRST = _BLOCKS.order_by(results.c.last_us)
@@ -232,12 +246,10 @@ class _Product:
         beyond = self._run(_FIRST_HEAD, span[1], ALWAYS[1]).first()
         return int(beyond.last_us if beyond and beyond.first_us < span[1] else span[1] - 1)
 
-    def overlapping(self, span: Span, most: int, newest_first: bool = False) -> list[Any]:
+    def overlapping(self, span: Span, most: int, newest_first: bool = False) -> list[StoredBlock]:
+        """The whole blocks that reach into a span."""
         statement = _NEWEST_FIRST if newest_first else _OLDEST_FIRST
-        return list(self._run(statement, span[0], self._last_us(span), most))
-
-    def decoded(self, rows: Sequence[Any]) -> list[StoredBlock]:
-        """Consecutive rows as blocks."""
+        rows = self._run(statement, span[0], span[1] - 1, most).all()
         bases: dict[str, list[StoredBlock]] = {}
 
         def base_of(row: Any, product: str) -> Records:
@@ -249,8 +261,7 @@ class _Product:
         return [decode(row, partial(base_of, row)) for row in rows]
 
     def _other(self, product: str, span: Span) -> list[StoredBlock]:
-        other = _Product(self._connection, self._series_id, product)
-        return other.decoded(other.overlapping(span, _ALL))
+        return _Product(self._connection, self._series_id, product).overlapping(span, _ALL)
 
     def replace(self, span: Span, block: StoredBlock, encoded: _Encoded | None) -> None:
         start, stop = span
@@ -288,7 +299,7 @@ class _Product:
         ):
             return
         ends = heads[-1].last_us, heads[0].last_us
-        blocks = self.decoded(self._run(_OLDEST_FIRST, *ends, most=len(heads)).all())
+        blocks = self.overlapping((ends[0], ends[1] + 1), len(heads))
         merged = replace(blocks[0], records=np.concatenate([each.records for each in blocks]))
         self._run(_DELETE, *ends)
         self._connection.execute(results.insert(), self._rewritten(merged, new))
@@ -318,12 +329,13 @@ def _repeated_by(block: StoredBlock, products: Mapping[str, StoredBlock]) -> Rec
 
 
 def _within(block: StoredBlock, span: Span) -> StoredBlock:
-    first, last = np.searchsorted(block.records["time_us"], span)
+    first, last = block.records["time_us"].searchsorted(span)
     return StoredBlock(block.records[first:last], block.facts, block.settings_version)
 
 
 def _records_in(blocks: Sequence[StoredBlock], span: Span) -> Records:
-    found = [each.records for each in (_within(b, span) for b in blocks) if len(each.records)]
+    near = (each for each in blocks if each.records["time_us"][-1] >= span[0])
+    found = [each.records for each in (_within(b, span) for b in near) if len(each.records)]
     if len(found) == 1:
         return found[0]
     return np.concatenate(found) if found else np.zeros(0, [("time_us", "<i8")])

@@ -25,7 +25,7 @@ from electrolevel.daemon.workers import Timetable, Worker
 from electrolevel.errors import ElectrolevelError, InputError, StorageError
 from electrolevel.scans import Scan
 from electrolevel.storage.notes import HEALTH
-from electrolevel.storage.site_store import open_server
+from electrolevel.storage.site_store import note_before_upgrade, open_server
 from electrolevel.times import format_duration
 
 _log = logging.getLogger(__name__)
@@ -83,6 +83,9 @@ class Daemon:
         return self._site_file.site
 
     def _last_clock(self) -> dict[str, object] | None:
+        # Polling must not wait for a migration. The first job that needs the database makes it.
+        if (old := note_before_upgrade(self._local_store.path, self._site.id, HEALTH)) is not None:
+            return old.get("clock")
         # A database from a newer release raises InputError, which stops the daemon. If it is only
         # unavailable, the daemon starts and scans wait in the buffer.
         try:

@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import time
 
 import sqlalchemy as sa
 
@@ -12,6 +13,7 @@ from electrolevel.storage.tables import result_formats, results
 
 _log = logging.getLogger(__name__)
 
+_CHECKPOINT_ATTEMPTS = 60
 _OLD_FORMATS = sa.select(result_formats.c.id).where(~result_formats.c.packed)
 _OLD_BLOCKS = sa.select(results.c.last_us).where(results.c.format_id.in_(_OLD_FORMATS))
 
@@ -51,4 +53,10 @@ def _vacuum(database: Database) -> None:
         if shutil.disk_usage(database.path).free < 2 * (pages - free) * size + RESERVE_BYTES:
             raise StorageError(f"{database.name}: too little room to rewrite it")
         connection.exec_driver_sql("VACUUM")
-        connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+        # The file shrinks when the log is copied into it, which another writer may have begun.
+        for _ in range(_CHECKPOINT_ATTEMPTS):
+            is_busy = connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").scalar()
+            if not is_busy:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").all()
+                return
+            time.sleep(0.5)

@@ -1,12 +1,16 @@
 """Opens a site's database, and notices when it is new although the site has logged before."""
 
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
 from electrolevel.config import Site
+from electrolevel.errors import StorageError
 from electrolevel.storage.backup import BackupFolder
 from electrolevel.storage.database import Database
-from electrolevel.storage.notes import INCOMPLETE, RENAMED_FROM
+from electrolevel.storage.migrations import REVISIONS
+from electrolevel.storage.notes import INCOMPLETE, RENAMED_FROM, Notes
+from electrolevel.storage.schema import revision_of
 from electrolevel.storage.store import Store, open_store, site_names
 from electrolevel.text import file_name_for
 
@@ -27,6 +31,22 @@ def open_site_store(site: Site) -> Store:
         with suppress(OSError):
             (site.state / f"opened-{file_name_for(site.id)}").touch()
     return store
+
+
+def note_before_upgrade(path: Path, site: str, name: str) -> dict[str, Any] | None:
+    """A note of a SQLite file that has yet to be migrated, which can take minutes.
+
+    Gives None if no migration is due, and an empty note if the site has none.
+    """
+    if not path.is_file():
+        return None
+    with suppress(StorageError), closing(Database(f"sqlite:///{path}")) as database:
+        with database.reading() as connection:
+            if revision_of(connection) not in REVISIONS[:-1]:
+                return None
+        site_id = site_names(database).get(site)
+        return (site_id and Notes(database, site_id).get(name)) or {}
+    return None
 
 
 def former_name(database: Database, site: Site) -> str | None:

@@ -6,7 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from electrolevel.storage import forwarding, open_store
+from electrolevel.storage import forwarding, open_store, schema
+from tests.daemon.rig import running, scans_of, wait_for
 from tests.released import fixtures
 from tests.released.fixtures import released_site, shown_by_release
 from tests.sites import HOUR, START
@@ -193,3 +194,19 @@ def test_upgrade_fills_the_views_and_then_drops_the_old_results(tmp_path, databa
     assert query(site, "SELECT * FROM result_formats WHERE NOT packed") == []
     if database_url.startswith("sqlite"):
         assert query(site, "PRAGMA freelist_count") == [{"freelist_count": 0}]
+
+
+def test_daemon_polls_while_the_upgrade_is_under_way(tmp_path, monkeypatch, polled):
+    site = released_site(tmp_path)
+    site.devices["live"] = {"driver": "loopback", "channels": {"L": {"value": 1}}}
+    site.settings["schedule"] = {"poll": "50ms"}
+
+    def slow_backup(*arguments, write=schema.write_backup):
+        wait_for(lambda: len(polled["live"]) > 3, 60)
+        write(*arguments)
+
+    monkeypatch.setattr(schema, "write_backup", slow_backup)
+    with running(site):
+        wait_for(lambda: any(tmp_path.glob("backups/before-upgrade-*.db")))
+    with site.open() as store:
+        assert len(scans_of(store, "L")) == len(polled["live"]) > 3

@@ -10,6 +10,7 @@ import orjson
 from numpy.typing import NDArray
 
 from electrolevel.errors import DamagedResults
+from electrolevel.spans import ALWAYS, Span
 from electrolevel.storage.envelopes import RECORDS_PER_ENVELOPE, envelope_type, envelopes_of
 from electrolevel.storage.packing import Records, cancel_shared, pack, unpack
 
@@ -26,7 +27,7 @@ class StoredBlock:
 
     Two facts concern storage. `plotted` names the columns that get envelopes. `repeats` is another
     product with some fields that mostly equal these records' own, and are then stored only once.
-    That product must be saved for the same span, in the same call.
+    That product must be saved in the same call, with a record at each of these times.
     """
 
     records: Records
@@ -78,8 +79,8 @@ def encode(block: StoredBlock, base: Records | None) -> tuple[str, list[dict[str
     ]
 
 
-def decode(row: Any, base_of: Callable[[str], Records]) -> StoredBlock:
-    """A stored row as a block. `base_of` gives another product's records in the row's span."""
+def decode(row: Any, base_of: Callable[[str], Records], span: Span = ALWAYS) -> StoredBlock:
+    """A stored row's records in a span. `base_of` gives another product's, of the same times."""
     try:
         form = parse_format(row.document)
         if form.is_packed:
@@ -87,6 +88,7 @@ def decode(row: Any, base_of: Callable[[str], Records]) -> StoredBlock:
         else:
             records = np.frombuffer(row.records, form.records)
         if records["time_us"][[0, -1]].tolist() == [row.first_us, row.last_us]:
+            records = records[slice(*records["time_us"].searchsorted(span))]
             if repeats := form.facts.get("repeats"):
                 cancel_shared(records, base_of(repeats[0]), repeats[1])
             records.flags.writeable = False

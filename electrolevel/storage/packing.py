@@ -40,16 +40,16 @@ def cancel_shared(records: Records, base: Records, fields: Sequence[str]) -> Non
     """XOR some fields, in place, with those of the base's records at the same times.
 
     What the two have in common becomes zeros, which take no room. Doing it again undoes it.
+    Raises LookupError if the base lacks one of the times.
     """
-    if not len(base):
-        return
-    if np.array_equal(base["time_us"], records["time_us"]):
-        rows: tuple[slice | NDArray[np.intp], ...] = slice(None), slice(None)
-    else:
-        rows = np.intersect1d(records["time_us"], base["time_us"], True, return_indices=True)[1:]
+    rows: slice | NDArray[np.intp] = slice(None)
+    if not np.array_equal(base["time_us"], records["time_us"]):
+        rows = base["time_us"].searchsorted(records["time_us"])
+        if (base["time_us"][rows] != records["time_us"]).any():
+            raise LookupError("a record has no counterpart in the product that it repeats")
     for name in fields:
         bits = f"<u{records[name].itemsize}"
-        records[name].view(bits)[rows[0]] ^= base[name].view(bits)[rows[1]]
+        records[name].view(bits)[...] ^= base[name].view(bits)[rows]
 
 
 def _padded(size: int) -> int:

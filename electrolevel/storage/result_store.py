@@ -284,8 +284,8 @@ class _Product:
         row = self._run(_OLDEST_FIRST, last_us, last_us).one()
         kept = max(span[0], row.first_us), min(span[1], row.last_us + 1)
         # The product that it repeats is no longer the same outside this part.
-        block = decode(row, lambda product: _records_in(self._other(product, kept), kept))
-        return self._rewritten(_within(block, kept), new)
+        block = decode(row, lambda product: _records_in(self._other(product, kept), kept), kept)
+        return self._rewritten(block, new)
 
     def _compact_small_blocks(self, stop: int, new: StoredBlock) -> None:
         # Scheduled cycles leave blocks of one record, which would make a long history slow to read.

@@ -273,3 +273,14 @@ def test_sections_computed_in_processes_equal_those_computed_in_turn(
     assert site.process(everything=True, controls=Controls(cores=2)) == 60
     assert set(pids.read_text().split()) > {str(os.getpid())}
     assert_same_results(site.profiles(), in_turn)
+
+
+def test_profiles_whose_rotations_are_gone_are_refused_and_not_read_as_zero(tmp_path):
+    site = TrialSite(tmp_path, [0, 50, 100])
+    site.add([0, 1], [[0] * 3, [1e-3] * 3])
+    site.process()
+    with site.open() as store, store.database.writing() as connection:
+        connection.exec_driver_sql("DELETE FROM results WHERE product = 'rotations'")
+    assert "stored results are damaged" in site.run("export", "profiles", status=1).err
+    site.run("process", "--all")
+    assert float(site.profile(1)[-1]["deflection_mm"]) == pytest.approx(100)

@@ -124,7 +124,7 @@ def importer(path, build):
         # Drafting a site is slower, so it gets only some of the inputs.
         if len(data) % 8 == 0:
             with suppress(InputError):
-                read_columns(path)
+                read_columns([path])
 
     return run
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from electrolevel.amending.editor import Editor
     from electrolevel.config import SiteFile
+    from electrolevel.importing.layouts.blocks import Block
     from electrolevel.importing.parsing.inspection import ImportOptions
     from electrolevel.importing.summary import Summary
     from electrolevel.storage import Store
@@ -141,9 +142,10 @@ def import_files(
         store, seed_from = _stores(stack, site_file, dry_run)
         editor = Editor(site_file.site, store, amend_options.author(by), Words("en"))
         kind, used = Kind.REPLACEMENT if replace else Kind.IMPORT, []
+        earlier: dict[Block, str] | None = {} if len(files) > 1 else None
         for path in files:
             signed = editor.signed(kind, note, needs_note=False)
-            summaries = _import(path, encoding, sheet, chosen, editor, signed, seed_from)
+            summaries = _import(path, encoding, sheet, chosen, editor, signed, seed_from, earlier)
             _print(summaries, site_file.site.zone, dry_run)
             used.append(bool(summaries) and all(map(_is_used, summaries)))
     if dry_run:
@@ -196,6 +198,7 @@ def _import(
     editor: Editor,
     signed: Amendment,
     seed_from: Store | None,
+    earlier: dict[Block, str] | None,
 ) -> list[Summary]:
     """Import one file, or say why it cannot be used and give no summary."""
     from electrolevel.importing.importer import import_file
@@ -212,6 +215,7 @@ def _import(
                 sheet=sheet,
                 encoding=encoding,
                 seed_from=seed_from,
+                earlier=earlier,
             )
     except InputError as error:
         print_message(str(error))

@@ -23,11 +23,12 @@ from electrolevel.importing.formats.mixed_array import (
     has_commented_header,
     is_mixed_array,
 )
-from electrolevel.importing.formats.sheets import Sheets
 from electrolevel.importing.formats.table import RawTable
-from electrolevel.importing.layouts.named_blocks import may_be_instruments
+from electrolevel.importing.layouts.block_names import check_merging, names_read
+from electrolevel.importing.layouts.blocks import Block
+from electrolevel.importing.layouts.dates_across import DatesAcross
 from electrolevel.importing.layouts.reshaped_table import ReshapedTable
-from electrolevel.importing.layouts.reshaping import headings_of, reshaped
+from electrolevel.importing.layouts.reshaping import Reshaped, headings_of
 from electrolevel.importing.parsing.column_mapping import ColumnMapping
 from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
 from electrolevel.importing.parsing.options import with_all_doubts
@@ -57,6 +58,7 @@ def import_file(
     encoding: str | None = None,
     name: str | None = None,
     seed_from: Store | None = None,
+    earlier: dict[Block, str] | None = None,
 ) -> list[Summary]:
     """Store a file's readings, and give a summary for each of its sheets or arrays.
 
@@ -65,10 +67,12 @@ def import_file(
 
     `signed` is an amendment of the kind `IMPORT` or `REPLACEMENT`, with its author and note. `name`
     is what messages call the file, by default its path. For a dry run, `store` is a `scratch_store`
-    and `seed_from` the real one, which is only read.
+    and `seed_from` the real one, which is only read. Calls that share an `earlier`, empty at
+    first, refuse a file whose channels an earlier one filled from another instrument.
     """
     checksums: list[str] = []
-    headings = partial(headings_of, partial(headings_for, ColumnMapping(site, options.device)))
+    mapping = ColumnMapping(site, options.device)
+    headings = partial(headings_of, partial(headings_for, mapping), mapping)
     summaries: list[Summary] = []
     reasons: list[str] = []
     with open_contents(path, name, lambda f: checksums.append(records.checksum_of(f))) as contents:
@@ -79,13 +83,19 @@ def import_file(
         archive = ArchiveSummary(
             name or str(path), refused=contents.refusals, left_out=contents.left_out
         )
+        if signed.kind is Kind.REPLACEMENT:
+            earlier = None
+        elif earlier is None and len(contents.members) > 1:
+            earlier = {}
         for member in contents.members:
             with ExitStack() as stack:
                 try:
                     tables, notes = stack.enter_context(
                         open_member(member, headings, encoding, sheet)
                     )
-                    inspections = _inspect(member.name, tables, notes, site, options, progress)
+                    inspections = _inspect(
+                        member.name, tables, notes, site, options, progress, earlier
+                    )
                 except InputError as error:
                     if may_hold_readings(member, error):
                         archive.refused.append((member.name, str(error)))
@@ -119,25 +129,21 @@ def _inspect(
     site: Site,
     options: ImportOptions,
     progress: Progress,
+    earlier: dict[Block, str] | None,
 ) -> list[FileInspection]:
     """Inspect all the tables of one file, and add to `notes` what is left out of them."""
+    mapping = ColumnMapping(site, options.device)
+    shapes: dict[RawTable, Reshaped] = {}
 
     def inspect(options: ImportOptions) -> tuple[list[FileInspection], list[str]]:
         inspections, said = [], []
         for table in tables:
-            parts, left_out = parts_of(table, site, options)
+            parts, left_out = parts_of(table, site, options, shapes)
             said += left_out
             for part in parts:
                 inspections.append(FileInspection(*part, progress))
                 if isinstance(part[0], ReshapedTable):
                     inspections[-1].notes[:0] = part[0].notes()
-                elif isinstance(table, Sheets) and may_be_instruments(
-                    [each.name for each in table.sheets]
-                ):
-                    said.append(
-                        "these sheets fill the same channels. If each is of another instrument, "
-                        "withdraw this import and begin each `column` with its sheet's name"
-                    )
         return inspections, said
 
     try:
@@ -149,6 +155,14 @@ def _inspect(
     notes += said
     if len(tables) > 1:
         _refuse_rival_sheets(name, site, tables, inspections)
+    names: dict[Block, str] = {}
+    for shape in shapes.values():
+        if not isinstance(shape.table, DatesAcross):
+            alone = earlier is None and len(tables) == 1
+            names |= names_read(shape.blocks.for_naming if alone else shape.blocks.whole, mapping)
+    notes += check_merging(earlier or {}, names, mapping)
+    if earlier is not None:
+        earlier |= names
     return inspections
 
 
@@ -180,13 +194,22 @@ def _say_once_what_is_lacking(summaries: list[Summary]) -> None:
 
 
 def parts_of(
-    table: RawTable, site: Site, options: ImportOptions
+    table: RawTable,
+    site: Site,
+    options: ImportOptions,
+    shapes: dict[RawTable, Reshaped] | None = None,
 ) -> tuple[list[tuple[RawTable, Site, ImportOptions]], list[str]]:
-    """The arguments of each `import_table` that a file needs, and remarks on what is left out."""
-    find = partial(headings_for, ColumnMapping(site, options.device))
-    if is_mixed_array(table) and not (has_commented_header(table) and find(table)):
+    """The arguments of each `import_table` that a file needs, and remarks on what is left out.
+
+    `shapes` keeps the table's layout for later calls.
+    """
+    mapping = ColumnMapping(site, options.device)
+    if is_mixed_array(table) and not (has_commented_header(table) and headings_for(mapping, table)):
         return arrays_for_devices(table, site, options)
-    return [(reshaped(table, find), site, options)], []
+    shapes = {} if shapes is None else shapes
+    if table not in shapes:
+        shapes[table] = Reshaped(table, options, mapping)
+    return [(shapes[table].for_site(mapping), site, options)], []
 
 
 def import_table(

@@ -80,7 +80,7 @@ def draft_site(
         sheet: The only sheet to read of each source.
         options: Which column has the time, and what it counts, if that is in doubt.
     """
-    files = {path: read_columns(path, encoding, sheet, options) for path in sources}
+    files = read_columns(sources, encoding, sheet, options)
     messages = [f"{path}: {note}." for path, file in files.items() for note in file.notes]
     columns = _distinct([file.columns for file in files.values()])
     pairs: dict[str, FileColumn] = {}

@@ -47,6 +47,14 @@ TIMES = {
     "mixed spellings": (hours("7:30", "1705"), USUAL),
     "2400": (hours("0000", "2400"), ("2024-03-14T03:00:00", "2024-03-16T03:00:00")),
     "hour 24": (hours("1", "24"), ("2024-03-14T04:00:00", "2024-03-16T03:00:00")),
+    "read at": (hours("0730", "1705", "Lido às"), USUAL),
+    "date with its hour": (table("ID;MESS_DATUM", "44;2024031407", "44;2024031517"), ON_THE_HOUR),
+    "a and p": (hours("7:30 a", "5:05 p", "Time"), USUAL),
+    **{name: (hours("0730", "1705", name), AS_UTC) for name in ("Time (Z)", "Time Zulu", "Time_Z")},
+    **{
+        name: (hours("06:30", "16:05", name), USUAL)
+        for name in ("Hora (horário de Manaus)", "Horário de Cuiabá", "Time (-04:00)")
+    },
     "zulu": (hours("0730Z", "1705Z"), AS_UTC),
     "unknown heading": (hours("0730", "1705", "Hora da visita"), USUAL),
     "survey": (table("Survey Date;Survey Time", "2024-03-14;0730", "2024-03-15;1705"), USUAL),
@@ -278,6 +286,10 @@ LAYOUTS = {
             ("the date below", ";P1;;P2;\nData;T;U;T;U"),
         )
     },
+    "headings wrapped over two rows": (
+        f"\tTemp\tHi\tLow\t\nDate\tOut\tTemp\tTemp\tBar\n{FIRST}\t1\t3\t5\t7\n{SECOND}\t2\t4\t6\t8\n",
+        {"Temp Out": [1, 2], "Hi Temp": [3, 4], "Low Temp": [5, 6], "Bar": [7, 8]},
+    ),
     "a sheet for each": (workbook(sheets=_SHEETS), BOTH),
     "across": (f"Sensor;{FIRST};{SECOND}\nP1;1,5;2,5\nP2;3,5;4,5\n", BARE),
     "across, as counts of days": ("Sensor,45365,45366\nP1,1.5,2.5\nP2,3.5,4.5\n", BARE),

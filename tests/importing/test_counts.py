@@ -12,6 +12,7 @@ from tests.importing.dam import Dam
         ("Data;Hora;A\n45362;10:30;1\n", [], "2024-03-11T13:30:00"),
         ("date,A\n45362,1\n", [], "2024-03-11T03:00:00"),
         ("time,A\n43900,1\n", ["--time-count", "days1904"], "2024-03-11T03:00:00"),
+        ("time,A\n1911111111,1\n", ["--time-count=unix"], "2030-07-24T08:11:51"),
         ("time,A\n1700000000.5,1\n", [], "2023-11-14T22:13:20.500000"),
         ("time,A\n1700000000000,1\n", [], "2023-11-14T22:13:20"),
         ("t,A\n999999999,1\n", ["--time-count=unix", "--time-column=t"], "2001-09-09T01:46:39"),
@@ -24,7 +25,7 @@ def test_time_that_is_a_count(tmp_path, content, options, utc):
 
 
 @pytest.mark.parametrize(
-    "content", ["time,A\n36000,1\n36600,2\n", "time (s),A\n36000.5,1\n", "time,A\n2024031210,1\n"]
+    "content", ["time,A\n36000,1\n36600,2\n", "time (s),A\n36000.5,1\n", "time,A\n2024131210,1\n"]
 )
 def test_number_that_may_be_something_else_is_refused(tmp_path, content):
     assert "--time-count" in Dam(tmp_path).take(content, status=2).err

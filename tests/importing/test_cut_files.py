@@ -5,6 +5,8 @@ import gzip
 import io
 import lzma
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -76,3 +78,27 @@ def test_cut_workbook_or_archive_is_refused_before_any_row_is_read(kind):
             open_member(contents.members[0], lambda table: None),
         ):
             pass
+
+
+def test_cut_files_and_huge_archives_are_answered_within_1_gb(tmp_path):
+    dam, megabyte = Dam(tmp_path), bytes(2**20)
+    contents = [each[: len(each) // 2] for each in PACKED_FILES.values()]
+    # Each unpacks to 2 GB.
+    contents += [pack(megabyte) * 2048 for pack in (gzip.compress, bz2.compress, lzma.compress)]
+    paths = [dam.write(content, f"file{at}") for at, content in enumerate(contents)]
+    capped = (
+        "import resource, runpy; resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9));"
+        "runpy.run_module('electrolevel', run_name='__main__')"
+    )
+    finished = subprocess.run(
+        [sys.executable, "-c", capped, "import", "-c", dam.config, *paths],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=False,
+    )
+    assert finished.returncode == 2
+    assert finished.stderr.count("damaged or incomplete") == len(PACKED_FILES)
+    assert finished.stderr.count("unpacks to over") == 3
+    assert not dam.scans()

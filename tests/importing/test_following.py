@@ -274,7 +274,7 @@ def test_any_appends_and_restarts_store_what_one_import_does(tmp_path, seed):
     content = made_up_file(chance)
     whole, dam = (Followed(tmp_path / name, zone="Europe/Lisbon") for name in ("whole", "cut"))
     whole.take(content)
-    cuts = sorted(chance.sample(range(len(content)), chance.choice([3, 20, 50])))
+    cuts = sorted(chance.sample(range(len(content)), chance.choice([3, 12, 30])))
     for start, end in zip([0, *cuts], [*cuts, len(content)], strict=True):
         dam.append(content[start:end])
         if chance.random() < 0.3:

@@ -4,6 +4,7 @@ import re
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice, pairwise
@@ -15,11 +16,12 @@ from electrolevel.importing.drafting.array_devices import array_devices
 from electrolevel.importing.drafting.list_headings import Role, role_of
 from electrolevel.importing.drafting.list_layout import list_headings
 from electrolevel.importing.formats.delimited import MOST_COLUMNS
-from electrolevel.importing.formats.detection import Headings, open_tables
+from electrolevel.importing.formats.detection import open_tables
 from electrolevel.importing.formats.mixed_array import ArrayId, has_commented_header, is_mixed_array
 from electrolevel.importing.formats.table import RawTable, quoted
-from electrolevel.importing.layouts.named_blocks import file_stem, may_be_instruments
-from electrolevel.importing.layouts.reshaping import headings_of, reshaped
+from electrolevel.importing.layouts.block_names import drafted_names
+from electrolevel.importing.layouts.blocks import Block
+from electrolevel.importing.layouts.reshaping import Reshaped, headings_of
 from electrolevel.importing.parsing.column_mapping import (
     ColumnMapping,
     fold,
@@ -33,25 +35,24 @@ from electrolevel.importing.parsing.instruments import (
     NameWatch,
     Naming,
     looks_like_a_code,
+    may_head_names,
     mentions_an_instrument,
+    name_columns,
 )
 from electrolevel.importing.parsing.numbers import is_number, unbracketed
 from electrolevel.importing.parsing.options import Doubt, ImportOptions
 from electrolevel.importing.parsing.remarks import is_prose
 from electrolevel.importing.parsing.row_blocks import top_rows
+from electrolevel.importing.parsing.series import are_listed_in_runs, are_read_in_turn, lie_apart
 from electrolevel.importing.parsing.time_columns import TimeColumns, TimeRules
+from electrolevel.importing.parsing.time_evidence import unclaimed_hours
 from electrolevel.importing.summary import MOST_NAMED, listed
 
 _ROWS_SAMPLED = 1000
 _ROWS_OF_A_NAME = 10
 _ROW_NUMBER = re.compile(r"#|record|rec|recnum|no\.?|n[o°]|index|item|row|linha|seq")
-_NOT_AN_INSTRUMENT = re.compile(
-    r"turno|shift|equipe|team|stat(us|e)|flag|qual|_cd|situa|condi|estado|tempo|clima|weather"
-    r"|leiturista|opera[dt]or|respons|observer|t[eé]cnic|unit|unidade|tipo|type",
-    re.IGNORECASE,
-)
+_HOLDS_HOURS = "seems to hold times of day"
 _DEPTH = re.compile(r"(depth|prof(undidade)?|cota|elevation)\b.*", re.IGNORECASE)
-_GAP_IN_RANGES = 3
 _PLACE = re.compile(r"(lat|lon|long|latitude|longitude)\b.*")
 
 
@@ -91,33 +92,47 @@ class _Layout:
 
 
 def read_columns(
-    path: Path,
+    paths: Sequence[Path],
     encoding: str | None = None,
     sheet: str | None = None,
     options: ImportOptions | None = None,
-) -> FileColumns:
-    """The columns of a file, from all of its sheets or one. Raises InputError if it has none."""
+) -> dict[Path, FileColumns]:
+    """The columns of each file, from all of its sheets or one. Raises InputError if it has none.
+
+    The files are read together, since each may be that of one instrument.
+    """
     options = options or ImportOptions()
-    headings = partial(headings_of, partial(_headings, options))
-    with open_tables(path, headings, encoding, sheet) as (tables, notes):
-        found = FileColumns(notes=notes)
-        by_file = _named_by_their_files(tables, headings)
-        for table in tables:
-            if is_mixed_array(table) and not has_commented_header(table):
-                found.arrays |= array_devices(table, found.notes)
-            else:
-                shaped = reshaped(table, by_file=table in by_file)
-                found.columns += _columns(shaped, options, found.notes)
-    return found
+    headings = partial(headings_of, partial(_headings, options), None)
+    files: dict[Path, FileColumns] = {}
+    shapes: list[tuple[FileColumns, Reshaped]] = []
+    with ExitStack() as stack:
+        for path in dict.fromkeys(paths):
+            tables, notes = stack.enter_context(open_tables(path, headings, encoding, sheet))
+            files[path] = found = FileColumns(notes=notes)
+            for table in tables:
+                if is_mixed_array(table) and not has_commented_header(table):
+                    found.arrays |= array_devices(table, found.notes)
+                else:
+                    shapes.append((found, Reshaped(table, options)))
+        blocks = [_unnamed_blocks(shape, options, len(shapes) == 1) for _, shape in shapes]
+        names = drafted_names([block for each in blocks for block in each])
+        for (found, shape), own in zip(shapes, blocks, strict=True):
+            named = shape.named({block: names[block] for block in own})
+            found.columns += _columns(named, options, found.notes)
+    return files
 
 
-def _named_by_their_files(tables: Sequence[RawTable], headings: Headings) -> list[RawTable]:
-    """An archive's files that have the same headings, and names like those of instruments."""
-    alike: dict[tuple[str, ...], list[RawTable]] = defaultdict(list)
-    for table in tables if len(tables) > 1 else ():
-        alike[tuple(map(fold, headings(table) or ()))].append(table)
-    groups = (each for each in alike.values() if may_be_instruments(list(map(file_stem, each))))
-    return [table for group in groups for table in group]
+def _unnamed_blocks(shape: Reshaped, options: ImportOptions, is_alone: bool) -> list[Block]:
+    """The blocks of a table, unless one of its columns names their instruments."""
+    if not shape.blocks.takes_names:
+        return []
+    blocks = shape.blocks.for_naming if is_alone else shape.blocks.whole
+    if any(each.stated for each in blocks) or (is_alone and len(blocks) < 2):
+        return blocks
+    layout = _layout(shape.table, options)
+    long = layout and _stacking(shape.table, layout, _wide_columns(layout))
+    is_named = layout and long and layout.header.namings.get(long.names[0]) is not Naming.QUANTITY
+    return [] if is_named else blocks
 
 
 def described_problems(columns: Sequence[FileColumn]) -> str:
@@ -194,6 +209,11 @@ def _columns(table: RawTable, options: ImportOptions, notes: list[str]) -> list[
             'Add a row of names above the readings, with "time" above the times.'
         )
     wide = _wide_columns(layout)
+    notes += [
+        f"to import it: give --time-column {quoted(each.heading)}, if that is the time of day"
+        for each in wide.values()
+        if each.problem == _HOLDS_HOURS
+    ]
     long = _stacking(table, layout, wide)
     _refuse_profiles(table.name, layout, long)
     columns = _long_columns(table, layout, long, wide) if long else list(wide.values())
@@ -226,6 +246,7 @@ def _wide_columns(layout: _Layout) -> dict[int, FileColumn]:
     others = {*(time.columns if time else header.named_as_time), remarks_column(header.names)}
     others.update(header.named_as_remarks)
     interval_us = _interval_us([s for row in layout.sample if time and (s := time.stamp(row))])
+    hours = unclaimed_hours(header, time, layout.sample, range(len(headings))) if time else None
     columns: dict[int, FileColumn] = {}
     for at, heading in enumerate(headings):
         if not fold(heading) or at in others or (header.toa5 and fold(heading) == "record"):
@@ -237,12 +258,15 @@ def _wide_columns(layout: _Layout) -> dict[int, FileColumn]:
             problem = "heads several columns: rename them to use it"
         elif named and at in header.named_as_time and (named.sure or _are_whole(cells)):
             problem = "is headed as a time"
+        elif at == hours:
+            problem = _HOLDS_HOURS
         elif cells and (
             not any(is_number(unbracketed(c)) for c in cells) or _mostly_sentences(cells)
         ):
             problem = "holds text"
         elif _are_whole(cells) and (
             _ROW_NUMBER.fullmatch(fold(heading))
+            or heading.lower().endswith((" id", "_id"))
             or (at in header.namings and all(c.problem for c in columns.values()))
         ):
             problem = "numbers the rows or their station"
@@ -274,7 +298,7 @@ def _stacking(table: RawTable, layout: _Layout, wide: dict[int, FileColumn]) -> 
     if instruments := headed[Naming.INSTRUMENT][:1]:
         watched = dict.fromkeys(headed[Naming.STATION], Naming.STATION)
     mixed = _mixed(table, time, {at: n for at, n in watched.items() if n is not Naming.QUANTITY})
-    names = [*(instruments or mixed[:1] or _told_apart(layout, time))]
+    names = [*(instruments or mixed[:1] or _told_apart(table, layout, time, wide))]
     names += [at for at in headed[Naming.QUANTITY] + mixed * bool(instruments) if at not in names][
         :1
     ]
@@ -299,7 +323,7 @@ def _text_columns(layout: _Layout, wide: dict[int, FileColumn]) -> list[int]:
     return [
         at
         for at, column in wide.items()
-        if not _NOT_AN_INSTRUMENT.search(column.heading)
+        if may_head_names(column.heading)
         and all(at < len(cells) and is_prose(cells[at]) for cells in layout.sample)
     ]
 
@@ -314,10 +338,7 @@ def _splits_series(layout: _Layout, wide: dict[int, FileColumn], names: list[int
     if layout.header.namings.get(at) is Naming.GROUP:
         return bool(split)
     values = [each for each, column in wide.items() if not column.problem]
-    return bool(values) and any(
-        all(_lie_apart(parts, value) for value in values) or _share_times(layout, parts)
-        for parts in split
-    )
+    return bool(values) and any(lie_apart(p, values) or _share_times(layout, p) for p in split)
 
 
 def _share_times(layout: _Layout, parts: list[list[list[str]]]) -> bool:
@@ -325,20 +346,6 @@ def _share_times(layout: _Layout, parts: list[list[list[str]]]) -> bool:
     times = [{layout.time.stamp(cells) for cells in rows} for rows in parts if layout.time]
     count = sum(map(len, parts))
     return sum(map(len, times)) == count > 2 and 3 * len(set().union(*times)) <= 2 * count
-
-
-def _lie_apart(parts: list[list[list[str]]], at: int) -> bool:
-    """Whether each part's numbers keep to a range of their own, far from the others."""
-    ranges = []
-    for rows in parts:
-        cells = ["".join(row[at : at + 1]).strip().replace(",", ".") for row in rows]
-        numbers = [float(cell) for cell in cells if re.fullmatch(r"-?\d+(\.\d+)?", cell)]
-        if len(numbers) < 2:
-            return False
-        ranges.append((min(numbers), max(numbers)))
-    widest = max(high - low for low, high in ranges)
-    gaps = [above[0] - below[1] for below, above in pairwise(sorted(ranges))]
-    return min(gaps) > _GAP_IN_RANGES * widest > 0
 
 
 def _refuse_profiles(name: str, layout: _Layout, long: LongColumns | None) -> None:
@@ -374,7 +381,7 @@ def _coded_columns(layout: _Layout, wide: dict[int, FileColumn]) -> list[int]:
     return [
         at
         for at, column in wide.items()
-        if not _NOT_AN_INSTRUMENT.search(column.heading)
+        if may_head_names(column.heading)
         and all(at < len(cells) and looks_like_a_code(cells[at]) for cells in layout.sample)
     ]
 
@@ -389,15 +396,27 @@ def _mixed(table: RawTable, time: TimeColumns, namings: dict[int, Naming]) -> li
     return [at for at, watch in watches.items() if watch.mixed]
 
 
-def _told_apart(layout: _Layout, time: TimeColumns) -> list[int]:
-    """A column of text, whatever its heading, if most times have several rows that differ in it."""
+def _told_apart(
+    table: RawTable, layout: _Layout, time: TimeColumns, wide: dict[int, FileColumn]
+) -> list[int]:
+    """A column of words or whole numbers that the readings show to name their instruments."""
     rows = layout.sample
     stamps = [time.stamp(cells) for cells in rows]
-    if 3 * len(set(stamps)) > 2 * len(rows):
-        return []
     for at in set(range(min(map(len, rows), default=0))).difference(time.columns):
         names = [cells[at] for cells in rows]
-        if all(map(is_prose, names)) and len({*zip(names, stamps, strict=True)}) == len(rows):
+        shared = (
+            3 * len(set(stamps)) <= 2 * len(rows) == 2 * len({*zip(names, stamps, strict=True)})
+        )
+        if shared and all(map(is_prose, names)):
+            return [at]
+    values = [at for at, column in wide.items() if not column.problem]
+    candidates = [at for at, column in wide.items() if column.problem != _HOLDS_HOURS]
+    for at in name_columns(layout.header.names, rows, candidates, values):
+        others = [each for each in values if each != at]
+        every_row = (cells for _, cells in table.rows())
+        if are_read_in_turn(rows, time, at, others) or are_listed_in_runs(
+            every_row, time, at, others
+        ):
             return [at]
     return []
 
@@ -405,7 +424,8 @@ def _told_apart(layout: _Layout, time: TimeColumns) -> list[int]:
 def _describes(heading: str) -> bool:
     """Whether a column says where or what an instrument is, and so holds no readings."""
     roles = (Role.SECTION, Role.FACTOR, Role.SERIAL, Role.CHANNEL)
-    return role_of(heading) in roles or bool(_PLACE.fullmatch(heading.lower()))
+    is_a_role = role_of(heading) in roles and not looks_like_a_code(heading)
+    return is_a_role or bool(_PLACE.fullmatch(heading.lower()))
 
 
 def _long_columns(

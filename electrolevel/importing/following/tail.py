@@ -18,6 +18,8 @@ from electrolevel.importing.formats.signatures import refuse_unless_text
 from electrolevel.importing.formats.table import RawTable
 from electrolevel.importing.importer import import_table, parts_of
 from electrolevel.importing.layouts.dates_across import DatesAcross
+from electrolevel.importing.layouts.named_blocks import NamedBlocks
+from electrolevel.importing.layouts.reshaped_table import ReshapedTable
 from electrolevel.importing.parsing.dates import read_stamp
 from electrolevel.importing.parsing.inspection import FileInspection, ImportOptions, Progress
 from electrolevel.importing.parsing.numbers import is_number
@@ -137,7 +139,9 @@ class Tail:
         self, excerpt: Excerpt, options: ImportOptions | None = None
     ) -> tuple[RawTable, Site, ImportOptions]:
         part = parts_of(excerpt, self._site, options or self._options)[0][0]
-        if isinstance(part[0], DatesAcross):
+        # An excerpt lacks the title that its rows are under.
+        titled = isinstance(part[0], NamedBlocks) and len(part[0].names) > 1
+        if isinstance(part[0], ReshapedTable) and (titled or isinstance(part[0], DatesAcross)):
             raise InputError(
                 f"{excerpt.name}: cannot be followed, since {part[0].shape}. "
                 "Store it with `electrolevel import`."

@@ -176,9 +176,15 @@ def _found(book: Workbook, headings: Headings) -> tuple[list[RawTable], list[str
     if len(filled) == 1:
         return [Sheets(book, filled)], []
     alike: dict[tuple[str, ...], list[Sheet]] = defaultdict(list)
+    causes: list[InputError] = []
     for each in filled:
-        if found := headings(Sheets(book, [each])):
-            alike[tuple(map(fold, found))].append(each)
+        try:
+            if found := headings(Sheets(book, [each])):
+                alike[tuple(map(fold, found))].append(each)
+        except InputError as error:
+            causes.append(error)
+    if causes and not alike:
+        raise causes[0]
     if not alike:
         raise InputError(
             f"{book.name}: the sheets {_names(filled)} have none of the headings looked "
@@ -189,6 +195,7 @@ def _found(book: Workbook, headings: Headings) -> tuple[list[RawTable], list[str
     if others := [each for each in filled if not any(each in group for group in groups)]:
         names = ", ".join(quoted(each.name) for each in others)
         notes.append(f"sheets with other headings are left out: {names}")
+        notes += [str(each).removesuffix(".") for each in causes[:1]]
     return [Sheets(book, group) for group in groups], notes
 
 

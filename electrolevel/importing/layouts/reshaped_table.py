@@ -28,4 +28,5 @@ class ReshapedTable(ABC):
 
     def notes(self) -> list[str]:
         """How the source was read and what was left out of it. Complete after one pass."""
-        return [self.shape]
+        earlier = self._source.notes() if isinstance(self._source, ReshapedTable) else []
+        return [*earlier, self.shape]

@@ -1,11 +1,13 @@
 """Reads a header of two rows, in which an instrument's name spans the columns of its quantities."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise, zip_longest
 
 from electrolevel.importing.formats.table import Row, UnreadableRow
 from electrolevel.importing.layouts.reshaped_table import ReshapedTable
 from electrolevel.importing.parsing.dates import read_stamp
+from electrolevel.importing.parsing.instruments import looks_like_a_code
 from electrolevel.importing.parsing.numbers import is_number
 from electrolevel.importing.parsing.time_headings import time_headings
 
@@ -50,6 +52,25 @@ def _is_wordy(cells: list[str]) -> bool:
     )
 
 
+def _is_wrapped(pairs: list[tuple[str, str]], timed: Collection[int]) -> bool:
+    """Whether the headings are wrapped over two rows, as "Temp" is above Davis's "Out"."""
+    others = [pair for at, pair in enumerate(pairs) if at not in timed and any(pair)]
+    tops = "".join("x" if above else " " for above, _ in others)
+    below = [under for _, under in others]
+    # Units or serial numbers may stand above headings that name the sensors in full.
+    words = sum(bool(re.fullmatch(r"[A-Z][^\W\d]{2,}\.?", above)) for above, _ in others)
+    in_full = 2 * words < tops.count("x") or any(map(looks_like_a_code, below))
+    named = len(set(below)) == len(below) and in_full
+    spanning = " " in tops and any(looks_like_a_code(above) for above, _ in others)
+    return (
+        bool(timed)
+        and not any(pairs[at][0] for at in timed)
+        and ("xxx" in tops or tops == "xx")
+        and all(below)
+        and not (named or spanning)
+    )
+
+
 def _joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]] | None:
     """The headings, and what is left of the lower row. None if the rows are not such a pair."""
     if not _is_wordy(lower):
@@ -57,6 +78,8 @@ def _joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]] |
     pairs = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
     timed_above, timed_below = time_headings(upper), time_headings(lower)
     below = [cell for _, cell in pairs if cell]
+    if not timed_above and _is_wrapped(pairs, timed_below.keys()):
+        return [f"{above} {under}".strip() for above, under in pairs], []
     # A title above an ordinary header spans its columns too, but these need no telling apart.
     is_header = timed_above and sum(bool(cell) for cell, _ in pairs) > 1
     if not (is_header or len(set(below)) < len(below)):

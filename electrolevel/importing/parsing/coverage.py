@@ -12,9 +12,10 @@ from electrolevel.importing.parsing.column_mapping import (
     long_name,
     remarks_column,
 )
-from electrolevel.importing.parsing.instruments import LongColumns, NameWatch
+from electrolevel.importing.parsing.instruments import LongColumns, NameWatch, name_columns
 from electrolevel.importing.parsing.remarks import RemarksDetector
 from electrolevel.importing.parsing.row_blocks import RowBlock
+from electrolevel.importing.parsing.series import are_listed_in_runs, are_read_in_turn
 from electrolevel.importing.summary import MOST_NAMED, counted, listed
 
 _MOST_UNKNOWN = 1000
@@ -64,6 +65,21 @@ class Coverage:
         if header.long:
             return self._see_names(block, header.long)
         return block.rows, {source.device for source in block.column_sets}
+
+    def refuse_unheaded_names(self, block: RowBlock) -> None:
+        """Raise InputError if the readings show that a column of a wide table names instruments."""
+        header, values = block.header, block.header.value_columns
+        rows, unread = [cells for _, cells in block.rows], self.unread(block)
+        is_wide = not header.long and not header.toa5
+        for at in name_columns(header.names, rows, unread, values) if is_wide else ():
+            tests = (are_read_in_turn, are_listed_in_runs)
+            if any(test(rows, block.time, at, values) for test in tests):
+                line, cells = next(row for row in block.rows if row[1][at] != rows[0][at])
+                raise self._merging(block, line, cells, at)
+
+    def unread(self, block: RowBlock) -> list[int]:
+        """The columns of a block that are no part of its time, and that no channel reads."""
+        return sorted(self._columns[tuple(block.header.names)].unread)
 
     def check(self) -> None:
         """Raise InputError if the rows are all for other channels."""

@@ -40,7 +40,7 @@ _CLOCK = re.compile(
     r"(?P<hour>\d\d?)"
     r"(?:[:h](?P<minute>\d\d)(?:(?::|min|m)(?P<second>\d\d)(?:[.,:](?P<part>\d+))?s?|min|m)?|h)?"
     r"(?:(?<=\d)\s?(?:h|hs|hrs?)\b|(?<=h)(?:s|rs?)\b)?"
-    r"\s*(?:(?P<half>[ap])(?:\.?\s?m\b\.?|(?<=\d[ap])\b))?\s*(?P<utc>z|utc|gmt)?"
+    r"\s*(?:(?P<half>[ap])(?:\.?\s?m\b\.?|(?<=\d[ap])\b|(?<=\d [ap])$))?\s*(?P<utc>z|utc|gmt)?"
     rf"(?P<zone>(?<=\s)(?:{'|'.join(ABBREVIATIONS)})\b)?"
     r"\s*(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d)(?::(?P<seconds>\d\d))?)?)?"
     r"(?P<rest>,?\s.*|(?<=\s)\d.*)?",
@@ -51,7 +51,9 @@ _NO_COLON = re.compile(
     r"^(\d+[-/.]\w+[-/.]\d+[ T_]+)(?:(\d\d)(\d\d)|(\d\d)\.(\d\d))(?:\.?(\d\d))?(?![\d.:,])"
 )
 _DOTTED_CLOCK = re.compile(r"^(\d\d?)\.(\d\d)\.(\d\d)(?![\d.])")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d\d)(\d\d)(\d\d)?(?!\d))?(\D.*)?")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d\d)(?:(\d\d)(\d\d)?(?!\d)|$))?(\D.*)?"
+)
 
 
 class Day(NamedTuple):
@@ -117,7 +119,7 @@ def _searched_stamp(text: str) -> Stamp | None:
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
     if text[:8].isdigit() and (compact := _COMPACT.fullmatch(text)):
         year, month, day_of_month, hour, minute, second, rest = compact.groups("")
-        time = f" {hour}:{minute}:{second or '00'}" if hour else ""
+        time = f" {hour}:{minute or '00'}:{second or '00'}" if hour else ""
         text = f"{year}-{month}-{day_of_month}{time}{rest}"
     if bare := _NO_COLON.match(text):
         text = f"{bare[1]}{':'.join(filter(None, bare.groups()[1:]))}{text[bare.end() :]}"

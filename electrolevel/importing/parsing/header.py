@@ -124,7 +124,7 @@ class Header:
         # A row of units may repeat the endings of channels' headings, but it names no instrument.
         spare = naming or [at for at in rest if at not in endings and names[at].strip()]
         distinct = len({fold(names[at]) for at in endings}) == len(endings)
-        may_be_stacked = self.named_as_time and distinct and spare and not self.toa5
+        may_be_stacked = (self.named_as_time or sure) and distinct and spare and not self.toa5
         if may_be_stacked and set(endings) - wanted and (sure or not wanted):
             values = [(at, names[at].strip()) for at in rest if at in endings or at in wanted]
             return LongColumns((spare[0], *quantity), tuple(values))

@@ -79,6 +79,9 @@ class FileInspection:
         for block in self.blocks("checking", checked):
             from_logger = from_logger or block.header.toa5
             rows, devices = self.coverage.see(block)
+            if options.attended and not self._days:
+                self.times.refuse_unclaimed_hours(block, self.coverage.unread(block))
+                self.coverage.refuse_unheaded_names(block)
             for device in devices:
                 self.clock(block, device)
             numbers.see(rows, block.header.value_columns, block.columns_of_times)
@@ -235,6 +238,7 @@ class FileInspection:
         self.notes += filter(None, ["; ".join(said), self.numbers.note])
         self.notes += self.coverage.left_out()
         if self._local_days and not self._options.timezone:
+            self.notes += self.times.zone_doubts()
             for line, title in checked.zone_titles.first[:1]:
                 self.notes.append(
                     f"line {line}, {title}, may give a time zone, but titles are not applied. If "

@@ -1,13 +1,14 @@
 """Recognises what names an instrument or a quantity, where each row is for only one."""
 
 import re
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
 
 from electrolevel.importing.parsing.dates import Day, Stamp
 from electrolevel.importing.parsing.numbers import is_number
-from electrolevel.importing.parsing.remarks import plain_words
+from electrolevel.importing.parsing.remarks import heads_remarks, is_prose, plain_words
 
 INSTRUMENT_WORDS = (
     r"sensor(es|s)?|instrumentos?|instruments?|ele[ct]+ronivel|electrolevel|piezometro|piezometer"
@@ -30,7 +31,8 @@ class Naming(Enum):
 
 _NAMINGS = {
     Naming.INSTRUMENT: rf"({INSTRUMENT_WORDS}|channel|canal)+",
-    Naming.STATION: r"station|stn|estacao|estacion|posto|site|monitoringlocation|point|ponto|marco",
+    Naming.STATION: r"stations?|stn|estacao|estacion|posto|site|monitoringlocation|point|ponto"
+    r"|marco",
     Naming.GROUP: r"barragem|dam|dique|usina|estrutura|structure|secao|section|bloco|setor|galeria",
     Naming.QUANTITY: r"parameter|parametro|variable|variavel|quantity|grandeza|element|measurand"
     r"|axis|eixo|component|componente",
@@ -41,7 +43,14 @@ _LABEL = re.compile(
     r"|of|monitoring|monitoramento|observation|observacao|measur(ing|ement)|medicao|controle?"
 )
 _UNSURE = {"id", "name", "nome", "tag", "code", "codigo", "identificacao", "label"}
+_NOT_AN_INSTRUMENT = re.compile(
+    r"turno|shift|equipe|team|stat(us|e)|flag|qual|_cd|situa|condi|estado|tempo|clima|weather"
+    r"|leiturista|opera[dt]or|respons|observer|t[eé]cnic|unit|unidade|tipo|type",
+    re.IGNORECASE,
+)
+_WHOLE = re.compile(r"\d+([.,]0)?")
 _MOST_NAMES = 1000
+_MOST_NAME_COLUMNS = 4
 _VALUE_WORDS = {"value", "valor", "reading", "leitura"}
 _STATISTIC = re.compile(
     r"(valor |value )?(m[ai][xn](im[oa]s?|imum)?|medi[ao]s?|mean|average|avg|mediana?|tota(l|is)"
@@ -126,6 +135,33 @@ def mentions_an_instrument(heading: str) -> bool:
     """Whether any word of a heading is one for an instrument or a station."""
     pattern = f"{INSTRUMENT_WORDS}|{_NAMINGS[Naming.STATION]}"
     return any(re.fullmatch(pattern, word) for word in plain_words(heading))
+
+
+def may_head_names(heading: str) -> bool:
+    """False for the heading of a person, a shift, a status or the like."""
+    return not _NOT_AN_INSTRUMENT.search(heading)
+
+
+def name_columns(
+    headings: Sequence[str],
+    rows: Sequence[list[str]],
+    among: Iterable[int],
+    values: Collection[int],
+) -> list[int]:
+    """The first few columns that may name instruments, as they hold words or whole numbers."""
+    found = []
+    for at in among:
+        heading = headings[at]
+        if not may_head_names(heading) or heads_remarks(heading) or looks_like_a_code(heading):
+            continue
+        cells = {"".join(cells[at : at + 1]).strip() for cells in rows} - {""}
+        has_unit = re.search(r"[(\[]", heading)
+        fits = (is_prose(cell) or (not has_unit and _WHOLE.fullmatch(cell)) for cell in cells)
+        if cells and any(each != at for each in values) and all(fits):
+            found.append(at)
+        if len(found) == _MOST_NAME_COLUMNS:
+            break
+    return found
 
 
 def heads_a_value(heading: str) -> bool:

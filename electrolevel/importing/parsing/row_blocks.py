@@ -28,7 +28,7 @@ _LABELS_LOOKED_AT = 8
 _FIRST_COLUMN = TimeColumns({Part.DATE: 0}, TimeRules())
 # The USGS's RDB files give each column's width and type below its heading.
 _COLUMN_FORMAT = re.compile(r"\d*[sdn]")
-_ZONE_STATED = re.compile(r"time[ _]?zone|\bfuso\b|\b(utc|gmt)\b", re.IGNORECASE)
+ZONE_STATED = re.compile(r"time[ _]?zone|\bfuso\b|\b(utc|gmt)\b", re.IGNORECASE)
 _FEWEST_TO_COMPARE, _MOST_TO_COMPARE = 3, 20
 
 
@@ -206,7 +206,7 @@ class BlockReader:
             self._reject(line, (time or _FIRST_COLUMN).fault(cells))
         else:
             self._summary.skipped.add(line)
-        if header is None and _ZONE_STATED.search(
+        if header is None and ZONE_STATED.search(
             title := " ".join(cells[:_LABELS_LOOKED_AT])[:200]
         ):
             self._summary.zone_titles.add(line, quoted(title))

@@ -25,7 +25,7 @@ from electrolevel.importing.parsing.hours import (
     readings_of,
 )
 from electrolevel.importing.parsing.numeric_times import read_count, share_of
-from electrolevel.importing.parsing.time_headings import Part
+from electrolevel.importing.parsing.time_headings import CALENDAR, Part
 from electrolevel.importing.parsing.zones import read_zone
 from electrolevel.times import DAY_US, SECOND_US, duration_us, from_us
 
@@ -139,14 +139,20 @@ class TimeColumns:
             if error.args:
                 return str(error)
         text = self.text(cells)
-        if text and Part.DATE in self.parts and not "".join(cells[self.date :][:1]).strip():
-            return "its date is empty. Write the date on every row, in cells that are not merged."
+        given = zip(self.parts, self._texts(cells), strict=True)
+        empty = [p for p, cell in given if p in (Part.DATE, *CALENDAR) and not cell.strip()]
+        if text and empty:
+            parts, verb = " and ".join(empty), "are" if len(empty) > 1 else "is"
+            return (
+                f"its {parts} {verb} empty. Write the {parts} on every row, in cells that are not "
+                "merged."
+            )
         what = f"{quoted(text)} is not a date and time" if text else "it has no time"
         return f"{what}. Write one such as 2025-03-01 10:00."
 
     def own_stamp(self, cell: str) -> Stamp | None:
         """What a cell of the column of dates says by itself."""
-        return read_stamp(cell) or (read_count(cell, self.count) if self.count else None)
+        return (read_count(cell, self.count) if self.count else None) or read_stamp(cell)
 
     def _texts(self, cells: Sequence[str]) -> list[str]:
         return [cells[at] if at < len(cells) else "" for at in self.columns]

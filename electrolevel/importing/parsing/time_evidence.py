@@ -1,10 +1,12 @@
 """Collects what all of a file's rows show about the parts of its times, and settles the rules."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.table import quoted
+from electrolevel.importing.parsing.header import Header
 from electrolevel.importing.parsing.hours import (
     HOUR_STYLES,
     HOUR_US,
@@ -18,10 +20,12 @@ from electrolevel.importing.parsing.hours import (
 from electrolevel.importing.parsing.options import Doubt
 from electrolevel.importing.parsing.row_blocks import RowBlock
 from electrolevel.importing.parsing.time_columns import TimeColumns, TimeRules, read_clock_cell
-from electrolevel.importing.parsing.time_headings import Part
+from electrolevel.importing.parsing.time_headings import Part, unknown_qualifier
 from electrolevel.importing.parsing.zones import ABBREVIATION, ABBREVIATIONS
 
 _MOST_NUMBERS = 5000
+_HHMM = re.compile(r"(?:[01]?\d|2[0-4])[0-5]\d|[0-5]?\d", re.ASCII)
+_FEWEST_UNEVEN_HOURS = 8
 _DAYS_BACK_AT_NEW_YEAR = 180
 
 
@@ -39,6 +43,7 @@ class TimeEvidence:
         self._contradictions: dict[bool, Doubt] = {}
         self._abbreviations: dict[str, None] = {}
         self._spread: dict[str, None] = {}
+        self._qualified: dict[str, None] = {}
         self._last_day: int | None = None
 
     def see(self, block: RowBlock) -> None:
@@ -55,10 +60,34 @@ class TimeEvidence:
             self._see_clocks(block)
         if not {Part.DATE, Part.YEAR} & time.parts.keys():
             self._see_days_of_one_year(block)
+        names = block.header.names
+        if not time.zone and block.header.line:
+            headings = (names[at] for at in time.columns)
+            self._qualified |= dict.fromkeys(filter(unknown_qualifier, headings))
         if len(time.parts) > 1 and block.header.line:
-            names = block.header.names
             parts = (f"{quoted(names[at])} ({part})" for part, at in time.parts.items())
             self._spread[", ".join(parts)] = None
+
+    def refuse_unclaimed_hours(self, block: RowBlock, unread: Iterable[int]) -> None:
+        """Raise Doubt if the dates have no time of day, but a column seems to hold it."""
+        rows, names = [cells for _, cells in block.rows], block.header.names
+        at = None if self.rules.column else unclaimed_hours(block.header, block.time, rows, unread)
+        if at is not None:
+            raise Doubt(
+                f"{self._name}:{block.header.line}: {quoted(names[at])} seems to hold times of "
+                f"day, such as {quoted(rows[0][at])}. If so, give --time-column "
+                f"{quoted(names[at])}; if not, --time-column {quoted(names[block.time.date])}.",
+                "time_column",
+                names[at],
+            )
+
+    def zone_doubts(self) -> Iterator[str]:
+        """Notes on headings of the time that may name a zone which is not known."""
+        for heading in self._qualified:
+            yield (
+                f"{quoted(unknown_qualifier(heading))} in the heading {quoted(heading)} is no "
+                "known time zone. If it names one, withdraw this import and give --timezone"
+            )
 
     def settle(self, several_days: bool) -> None:
         """Complete `rules`. Raises InputError if the rows leave a doubt."""
@@ -142,6 +171,33 @@ class TimeEvidence:
                     'year. Add a column headed "year", or split the file.'
                 )
             self._last_day = day
+
+
+def unclaimed_hours(
+    header: Header, time: TimeColumns, rows: Sequence[list[str]], among: Iterable[int]
+) -> int | None:
+    """A column beside dates that have no time of day, whose numbers all look like hhmm."""
+    if Part.CLOCK in time.parts or any((s := time.stamp(row)) and s.clock_us for row in rows):
+        return None
+    for at in among:
+        cells = {"".join(row[at : at + 1]).strip() for row in rows} - {""}
+        if any(re.fullmatch(r"0\d[.,]\d\d", cell) for cell in cells):
+            cells = {re.sub("[.,]", "", cell) for cell in cells}
+        if at in time.columns or at in header.namings or not all(map(_HHMM.fullmatch, cells)):
+            continue
+        hours = {int(cell) // 100 for cell in cells}
+        is_padded = any(len(cell) == 4 and cell[0] == "0" for cell in cells)
+        is_round = all(int(cell) % 5 == 0 for cell in cells)
+        # Whole readings, such as a level in centimetres, would soon have 60 to 99 "minutes".
+        is_spread = len(hours) > 2 and len(cells) >= _FEWEST_UNEVEN_HOURS
+        is_bare = at - 1 in time.columns and not re.search(r"[(\[]", header.names[at])
+        by_day = max(hours, default=0) > 4
+        if by_day and (
+            (is_padded and (is_round or len(hours) > 1))
+            or (is_bare and min(hours) > 4 and (is_spread or (is_round and len(hours) > 1)))
+        ):
+            return at if len(header.names) - len(time.columns) > 1 else None
+    return None
 
 
 def facts_about_time(time: TimeColumns, cells: Sequence[str]) -> Iterator[object]:

@@ -18,6 +18,7 @@ from electrolevel.importing.parsing.time_columns import (
     read_clock_cell,
 )
 from electrolevel.importing.parsing.time_headings import (
+    CALENDAR,
     Part,
     TimeHeading,
     has_a_measure,
@@ -100,6 +101,8 @@ class TimeFinder:
     def _find_date(self) -> bool:
         dates, clocks = self._headed(Part.DATE, Part.DAY), self._headed(Part.CLOCK)
         self._dates = self._stamps(dates)
+        if self._count and (found := self._counts(self._chosen or dates + clocks)):
+            return self._take_date(found)
         if found := self._stamps(self._chosen) or self._counts(self._chosen):
             return self._take_date(found)
         if self._chosen and not all(read_clock_cell(self._cells[at]) for at in self._chosen):
@@ -117,6 +120,9 @@ class TimeFinder:
             found = self._counts(self._headed(Part.DATE)) or self._counts(true_dates)
         if not found and not self._headed(Part.DATE) and (self._count is None or unnamed):
             found = unnamed
+        if not found and not self._named:
+            # Only a date with its hour, as in 2024031407, is too long to be a reading.
+            found = self._stamps(at for at in others if len(self._cells[at]) in (10, 12, 14))
         return bool(found) and self._take_date(found)
 
     def _take_date(self, found: dict[int, Stamp]) -> bool:
@@ -161,6 +167,15 @@ class TimeFinder:
             raise InputError(
                 f"{self._place}: the rows have a year and a month, but no day. Add a column "
                 'headed "day".'
+            )
+        is_dated = self._stamps(self._free) or any(
+            likely_count(self._cells[at]) for at in self._named
+        )
+        only_a_day = first.keys() & {*CALENDAR, date} == {day} and not is_dated
+        if only_a_day and re.fullmatch(r"[0-3]?\d", self._cells[first[day]]):
+            raise InputError(
+                f"{self._place}: the rows have a day, but no month or year, and these are not "
+                'taken from a title or a sheet\'s name. Add columns headed "month" and "year".'
             )
         return False
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-from electrolevel.importing.parsing.zones import ABBREVIATION, IN_HEADING
+from electrolevel.importing.parsing.zones import ABBREVIATION, IN_HEADING, qualifiers
 from electrolevel.text import without_accents
 
 
@@ -39,7 +39,7 @@ CALENDAR = (Part.YEAR, Part.MONTH, Part.DAY, Part.DAY_OF_YEAR)
 # Each pattern is matched with a heading's words joined together, less its qualifiers.
 _SURE = {
     Part.DATE: r"(timestamp|tmstamp|datetime|date|data|fecha|ts|yyyymmdd|aaaammdd|yearmoda)"
-    r"(time|hora|horario|hour|stamp|hhmm|hhmmss)*|(time|hora)(stamp|date|data)|diahora|daytime"
+    r"(time|hora|horario|hour|stamp|hh(mm(ss)?)?)*|(time|hora)(stamp|date|data)|diahora|daytime"
     r"|mesano|anomes|monthyear|yearmonth|diames|daymonth|monthday",
     Part.CLOCK: r"time|hora|horario|hour|timeday|hourday|horadia|clock(time)?|hhmm(ss)?|hrmn|hrmin"
     r"|hourmin(ute)?|horamin(uto)?|(decimal|dec)(hour|time)|(hora|hour)decimal"
@@ -66,7 +66,7 @@ _UNSURE = {
     Part.ZONE: r"zone|zona|offset",
 }
 _QUALIFIER = re.compile(
-    r"local|lst|ldt|standard|std|solar|brasilia|and|e|y|of|the|d[aeo]|del|la|rtm|obs|observa\w+"
+    r"z|zulu|local|lst|ldt|standard|std|solar|brasilia|and|e|y|of|the|d[aeo]|del|la|rtm|obs|observa\w+"
     r"|medi(cao|da|cion)|leitura|lectura|coleta|amostra(gem)?|registro|reading|read|measure\w*"
     r"|sampl(e|ed|ing)|record(ed)?|log(ged|ger)?|lev|dt|start|end|begin|inicio|inicial|fim|final"
 )
@@ -75,6 +75,10 @@ _CLOCK_WORD = re.compile(r"hora|horario|hour|time|hr|hh|hhmm")
 _DURATION = re.compile(
     r"run\w*|sun\w*|elapsed|total|max\w*|min\w*|duration|travel|response|lag|p[eo]r|rain\w*|chuva"
     r"|precip\w*|pump\w*|up|down|on|peak|pico|zone|step"
+)
+_FORMAT = re.compile(
+    r"(t?(yy|aa|mm|dd|hh|ss|nn|ff))+[ymdfs]?|[ymdhst]|mi|min|mon|am|pm|hrs?|iso|format\w*|excel"
+    r"|serial|unix|epoch|days|dias"
 )
 _STATISTIC = re.compile(r"\s*(max|mean|avg|med)", re.IGNORECASE)
 
@@ -129,11 +133,21 @@ def mentions_a_clock(heading: str) -> bool:
     """Whether a heading may name the time of day, as "Survey time" may, and "Run time" not."""
     words = _words(re.sub(r"[(\[].*", "", without_accents(heading[:100]))) or [""]
     at_an_end = _CLOCK_WORD.fullmatch(words[0]) or _CLOCK_WORD.fullmatch(words[-1])
+    read_at = len(words) > 1 and words[-1] in ("at", "as")
     # "HR" is also the relative humidity.
     other = (
         has_a_measure(heading) or any(map(_DURATION.fullmatch, words)) or heading.strip() == "HR"
     )
-    return bool(at_an_end) and len(words) <= 4 and not other
+    return bool(at_an_end or read_at) and len(words) <= 4 and not other
+
+
+def unknown_qualifier(heading: str) -> str:
+    """What a time's heading says in brackets, or of a "horário", that is no format or unit."""
+    for text in qualifiers(heading):
+        words = re.findall(r"[a-z]+", without_accents(text).lower())
+        if not all(_QUALIFIER.fullmatch(w) or _FORMAT.fullmatch(w) or _named(w) for w in words):
+            return text
+    return ""
 
 
 def _words(title: str) -> list[str]:

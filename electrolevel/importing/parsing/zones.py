@@ -2,9 +2,11 @@
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
-from functools import lru_cache
+from functools import cache, lru_cache
+from zoneinfo import available_timezones
 
 from electrolevel.config.fields import parse_zone
+from electrolevel.text import without_accents
 
 ABBREVIATIONS = {
     **{"BRT": -3, "BRST": -2, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
@@ -17,6 +19,24 @@ IN_HEADING = re.compile(
     r"(?<![a-z])(?:utc|gmt)(?![a-z])\s*([-+−]\s*[01]?\d(?::?[0-5]\d)?)?", re.IGNORECASE | re.ASCII
 )
 
+_QUALIFIER = re.compile(
+    r"[(\[]([^()\[\]]+)[)\]]|(?i:hor[aá]rio|hora) d[eo] ((?-i:[A-Z][a-zà-ú]+ ?)+)"
+    r"|(?<=[a-z][ _])([A-Z]{1,3}T|Z|Zulu)\b"
+)
+_AROUND_A_PLACE = {
+    "horario",
+    "hora",
+    "oficial",
+    "local",
+    "de",
+    "do",
+    "time",
+    "fuso",
+    "data",
+    "date",
+}
+# Listing the zones takes a while, which the usual headings are spared.
+_NO_PLACES = {"timestamp", "datetime"}
 _OFFSET = re.compile(
     r"(?:utc|gmt)?([-+]?)(0?\d|1[0-4])(?::?(00|30|45)(?::00)?|[.,](0+|50*|75))?h?", re.ASCII
 )
@@ -28,14 +48,43 @@ def zone_in_heading(heading: str) -> tzinfo | None:
         return parse_zone("".join(match[1].replace("−", "-").split())) if match[1] else UTC
     # "EST/EDT" is a zone that follows summer time, and not one offset.
     names = ABBREVIATION.findall(heading)
-    return read_zone(names[0]) if len(names) == 1 else None
+    if names:
+        return read_zone(names[0]) if len(names) == 1 else None
+    return next(filter(None, map(_zone_named, [*qualifiers(heading), heading[:100]])), None)
+
+
+def qualifiers(heading: str) -> list[str]:
+    """The parts of a heading that may name a zone: "Z" of `Time (Z)`, "AMT" of `Hora AMT`."""
+    return [next(filter(None, match)).strip() for match in _QUALIFIER.findall(heading[:300])]
+
+
+def _zone_named(text: str) -> tzinfo | None:
+    # Without a sign, a number is a count of hours or a footnote.
+    if re.match(r"[-+−]|\w+/", text) and (zone := read_zone(text)):
+        return zone
+    words = re.findall(r"[a-z]+", without_accents(text).lower())
+    place = "_".join(word for word in words if word not in _AROUND_A_PLACE)
+    if place in ("z", "zulu", "ut", "brasilia"):
+        return read_zone(place)
+    name = _zones_of_cities().get(place) if len(place) > 3 and place not in _NO_PLACES else None
+    return parse_zone(name) if name else None
+
+
+@cache
+def _zones_of_cities() -> dict[str, str]:
+    # Australia's zones include "West" and "North".
+    found = (
+        re.fullmatch(r"(?:Africa|America|Asia|Europe)/(\w+)", z) for z in available_timezones()
+    )
+    cities = dict(sorted((match[1].lower(), match[0]) for match in found if match))
+    return cities | {"lisboa": "Europe/Lisbon"}
 
 
 @lru_cache(maxsize=256)
 def read_zone(cell: str) -> tzinfo | None:
     """The zone in a cell such as `-03:00`, `-3`, `UTC`, `EDT` or `America/Sao_Paulo`."""
     text = "".join(cell[:60].replace("−", "-").split()).strip("'()")
-    if text.upper() in ("UTC", "GMT", "UT", "Z"):
+    if text.upper() in ("UTC", "GMT", "UT", "Z", "ZULU"):
         return UTC
     if text.upper() in ABBREVIATIONS:
         return timezone(timedelta(hours=ABBREVIATIONS[text.upper()]))

@@ -24,7 +24,7 @@ TARGETS += ("archive", "calamine")
 SITE = """
 site: {name: Fuzz, timezone: America/Sao_Paulo}
 devices:
-  logger: {driver: file, channels: {A: {}, B: {}}}
+  logger: {driver: file, channels: {A: {}, B: {}, F: {column: P1 T}, G: {column: Hi T}}}
   dated: {driver: file, array_id: 105, channels: {C: {column: 5}, D: {column: 6}}}
   old: {driver: file, array_id: 7, array_time: [day, hhmm, seconds], channels: {E: {column: 5}}}
 """
@@ -39,6 +39,9 @@ DELIMITED = (
     b"date|A\n4/23/24 3:04 PM|1\n23 de abril de 2024|2\n2018-02-17 23:30|3\n2018-02-17 23:10|4\n",
     b"year,month,day,hour,zone,A\n2024,3,14,0700,UTC,1\n2024,3,14,07.30,+02:00,2\n",
     b"sensor,2024-03-14,2024-03-15\nA,1,2\nB,3,4\n",
+    b"date;T\nP1;\n14/03/24;1\n21/03/24;2\nP2 2024\ndate;T\n15/03/24;9\n22/03/24;8.5\n",
+    b"date,Weir,at,A\n2024-03-14,1,0730,1\n2024-03-14,2,0740,5\n2024-03-21,1,0730,2\n",
+    b"\t\tHi\tLow\nDate\tTime (Z)\tT\tT\n3/14/24\t1:00 p\t1\t2\n",
 )
 JSON_LINES = (
     b'{"time": "2024-03-04T10:00:00Z", "A": 1.5}\n{"time": 1713884645, "B": NaN, "A": [1]}\n',
@@ -97,6 +100,7 @@ def target(name):
         "archive": [
             *(pack(text) for pack in (gzip.compress, bz2.compress, lzma.compress)),
             workbooks.zipped({"a/b.csv": text, "__MACOSX/c": "", "d.gz": gzip.compress(card)}),
+            workbooks.zipped({"P1 2024.csv": DELIMITED[4], "P2/data.csv": DELIMITED[4]}),
             workbooks.zipped({"a.zip": workbooks.zipped({"b": text})}),
             workbooks.tarred({"a.csv": text, "ção" * 40: card})[:4096],
         ],

@@ -84,6 +84,8 @@ def test_a_date_across_serves_each_hour_under_it(tmp_path):
             "no month or",
         ),
         ("Date,Taken,A\n2024-03-14,1400,1.5\n2024-03-15,0730,2.5\n", '--time-column "Taken"'),
+        ("", "has no rows"),
+        ("Sensor,Date,A\n,2024-03-14,1.5\n", 'a name under "Sensor"'),
         ("Sensor;jan/24;fev/24\nA;1.5;2.5\n", "a column for each month"),
         ("Data;A;Data;B\n14/03/2024;1.5;20/03/2024;2.5\n", "each instrument has its own"),
         (

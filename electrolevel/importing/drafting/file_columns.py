@@ -203,6 +203,8 @@ def _time_of(
 
 def _columns(table: RawTable, options: ImportOptions, notes: list[str]) -> list[FileColumn]:
     layout = _layout(table, options)
+    if layout is None and next(table.rows(), None) is None:
+        raise InputError(f"{table.name}: has no rows. Check that the copy is complete.")
     if layout is None:
         raise InputError(
             f"{table.name}: no header with a time and columns of numbers is found. "
@@ -219,6 +221,9 @@ def _columns(table: RawTable, options: ImportOptions, notes: list[str]) -> list[
     columns = _long_columns(table, layout, long, wide) if long else list(wide.values())
     if all(column.problem for column in columns):
         causes = described_problems(columns) or "it has only the time"
+        if long and long.values and not any(column.instrument for column in columns):
+            heading = quoted(layout.header.names[long.names[0]])
+            causes = f"no row has both a time and a name under {heading}"
         raise InputError(
             f"{table.name}:{layout.header.line}: no column can be a channel: {causes}."
         )

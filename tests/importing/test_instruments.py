@@ -202,6 +202,14 @@ def test_similar_readings_of_one_period_are_stored_with_a_remark(tmp_path):
     assert "If they are two instruments" in said
 
 
+def test_instruments_under_a_later_header_that_no_channel_reads_are_left_out(tmp_path):
+    later = (["2024-03-14", name, 1.5] for name in ("P1", "P2"))
+    contents = {"a.csv": text(HEADER, *ONE, ["Date", "Sensor", "X"], *later)}
+    values, said = imported(tmp_path, contents, ONE_CHANNEL)
+    assert values == {"N": values_of(ONE)}
+    assert 'left out: "Sensor", "X"' in said
+
+
 def test_a_title_outranks_the_name_of_its_file(tmp_path):
     site = ONE_CHANNEL.replace("{N}", "{A: {column: P1 N}}")
     contents = {"P1.csv": titled({"P1": ONE, "P2": TWO_LATER})["a.csv"]}

@@ -150,7 +150,7 @@ class Coverage:
     def _refuse_merging(self, block: RowBlock) -> None:
         """Raise if one channel would get the rows of several instruments."""
         header, long = block.header, block.header.long
-        if long and long.quality is not None:
+        if not header.value_columns or (long and long.quality is not None):
             return
         for at, naming in header.namings.items():
             if long and at == long.names[0]:

@@ -59,5 +59,7 @@ def test_array_with_no_year_is_drafted_as_one(tmp_path):
 @pytest.mark.parametrize("content", ["", "just words\n", "a,b\n1,2\n"])
 def test_file_with_no_readings_leaves_no_draft(tmp_path, content):
     path, config = Dam(tmp_path).write(content), tmp_path / "new.yaml"
-    assert "no header" in electrolevel("init", "-c", config, "--from", path, status=2).err
+    assert ("no header" if content else "has no rows") in electrolevel(
+        "init", "-c", config, "--from", path, status=2
+    ).err
     assert not config.exists()

@@ -12,6 +12,7 @@ from electrolevel.scans import Flag, Quality, Scan
 from electrolevel.storage.scan_store import ScanStore
 from tests.command import COMMAND, electrolevel
 from tests.importing.dam import Dam
+from tests.sites import TrialSite
 
 NEW_YEAR_US = 1_704_067_200_000_000
 TOA5_HEAD = '"TOA5","Dam"\n"TIMESTAMP","RECORD","A","B"\n"TS","RN","",""\n"","","Smp","Smp"\n'
@@ -271,3 +272,12 @@ def test_of_two_headers_with_no_row_between_the_later_holds(tmp_path):
     dam = Dam(tmp_path)
     dam.take(f"time,A,B\ntime,B,A\n{minute(0)},2,1\n")
     assert (dam.column("A"), dam.column("B")) == ([1], [2])
+
+
+def test_revised_file_in_the_same_command_gives_conflicts(tmp_path):
+    site = TrialSite(tmp_path, [0, 50])
+    for name, digit in (("first.csv", 0), ("revised.csv", 1)):
+        rows = (f"2024-03-1{day},1.{day}{digit},2.{day}{digit}\n" for day in range(4, 7))
+        (tmp_path / name).write_text("time,S0,S1\n" + "".join(rows))
+    site.run("import", tmp_path / "first.csv", tmp_path / "revised.csv")
+    assert len(site.run("export", "conflicts").rows) == 6

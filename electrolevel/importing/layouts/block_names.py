@@ -161,11 +161,13 @@ def check_merging(
                 if other.takes_names
                 else "give each a device of its own, and import each with --device"
             )
-            is_sure = relation is Relation.CONTRADICTORY or (
+            # Where the headings name the instruments, a later file may well be a revised one.
+            may_revise = one in earlier and _has_coded_headings(one)
+            is_sure = (relation is Relation.CONTRADICTORY and not may_revise) or (
                 _have_other_codes(one, other) and (one in names or relation is Relation.INTERLEAVED)
             )
             if is_sure:
-                stored = f" Withdraw the import of {one.place} too." * (one in earlier)
+                stored = f" Withdraw the import of {quoted(label)} too." * (one in earlier)
                 raise InputError(
                     f"{other.place}: the rows of {quoted(other_label)} do not continue those of "
                     f"{quoted(label)}, so one channel would get the readings of several "

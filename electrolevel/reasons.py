@@ -356,6 +356,16 @@ class Code(Enum):
     MORE_CROSSINGS = N_("other crossings that came and went, none of them worse: {count}")
     WAITING_SINCE = N_("waiting since {time}")
 
+    # Of a logger whose table is collected.
+    OVERWRITTEN_RECORDS = N_("records overwritten between {start} and {end}: {count}")
+    ERASED_RECORDS = N_("its table was reset, and any records between {start} and {end} are gone")
+    UNDATED_RECORD = N_("record {number} has no valid time, and is left out")
+    UNIT_CHANGED = N_(
+        'the field "{name}" went from {before} to {after} at {time}: check the calibrations'
+    )
+    LOGGER_AHEAD = N_('it is {seconds} s ahead: set it, or correct the device\'s "timezone"')
+    LOGGER_BEHIND = N_('it is {seconds} s behind: set it, or correct the device\'s "timezone"')
+
 
 def from_text(text: str) -> Reason:
     """A reason that has only words; none if there are no words."""

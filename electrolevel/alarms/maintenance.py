@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
+from electrolevel.alarms.collection import LOGGER_CLOCK, CollectionNote
 from electrolevel.alarms.routing import destinations
 from electrolevel.alarms.state import key_of
 from electrolevel.alarms.unproven import why_gauge_unproven, why_unproven
@@ -83,7 +84,12 @@ def conditions(
         fault = from_text(next((flag.reason for flag in device.faults.values()), ""))
         not_yet_asked = device.stale and up_s < 2 * site.poll_interval(device.name).total_seconds()
         at_fault = None if not_yet_asked else device.name in silent
-        yield Condition("silence", device.name, at_fault, fault.when(not device.stale))
+        detail = fault.when(not device.stale)
+        if device.driver == "campbell":
+            note = CollectionNote.load(store, device.name)
+            detail += from_text(note.failure).when(device.stale)
+            yield from _logger(store, overview, device.name, note)
+        yield Condition("silence", device.name, at_fault, detail)
     yield from _sensors(store, overview, groups, silent, now_us)
     yield from _results(site, overview, groups, silent)
     yield from _routes(store, site, now_us)
@@ -101,6 +107,22 @@ def _is_silent(device: DeviceState) -> bool:
     faults = device.faults.values()
     no_values = all(fault.quality is not Quality.SUSPECT for fault in faults)
     return device.stale or (bool(faults) and not device.good and no_values)
+
+
+def _logger(
+    store: Store, overview: Overview, device: str, note: CollectionNote
+) -> Iterator[Condition]:
+    """The faults that collecting a logger's table has found."""
+    # A doubtful clock has its own alarm, and is nothing to compare another with.
+    unknown = overview.daemon and overview.daemon.clock_doubtful
+    is_wrong = None if unknown else bool(note.clock)
+    yield Condition(LOGGER_CLOCK, device, is_wrong, note.clock, at_once=True)
+    for quantity, detail in note.incidents.items():
+        seen = any(
+            each.acknowledged_us and (each.subject, each.detail) == (device, detail)
+            for each in (*overview.alarms, *store.alarms.ended([quantity]))
+        )
+        yield Condition(quantity, device, not seen, detail, at_once=True)
 
 
 def _results(

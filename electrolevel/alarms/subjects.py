@@ -1,5 +1,6 @@
 """Tells which part of a site an alarm is about."""
 
+from electrolevel.alarms.collection import LOGGER_CLOCK, LOGGER_INCIDENTS
 from electrolevel.results.groups import Group
 from electrolevel.storage.alarm_store import Alarm
 
@@ -22,7 +23,7 @@ def is_about(alarm: Alarm, group: Group) -> bool:
         "undated": {group.name, *sensors, *at_sensors, *openings},
         "watcher": {group.title},
     }
-    if alarm.quantity in ("silence", *_OF_THE_SITE):
+    if alarm.quantity in ("silence", LOGGER_CLOCK, *LOGGER_INCIDENTS, *_OF_THE_SITE):
         return False
     return alarm.subject in subjects.get(alarm.quantity, {group.name})
 

@@ -2,6 +2,12 @@
 
 from collections.abc import Sequence
 
+from electrolevel.alarms.collection import (
+    CHANGED_UNITS,
+    LOGGER_CLOCK,
+    LOGGER_INCIDENTS,
+    LOST_RECORDS,
+)
 from electrolevel.config import Site
 from electrolevel.config.alarms import MAINTENANCE, MOVEMENT, OF_FINDINGS
 from electrolevel.language import Language, Words
@@ -35,6 +41,9 @@ _HEADLINES = {
     "undated": N_("{name} crossed a limit at a doubtful time"),
     "identity": N_("Two loggers forward as this site"),
     "backlog": N_("Scans are waiting to be forwarded"),
+    LOGGER_CLOCK: N_("The clock of device {name} is wrong"),
+    LOST_RECORDS: N_("Device {name} lost records before they were collected"),
+    CHANGED_UNITS: N_("Device {name} changed the unit of its readings"),
 }
 TERMS = (
     *(N_("structural"), N_("maintenance"), N_("raised"), N_("escalated"), N_("eased")),
@@ -94,7 +103,7 @@ def notification(
         lines.append(say("It has left this level, and is still open at a lower one."))
     if structural and alarm.ending == "withdrawn":
         lines.append(say("This does not mean that the dam has moved back."))
-    if alarm.quantity in INCIDENTS and not alarm.ending:
+    if alarm.quantity in (*INCIDENTS, *LOGGER_INCIDENTS) and not alarm.ending:
         lines.append(say("It stays open until someone acknowledges it."))
     if not events:
         lines.append(say("Open since {time}.", time=when(alarm.raised_us)))

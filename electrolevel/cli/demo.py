@@ -41,7 +41,7 @@ def demo(folder: Folder = Path("demo"), duration: For = None) -> None:
         gc.collect()  # The daemon builds its own models, in the memory that these have used.
         option = f"-c {shlex.quote(str(site_file.path))}"
         print_message(
-            f"\nLive over Modbus and serial; Ctrl-C stops. Try `electrolevel status {option}`."
+            f"\nPolling its instruments live; Ctrl-C stops. Try `electrolevel status {option}`."
         )
         with log_as_daemon():
             DaemonProcess(site_file, _show).run(for_s)

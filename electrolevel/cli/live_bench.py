@@ -21,6 +21,11 @@ def take_steps(path: Path, site: Site, device: str, length_m: float | None, samp
     polled = {name: each for name, each in site.devices.items() if each.polled}
     if device not in polled:
         raise InputError(f'--live: no polled device is "{device}".{did_you_mean(device, polled)}')
+    if polled[device].driver == "campbell":
+        raise InputError(
+            f'--live: "{device}" gives stored records, which may be from before a lift. '
+            "Read the logger's live values with the modbus driver."
+        )
     headings = ["lift_mm", *map(as_text, polled[device].channels)]
     if path.exists():
         text = path.read_text(encoding="utf-8", errors="replace")

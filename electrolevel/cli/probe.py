@@ -15,6 +15,7 @@ from electrolevel.cli.terminal import print_message, print_table
 from electrolevel.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
+    from electrolevel.config import Site
     from electrolevel.config.device import Device
     from electrolevel.config.modbus import ModbusDevice
     from electrolevel.config.ports import WiredDevice
@@ -46,19 +47,22 @@ def probe(
     input_table: Annotated[bool, typer.Option("--input", help="Read input registers.")] = False,
     request: Annotated[str | None, _option("--request", "TEXT", "Send this, as typed.")] = None,
 ) -> None:
-    """Show a device's frames, a register in each decoding, or which units answer."""
+    """Show a device's frames, a register in each decoding, which units answer, or a table."""
+    from electrolevel.config import load_site
     from electrolevel.config.modbus import ModbusDevice
     from electrolevel.config.ports import WiredDevice
     from electrolevel.drivers.link import LinkError
 
     if (port and name) or (not port and (keys or driver)):
         raise InputError("Give either DEVICE, or --port with any --driver and --set.")
+    site = None
     if port:
         devices = {port: _from_options(port, driver or ("serial" if request else "modbus"), keys)}
     else:
-        devices = _from_site(config, name)
-    if not port and units is None and register is None and request is None:
-        worked = sum(_show_scan(*each) for each in devices.items()) == len(devices)
+        site = load_site(config).site
+        devices = _from_site(site, config, name)
+    if site and units is None and register is None and request is None:
+        worked = sum(_show_device(site, each) for each in devices) == len(devices)
     else:
         device, *others = devices.values()
         if others or not isinstance(device, WiredDevice):
@@ -113,15 +117,23 @@ def _from_options(port: str, driver: str, keys: list[str] | None) -> Device:
     return device
 
 
-def _from_site(config: Path, name: str | None) -> dict[str, Device]:
-    from electrolevel.config import load_site
-
-    devices = {n: each for n, each in load_site(config).site.devices.items() if each.polled}
+def _from_site(site: Site, config: Path, name: str | None) -> dict[str, Device]:
+    devices = {n: each for n, each in site.devices.items() if each.polled}
     if not devices:
         raise InputError(f"{config}: has no device that is polled. Add one, or give --port.")
     if name and name not in devices:
         raise InputError(f'{config}: no polled device is "{name}".{did_you_mean(name, devices)}')
     return {name: devices[name]} if name else devices
+
+
+def _show_device(site: Site, name: str) -> bool:
+    from electrolevel.config.campbell import CampbellDevice
+
+    if isinstance(device := site.devices[name], CampbellDevice):
+        from electrolevel.cli.probe_logger import show_logger
+
+        return show_logger(site, name, device)
+    return _show_scan(name, device)
 
 
 def _show_scan(name: str, device: Device) -> bool:

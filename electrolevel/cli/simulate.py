@@ -41,7 +41,7 @@ def simulate(
     with contextlib.suppress(KeyboardInterrupt), simulation.instruments(choose_fault):
         simulation.write_history(folder / "history.csv")
         simulation.write_truth(folder / "truth.csv")
-        ports = [(n, str(getattr(d, "port", "-"))) for n, d in devices.items()]
+        ports = [(n, str(getattr(d, "port", getattr(d, "url", "-")))) for n, d in devices.items()]
         print_table(("device", "port"), ports)
         sys.stdout.flush()
         print_message(f"Serving {path}; its past is in history.csv and truth.csv beside it.")

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, SerializeAsAny, ValidationError, ValidationInfo
 
+from electrolevel.config.campbell import CampbellDevice
 from electrolevel.config.device import Device, FileDevice
 from electrolevel.config.fields import Mistakes, Place
 from electrolevel.config.jewell import JewellDevice
@@ -23,6 +24,7 @@ _BUILT_IN: dict[str, type[Device]] = {
     "serial": TextDevice,
     "jewell": JewellDevice,
     "sdi12": Sdi12Device,
+    "campbell": CampbellDevice,
     "loopback": LoopbackDevice,
     "file": FileDevice,
 }

@@ -12,6 +12,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from electrolevel.config.alarms import MOVEMENT, NEED_THE_LEVEL, Alarms
 from electrolevel.config.behaviour import Behaviour
+from electrolevel.config.campbell import CampbellDevice
 from electrolevel.config.databases import Backup, DatabaseUrl, ServerUrl
 from electrolevel.config.device import FileDevice
 from electrolevel.config.document import Document, parse_document, read_text
@@ -111,8 +112,12 @@ class Site(Settings):
         return self.backup_settings.folder or self.state / "backups"
 
     def poll_interval(self, device: str) -> timedelta:
-        """How often a device is polled."""
-        return self.devices[device].poll or self.schedule.poll
+        """How often a poll of a device gives a new scan. A logger's table may fill less often."""
+        settings = self.devices[device]
+        interval = settings.poll or self.schedule.poll
+        if isinstance(settings, CampbellDevice) and settings.table_interval:
+            return max(interval, settings.table_interval)
+        return interval
 
     def is_scheduled(self, device: str) -> bool:
         """Whether a device's scans are due at a stated interval, and not imported at will."""

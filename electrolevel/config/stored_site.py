@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from electrolevel.config.campbell import CampbellDevice
 from electrolevel.config.device import Device, FileDevice
 from electrolevel.config.document import parse_document
 from electrolevel.config.site import SiteFile, site_file_of
@@ -33,4 +34,7 @@ def _minimal_device(device: dict[str, Any]) -> Device:
         kept |= {key: device.get(key) for key in ("poll", "stale_after")}
         # The path is the logger's own; here it matters only that there is one.
         return FileDevice.model_validate(kept | {"path": device.get("path") and "followed"})
+    if device["driver"] == "campbell":
+        kept |= {key: device.get(key) for key in ("poll", "table_interval")}
+        return CampbellDevice.model_validate(kept | {"url": "http://unknown", "table": "unknown"})
     return Device.model_validate(kept | {"poll": device.get("poll")})

@@ -12,6 +12,7 @@ from electrolevel.daemon.clock import Clock
 from electrolevel.daemon.jobs.acquisition import AcquisitionJob
 from electrolevel.daemon.jobs.alarms import AlarmJob
 from electrolevel.daemon.jobs.backups import back_up_if_due
+from electrolevel.daemon.jobs.collecting import CollectingJob, collected
 from electrolevel.daemon.jobs.dashboard import DashboardJob
 from electrolevel.daemon.jobs.following import FollowingJob
 from electrolevel.daemon.jobs.forwarding import ForwardingJob
@@ -52,7 +53,7 @@ class Daemon:
         self._forwarding_job: ForwardingJob | None = None
         if self._local_store.is_spool:
             self._site_store = LazyStore(lambda: open_server(site))
-            self._forwarding_job = ForwardingJob(self._local_store, self._site_store)
+            self._forwarding_job = self._forward_to(self._site_store)
         self._storing_job = StoringJob(self._local_store.add)
         self._processing_job = ProcessingJob(site_file, self._site_store, on_results)
         self._acquisition = AcquisitionJob(self._clock, self._deliver)
@@ -71,6 +72,7 @@ class Daemon:
         cycles, folder = self._acquisition.cycles, self._local_store.path.parent
         self._alarm_job = AlarmJob(self._processing_job, self._site_store, cycles, jobs, folder)
         self._following_job = FollowingJob(self._local_store, self._forwarding.wake)
+        self._collecting_job = CollectingJob(self._local_store, self._forwarding.wake)
         self._report_job = ReportJob(
             lambda: self._processing_job.site_file, self._site_store, self._reports_must_wait
         )
@@ -81,6 +83,9 @@ class Daemon:
     @property
     def _site(self) -> Site:
         return self._site_file.site
+
+    def _forward_to(self, server: LazyStore) -> ForwardingJob:
+        return ForwardingJob(self._local_store, server, lambda: collected(self._site))
 
     def _last_clock(self) -> dict[str, object] | None:
         # A database from a newer release raises InputError, which stops the daemon. If it is only
@@ -99,10 +104,10 @@ class Daemon:
                 self._forwarding_job.target.close()
             self._forwarding_job = None
             if site.forward_to:
-                central = LazyStore(lambda: open_server(site))
-                self._forwarding_job = ForwardingJob(self._local_store, central)
+                self._forwarding_job = self._forward_to(LazyStore(lambda: open_server(site)))
         self._acquisition.apply_settings(site, timetable)
         self._following_job.apply_settings(site, timetable)
+        self._collecting_job.apply_settings(site, timetable)
         self._alarm_job.schedule(timetable)
         self._report_job.schedule(timetable)
         self._dashboard_job.apply_settings(site.web, timetable)
@@ -149,6 +154,7 @@ class Daemon:
             worker.stop()
         errors = self._acquisition.stop()
         self._following_job.stop()
+        self._collecting_job.stop()
         self._storing.stop()
         try:
             self._storing_job.flush()
@@ -224,7 +230,8 @@ class Daemon:
         longest_wait = min(self._site.schedule.process / 2, _LONGEST_WAIT_FOR_SCANS)
         deadline = monotonic() + longest_wait.total_seconds()
         while not self._processing_job.stop_early and monotonic() < deadline:
-            stored = self._acquisition.has_polled(now) and not self._storing_job.holds(now)
+            asked = self._acquisition.has_polled(now) and self._collecting_job.has_collected(now)
+            stored = asked and not self._storing_job.holds(now)
             if stored and not self._local_store.has_spooled_scans():
                 return
             self._processing.note_progress()
@@ -243,5 +250,6 @@ class Daemon:
 
     def _report_health(self, last_errors: dict[str, dict[str, int]] | None = None) -> None:
         errors = self._acquisition.errors() if last_errors is None else last_errors
+        errors = errors | self._collecting_job.errors()
         forwards = self._forwarding_job is not None
         self._health_job.report(errors, running=last_errors is None, forwards=forwards)

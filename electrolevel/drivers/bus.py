@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from time import monotonic
 
+from electrolevel.config.campbell import CampbellDevice
 from electrolevel.config.device import Device
 from electrolevel.config.drivers import sharing_a_port
 from electrolevel.config.ports import WiredDevice
@@ -201,10 +202,13 @@ class Bus:
 
 
 def build_buses(devices: Mapping[str, Device]) -> list[Bus]:
-    """One bus for each port, and one for each polled device that needs none. Opens nothing."""
+    """One bus for each port, and one for each polled device that needs none. Opens nothing.
+
+    A Campbell logger's table is on no bus: its records have their own times, and are collected.
+    """
     buses = [Bus(str(next(iter(bus.values())).port), bus) for bus in sharing_a_port(devices)]
     return buses + [
         Bus(name, {name: device})
         for name, device in devices.items()
-        if device.polled and not isinstance(device, WiredDevice)
+        if device.polled and not isinstance(device, WiredDevice | CampbellDevice)
     ]

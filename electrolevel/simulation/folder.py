@@ -46,7 +46,7 @@ class Simulation:
             readings = self.dam.readings(now_us())
             return {channel: readings.get(channel, 0.0) for channel in devices[device].channels}
 
-        return Instruments(devices, read, faults=faults)
+        return Instruments(devices, read, faults=faults, zone=self.site_file.site.zone)
 
     def past_times(self, after_us: int | None = None) -> range:
         """Four times a day, from the start or from after a time, until now."""

@@ -33,9 +33,12 @@ devices:
     order: CDAB
     channels:
 {a2}
+  # A Campbell logger, whose table is collected through its web API.
   readout-b:
-    driver: modbus
-    port: tcp://127.0.0.1:{ports[0]}
+    driver: campbell
+    url: http://127.0.0.1:{ports[0]}
+    table: Tilt
+    timeout: 1s
     channels:
 {b}
   # Counts in input registers, behind a serial device server.
@@ -82,7 +85,7 @@ def site_text(dam: Dam, tcp_ports: tuple[int, ...]) -> str:
         ports=tcp_ports,
         a1=_channels(a[:9], "type: float32"),
         a2=_channels(a[9:], "type: float32"),
-        b=_channels(b, "type: float32"),
+        b="\n".join(f"      {name}: {{column: Tilt({at})}}" for at, name in enumerate(b, 1)),
         c=_channels(c, "type: int32, table: input"),
         sensors="\n".join(_sensor(dam, name) for name in dam.capsules),
         sections="\n".join(_section(dam, section) for section in SECTIONS.values()),

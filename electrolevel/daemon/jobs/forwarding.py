@@ -1,10 +1,12 @@
 """The forwarding job: sends stored scans on to PostgreSQL."""
 
+from collections.abc import Callable, Iterable
 from time import monotonic
 
+from electrolevel.alarms.collection import note_name
 from electrolevel.daemon.local_store import LazyStore, LocalStore
 from electrolevel.errors import ElectrolevelError
-from electrolevel.storage import forwarding
+from electrolevel.storage import Store, forwarding
 from electrolevel.storage.notes import HEALTH
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30.0
@@ -15,7 +17,14 @@ _LONGEST_QUIET_S = 60.0
 class ForwardingJob:
     """Sends scans to PostgreSQL, and backs off exponentially while it is unreachable."""
 
-    def __init__(self, local_store: LocalStore, target: LazyStore) -> None:
+    def __init__(
+        self,
+        local_store: LocalStore,
+        target: LazyStore,
+        loggers: Callable[[], Iterable[str]] = tuple,
+    ) -> None:
+        """`loggers` names the devices whose tables are collected."""
+        self._loggers = loggers
         self._local_store = local_store
         self.target = target
         self._pause_s = _FIRST_PAUSE_S
@@ -34,6 +43,7 @@ class ForwardingJob:
             return False
         try:
             more = forwarding.forward(local, self.target(), spool=self._local_store.is_spool)
+            share_collection_notes(self._loggers(), local, self.target())
         except ElectrolevelError as error:
             # The server may come back empty or restored, so the cached store is discarded.
             self.target.close()
@@ -48,3 +58,10 @@ class ForwardingJob:
             # A server takes 100 connections by default, so a fleet must not hold one for each site.
             self.target().database.close()
         return more
+
+
+def share_collection_notes(loggers: Iterable[str], local: Store, server: Store) -> None:
+    """Copy what is noted about each logger to the server, whose alarms depend on it."""
+    for name in map(note_name, loggers):
+        if (note := local.notes.get(name)) and note != server.notes.get(name):
+            server.notes.put(name, note)

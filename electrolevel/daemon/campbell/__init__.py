@@ -1,0 +1,1 @@
+"""Collects the records of Campbell loggers, for the daemon and for `poll`."""

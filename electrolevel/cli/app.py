@@ -28,6 +28,7 @@ from electrolevel.cli import (
     report,
     restore,
     run,
+    scada,
     serve,
     settings,
     simulate,
@@ -79,6 +80,7 @@ app.command()(process.process)
 app.command()(status.status)
 app.command()(alarms.alarms)
 app.command()(serve.serve)
+app.command()(scada.scada)
 app.command()(account.account)
 app.command()(export.export)
 app.command()(report.report)

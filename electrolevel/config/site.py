@@ -29,6 +29,7 @@ from electrolevel.config.fields import (
     parse_zone,
 )
 from electrolevel.config.reports import Reports
+from electrolevel.config.scada import Scada
 from electrolevel.config.sections import Section
 from electrolevel.config.sensors import Calibration, Checks, Gauge, Sensor, SensorDefaults
 from electrolevel.config.validation import validate
@@ -74,6 +75,7 @@ class Site(Settings):
     alarms: Alarms = Alarms()
     reports: Reports | None = None
     web: Web | None = None
+    scada: Scada | None = None
     reservoir: Name | None = None
     """The gauge that gives the reservoir level."""
     behaviour: Behaviour = Behaviour()
@@ -162,7 +164,7 @@ class Site(Settings):
     def _references(self) -> Self:
         found = [(("devices", *place), text) for place, text in mistakes_between(self.devices)]
         found += [*self._sensor_mistakes(), *self._gauge_mistakes(), *self._section_mistakes()]
-        found += self._alarm_mistakes()
+        found += [*self._alarm_mistakes(), *self._scada_mistakes()]
         if self.forward_to and not self.database_file:
             found.append((("forward_to",), 'needs a SQLite "database" to forward from.'))
         if found:
@@ -243,6 +245,35 @@ class Site(Settings):
             for unknown in set(route.levels or ()) - levels:
                 message = f'no rule has a level "{unknown}".{did_you_mean(unknown, sorted(levels))}'
                 yield ("alarms", "notify", name, "levels"), message
+
+    def _scada_mistakes(self) -> _Found:
+        if not self.scada:
+            return
+        if self.web and self.scada.address[1] and self.web.address == self.scada.address:
+            yield ("scada", "listen"), "is also the dashboard's address. Choose another port."
+        needs = {"max_moment_ratio": "slab", "stress_ratio": "openings", "departure_mm": "model"}
+        placed = {name for section in self.sections.values() for name in section.sensors}
+        for at, point in enumerate(self.scada.points):
+            place, section = ("scada", "points", at), self.sections.get(point.section or "")
+            names = {
+                "section": list(self.sections),
+                "opening": list(section.openings if section else ()),
+                "sensor": list(section.sensors if section else self.sensors),
+            }
+            for key, known in names.items():
+                if (name := getattr(point, key)) and name not in known:
+                    where = f' in section "{point.section}"' if section else ""
+                    message = f'no {key}{where} is named "{name}".{did_you_mean(name, known)}'
+                    yield (*place, key), message
+                    break
+            else:
+                if section and point.key in needs and not getattr(section, needs[point.key]):
+                    yield (
+                        place,
+                        f'would never have a value: its section needs "{needs[point.key]}".',
+                    )
+                if point.key == "deflection_mm" and point.sensor not in placed:
+                    yield place, "would never have a value: its sensor is in no section."
 
     def _channel(self, place: Place, name: str) -> _Found:
         if name not in self.device_of:

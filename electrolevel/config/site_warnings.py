@@ -26,6 +26,8 @@ def advice_on(site: Site) -> _Advice:
     for name, time in site.behaviour.accepted.items():
         if to_us(time) > now_us() + DAY_US:
             yield ("behaviour", "accepted", name), "is in the future, and does nothing until then."
+    if site.scada and any(not each.prefixlen for each in site.scada.allow):
+        yield ("scada", "allow"), "lets every address read, and Modbus has no login."
     yield from _on_sensors(site)
     yield from _on_factors(site)
     yield from _on_sensors_in_no_section(site)

@@ -10,7 +10,7 @@ from electrolevel.config.document import parse_document
 from electrolevel.config.site import SiteFile, site_file_of
 
 # These name the logger's own files and secrets.
-_LOCAL_KEYS = ("database", "forward_to", "state_folder", "backup", "reports", "web")
+_LOCAL_KEYS = ("database", "forward_to", "state_folder", "backup", "reports", "web", "scada")
 
 
 def parse_stored(text: str, name: str, version: int, database: str) -> SiteFile:

@@ -55,6 +55,7 @@ def _without_colon(name: str) -> str:
     return name
 
 
+Listen = Annotated[str, AfterValidator(_listen)]
 LoginName = Annotated[Name, AfterValidator(_without_colon)]
 
 
@@ -78,7 +79,7 @@ class Account(Settings):
 class Web(Settings):
     """The dashboard, its API and its metrics."""
 
-    listen: Annotated[str, AfterValidator(_listen)] = "127.0.0.1:8080"
+    listen: Listen = "127.0.0.1:8080"
     username: LoginName | None = None
     password: str | None = Field(None, repr=False)
     accounts: dict[LoginName, Account] = Field(default_factory=dict)

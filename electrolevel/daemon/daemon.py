@@ -20,6 +20,7 @@ from electrolevel.daemon.jobs.health import HealthJob
 from electrolevel.daemon.jobs.processing import Listener, ProcessingJob, reload_site_file
 from electrolevel.daemon.jobs.recovery import RecoveryJob
 from electrolevel.daemon.jobs.reports import ReportJob
+from electrolevel.daemon.jobs.scada import ScadaJob
 from electrolevel.daemon.jobs.storing import StoringJob
 from electrolevel.daemon.local_store import LazyStore, LocalStore
 from electrolevel.daemon.workers import Timetable, Worker
@@ -77,6 +78,7 @@ class Daemon:
             lambda: self._processing_job.site_file, self._site_store, self._reports_must_wait
         )
         self._dashboard_job = DashboardJob(lambda: self._processing_job.site_file, self._site_store)
+        self._scada_job = ScadaJob(lambda: self._processing_job.site_file, self._site_store)
         self._timetable = Timetable()
         self._schedule(None)
 
@@ -111,6 +113,7 @@ class Daemon:
         self._alarm_job.schedule(timetable)
         self._report_job.schedule(timetable)
         self._dashboard_job.apply_settings(site.web, timetable)
+        self._scada_job.schedule(timetable)
         timetable.add(self._storing, _RETRY)
         timetable.add(self._processing, site.schedule.process)
         timetable.add(self._health, min(_MINUTE, max(_RETRY, site.schedule.poll)))
@@ -164,6 +167,7 @@ class Daemon:
                 f"{len(self._storing_job)} scans could not be stored: {error}"
             ) from None
         finally:
+            self._scada_job.stop()
             self._dashboard_job.stop()
         # The rest may wait on a server, so it gets a thread and a deadline.
         deadline = monotonic() + _FINISH_WORK_S
@@ -217,6 +221,7 @@ class Daemon:
                 self._processing.wake()
         finally:
             self._alarm_job.evaluating.wake()
+            self._scada_job.wake()
         if blocked := self._processing_job.blocked:
             raise ElectrolevelError(f"another program holds the lock of {', '.join(blocked)}")
 

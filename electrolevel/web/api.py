@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, FiniteFloat
 
 from electrolevel.alarms.closing import close_alarm
+from electrolevel.alarms.verdict import limit_states, verdict_of
 from electrolevel.results.curves import curves_of
 from electrolevel.results.groups import stations_of
 from electrolevel.results.history import MOST_POINTS, Trace, section_history, sensor_history
@@ -19,7 +20,6 @@ from electrolevel.results.records import Profile, figure
 from electrolevel.text import without_accents
 from electrolevel.times import format_time
 from electrolevel.web.access import Right, open_to, user_of
-from electrolevel.web.condition import limit_states, verdict_of
 from electrolevel.web.downloads import From
 from electrolevel.web.page_context import PageContext, open_context
 

@@ -2,23 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from urllib.parse import urlencode
 
 from fastapi import HTTPException, Request
 
+from electrolevel.alarms.site_state import SiteState
 from electrolevel.charts.chart import ChartContext
-from electrolevel.config import Site, SiteFile
 from electrolevel.errors import InputError
 from electrolevel.language import Language, Words
-from electrolevel.results.overview import Overview, overview_of, until_now
-from electrolevel.results.queries import GroupResults, results_of
+from electrolevel.results.overview import until_now
+from electrolevel.results.queries import GroupResults
 from electrolevel.results.records import Profile
-from electrolevel.results.sensor_states import SensorState, sensor_states
 from electrolevel.results.standing import standing_profile
 from electrolevel.spans import Span
-from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
 from electrolevel.times import EARLIEST, LATEST, now_us, parse_time, to_us
 from electrolevel.web.sites import Sites
@@ -50,19 +48,10 @@ def amended(request: Request, **changes: object) -> str:
 
 
 @dataclass
-class PageContext:
+class PageContext(SiteState):
     """Use it inside the block of `open_context`."""
 
     request: Request
-    site_file: SiteFile
-    store: Store
-    say: Words
-    now_us: int
-    _sensor_states: dict[str, list[SensorState]] = field(default_factory=dict)
-
-    @property
-    def site(self) -> Site:
-        return self.site_file.site
 
     @property
     def simulated(self) -> bool:
@@ -70,32 +59,8 @@ class PageContext:
         return self.site_file.simulated
 
     @cached_property
-    def overview(self) -> Overview:
-        return overview_of(self.store, self.site, self.now_us)
-
-    @cached_property
-    def groups(self) -> list[GroupResults]:
-        return results_of(self.store, self.site)
-
-    @cached_property
-    def alarms(self) -> list[Alarm]:
-        """The open ones."""
-        return self.store.alarms.open()
-
-    @property
-    def sections(self) -> dict[str, GroupResults]:
-        return {each.group.name: each for each in self.groups if each.group.section}
-
-    @cached_property
     def charts(self) -> ChartContext:
         return ChartContext(self.site, self.groups, self.say, lambda n: self.link("sensor", name=n))
-
-    def sensor_states(self, results: GroupResults) -> list[SensorState]:
-        """The sensors of a group."""
-        known, key = self._sensor_states, results.group.title
-        if key not in known:
-            known[key] = sensor_states(self.store.scans, results, self.overview, self.now_us)
-        return known[key]
 
     def section(self, name: str) -> GroupResults:
         """A section's results."""
@@ -171,4 +136,4 @@ def open_context(request: Request, name: str) -> Iterator[PageContext]:
     site_file, store = sites.open(name or names[0])
     request.state.language, request.state.many_sites = site_file.site.site.language, len(names) > 1
     with store.snapshot():
-        yield PageContext(request, site_file, store, words_for(request), now_us())
+        yield PageContext(site_file, store, words_for(request), now_us(), request)

@@ -7,6 +7,7 @@ from fastapi.responses import RedirectResponse
 from pydantic import BeforeValidator, FiniteFloat
 
 from electrolevel.alarms.subjects import is_about
+from electrolevel.alarms.verdict import Verdict, limit_states, verdict_of
 from electrolevel.charts import profiles, slab_model
 from electrolevel.charts.behaviour import behaviour_charts
 from electrolevel.charts.chart import Chart
@@ -28,9 +29,9 @@ from electrolevel.storage.alarm_store import INCIDENTS
 from electrolevel.times import DAY_US, EARLIEST, from_us
 from electrolevel.web.access import user_of
 from electrolevel.web.chart_notes import noted
-from electrolevel.web.condition import Verdict, limit_states, notice_of, verdict_of
 from electrolevel.web.downloads import From, can_export
 from electrolevel.web.logins import CHALLENGE
+from electrolevel.web.notices import notice_of
 from electrolevel.web.page_context import PageContext, link, open_context, words_for
 from electrolevel.web.rendering import failure_page, render, site_page
 from electrolevel.web.sensor_charts import changes_of, channel_chart, sensor_charts

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
+from electrolevel.alarms.verdict import is_left_unprocessed
 from electrolevel.amending.history import lines_of
 from electrolevel.amending.notes import notes_of
 from electrolevel.amending.plausibility import LastReading, last_reading
@@ -15,7 +16,6 @@ from electrolevel.storage.amendments import IMPORTS, Kind
 from electrolevel.times import to_us
 from electrolevel.web import listings, uploads
 from electrolevel.web.chart_notes import MOST_NOTES, ShownNotes
-from electrolevel.web.condition import is_left_unprocessed
 from electrolevel.web.downloads import From, can_export
 from electrolevel.web.listings import Before, Shown, Skip
 from electrolevel.web.page_context import PageContext, open_context

@@ -1,4 +1,4 @@
-"""Builds requests and finds replies. The only module that knows pymodbus.
+"""Builds requests and finds replies. The only driver module that knows pymodbus.
 
 Its RTU and TCP framers drop a good frame that follows noise, so frames are located here.
 """

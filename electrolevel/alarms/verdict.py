@@ -1,11 +1,13 @@
-"""Compares a site's newest values with its limits, and gives the dashboard's verdict."""
+"""Compares a site's newest values with its limits, and gives the verdict."""
 
 import math
 from contextlib import suppress
 from dataclasses import dataclass
 
+from electrolevel.alarms.collection import CHANGED_UNITS, LOGGER_CLOCK
 from electrolevel.alarms.shifts import is_redefined
 from electrolevel.alarms.signals import signals, source_of, watched
+from electrolevel.alarms.site_state import SiteState
 from electrolevel.alarms.unproven import why_gauge_unproven, why_unproven
 from electrolevel.alarms.wording import headline
 from electrolevel.config.alarms import DIAGNOSIS, MAINTENANCE, Rule
@@ -22,12 +24,19 @@ from electrolevel.scans import Quality
 from electrolevel.storage.alarm_store import INCIDENTS, Alarm
 from electrolevel.storage.notes import LAST_RESULTS
 from electrolevel.times import SECOND_US
-from electrolevel.web.page_context import PageContext
 
 # Alarms are evaluated just after processing, and at least once a minute.
 _EVALUATION_OVERDUE_US = 180 * SECOND_US
 _HARMLESS_MM = 1.0
-_ALARMS_THAT_LEAVE_DOUBT = (*INCIDENTS, "watcher", "clock", DIAGNOSIS, "closure")
+_ALARMS_THAT_LEAVE_DOUBT = (
+    *INCIDENTS,
+    "watcher",
+    "clock",
+    DIAGNOSIS,
+    "closure",
+    LOGGER_CLOCK,
+    CHANGED_UNITS,
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ class Verdict:
     remarks: list[str]
 
 
-def limit_states(context: PageContext) -> list[LimitState]:
+def limit_states(context: SiteState) -> list[LimitState]:
     """Every rule in every group that it covers, whether or not an alarm has been raised yet."""
     found = []
     for rule in context.site.alarms.rules.values():
@@ -76,7 +85,7 @@ def limit_states(context: PageContext) -> list[LimitState]:
 
 
 def _newest_values(
-    context: PageContext, rule: Rule, results: GroupResults, subjects: list[str]
+    context: SiteState, rule: Rule, results: GroupResults, subjects: list[str]
 ) -> tuple[dict[str, float], list[float]]:
     """The newest value of each subject that is meant to have one, or NaN; and the limits then."""
     limits = [limit for _, limit in rule.levels]
@@ -109,7 +118,7 @@ def _newest_values(
     return values, limits
 
 
-def verdict_of(context: PageContext, limits: list[LimitState]) -> Verdict:
+def verdict_of(context: SiteState, limits: list[LimitState]) -> Verdict:
     """It says that all is within the limits only if every watched value is there and is current."""
     say, sections = context.say, context.overview.sections
 
@@ -163,7 +172,7 @@ def _leaves_doubt(alarm: Alarm) -> bool:
     return alarm.quantity in _ALARMS_THAT_LEAVE_DOUBT and not harmless
 
 
-def _unevaluated(context: PageContext) -> list[str]:
+def _unevaluated(context: SiteState) -> list[str]:
     """The groups whose evaluation is overdue, or whose settings or zeros changed since it."""
     store, found = context.store, []
     kept = LastResults.parse(store.notes.get(LAST_RESULTS)).sections
@@ -179,22 +188,10 @@ def _unevaluated(context: PageContext) -> list[str]:
     return found
 
 
-def is_left_unprocessed(context: PageContext, results: GroupResults) -> bool:
+def is_left_unprocessed(context: SiteState, results: GroupResults) -> bool:
     """Whether amended readings are unprocessed, or imported ones that no daemon will process."""
     daemon, devices = context.overview.daemon, context.site.devices
     imported = any(isinstance(devices[name], FileDevice) for name in results.group.sources)
     abandoned = imported and not (daemon and daemon.running)
     is_due = abandoned or context.store.amendments.any_arrived(results.progress.arrival or 0)
     return is_due and results.has_unprocessed_scans()
-
-
-def notice_of(context: PageContext, results: GroupResults) -> str:
-    """What a reader must know of a group's results, unless they only await the next run."""
-    unusual = results.problem or results.is_reprocessing()
-    if unusual or results.settings_changed or is_left_unprocessed(context, results):
-        text = context.say.reason(results.notice())
-    elif advice := context.overview.advice.get(results.group.title):
-        text = f"{context.say.reason(advice)}."
-    else:
-        return ""
-    return text[:1].upper() + text[1:]

@@ -21,7 +21,7 @@ from electrolevel.config import parse_site
 from electrolevel.drivers import build_buses
 from electrolevel.simulation.instruments import AnyFault, Instruments, Late, random_faults
 
-KINDS = ("rtu", "ascii", "tcp", "rtu+tcp", "trigger", "text", "jewell", "sdi12")
+KINDS = ("rtu", "ascii", "tcp", "rtu+tcp", "trigger", "text", "requests", "jewell", "sdi12")
 TIMEOUT_S = 0.02
 FAULT_RATE = 0.1
 _CODES = 100
@@ -45,6 +45,9 @@ def _unit(kind: str, unit: int) -> dict[str, Any]:
     if kind == "text":
         own = {"driver": "serial", "request": f"R{unit}\r\n", "reply": r"\$(\d+),(\d+)"}
         return own | channels("group", (1, 2))
+    if kind == "requests":
+        asked = {f"u{unit}.{code}": {"request": f"*0{unit}{code}#"} for code in (11, 21, 41)}
+        return {"driver": "serial", "reply": r"\$(\d+)", "channels": asked}
     if kind == "jewell":
         return {"driver": "jewell", "format": "XDR", "unit": "urad"} | channels("field", "xy")
     if kind == "sdi12":
@@ -98,7 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("transactions", type=int, nargs="?", default=100_000)
     kinds, began = KINDS * 2, time.monotonic()
-    run = partial(_run_seeded, kinds, parser.parse_args().transactions // len(kinds))
+    run = partial(_run_seeded, kinds, -(-parser.parse_args().transactions // len(kinds)))
     totals = {kind: Counter[str]() for kind in (*KINDS, "all")}
     with ThreadPoolExecutor(len(kinds)) as pool:
         for kind, tally in zip(kinds, pool.map(run, range(len(kinds))), strict=True):

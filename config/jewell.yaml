@@ -11,6 +11,7 @@ devices:
     format: XDR             # as the unit is set: SIM, XDR, ASH or TCM
     unit: deg               # a reply in microradians is then refused, not stored
     limit: 3                # from its data sheet: off scale, it may give its limit as a reading
+    timeout: 3s             # the default; averaging 1,000 samples takes about 2.2 s
     channels:
       crest_x: {field: x}
       crest_y: {field: y}

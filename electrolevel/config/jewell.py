@@ -1,11 +1,12 @@
 """Settings of the `jewell` driver, for Jewell (Applied Geomechanics) digital tiltmeters."""
 
+from datetime import timedelta
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from electrolevel.config.device import Channel
-from electrolevel.config.fields import Mistakes, Name, Place, Positive
+from electrolevel.config.fields import Interval, Mistakes, Name, Place, Positive
 from electrolevel.config.ports import WiredDevice
 
 
@@ -19,6 +20,8 @@ class JewellDevice(WiredDevice):
     """One tiltmeter, alone on its port."""
 
     channels: dict[Name, JewellChannel] = Field(min_length=1)  # type: ignore[assignment]
+    timeout: Interval = timedelta(seconds=3)
+    """A unit that is set to average 1,000 samples takes about 2.2 s."""
     format: Literal["SIM", "XDR", "ASH", "TCM"]
     unit: Literal["deg", "urad"] | None = None
     """What XDR and ASH replies must say that they are in."""

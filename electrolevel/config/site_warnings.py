@@ -1,11 +1,13 @@
 """Warns of settings that are valid but probably not what was meant, for the `check` command."""
 
+import re
 import statistics
 from collections.abc import Iterator
 
 from electrolevel.analysis.calibration import to_radians
 from electrolevel.config.fields import Place
 from electrolevel.config.sensors import Calibration
+from electrolevel.config.serial_text import TextDevice
 from electrolevel.config.site import Site
 from electrolevel.times import DAY_US, now_us, to_us
 
@@ -23,6 +25,9 @@ def advice_on(site: Site) -> _Advice:
     for name, device in site.devices.items():
         if device.driver == "loopback":
             yield ("devices", name, "driver"), "loopback readings are made up, not measured."
+        parts = device.by_request() if isinstance(device, TextDevice) else []
+        if any(re.match(r"\*\w\w81.*#", each.request) for each in parts):
+            yield ("devices", name), "code 81 would change a Fredericks conditioner's address."
     for name, time in site.behaviour.accepted.items():
         if to_us(time) > now_us() + DAY_US:
             yield ("behaviour", "accepted", name), "is in the future, and does nothing until then."

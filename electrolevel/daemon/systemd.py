@@ -22,11 +22,11 @@ def notify(*lines: str) -> None:
 
 
 def fit_watchdog_to(interval_us: int) -> None:
-    """Lengthen systemd's watchdog timeout if polls are too rare to feed it in time."""
+    """Lengthen systemd's watchdog timeout to three poll intervals, if it is shorter than that."""
     given = os.environ.get("WATCHDOG_USEC", "")
     if given.isdigit():
         needed = _MISSED_CYCLES * interval_us + 60 * SECOND_US
-        notify(f"WATCHDOG_USEC={needed if interval_us * 2 > int(given) else given}")
+        notify(f"WATCHDOG_USEC={max(needed, int(given))}")
 
 
 class Watchdog:

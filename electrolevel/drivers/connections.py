@@ -19,6 +19,9 @@ from electrolevel.config.ports import WiredDevice
 
 _CHUNK = 4096
 _CONNECT_S = 10.0
+_LEAST_OPEN_S = 2.0
+# pyserial waits for TCP, the Telnet options, the line settings and two purges, one by one.
+_RFC2217_ROUND_TRIPS = 5
 
 
 class Connection(ABC):
@@ -122,9 +125,8 @@ class _SerialPort(_Descriptor):
 class _Rfc2217(Connection):
     def __init__(self, device: WiredDevice) -> None:
         # Changing the timeout negotiates every setting again, so it is short and stays.
-        self._serial = serial.serial_for_url(
-            f"{device.port}?ign_set_control", timeout=0.02, **_serial_settings(device)
-        )
+        url = f"{device.port}?ign_set_control&timeout={max(3.0, device.timeout.total_seconds())}"
+        self._serial = serial.serial_for_url(url, timeout=0.02, **_serial_settings(device))
 
     def receive(self, wait_s: float) -> bytes:
         waiting = self._serial.in_waiting
@@ -146,6 +148,14 @@ def connect(device: WiredDevice) -> Connection:
     except (ValueError, termios.error) as error:
         raise OSError(errno.EINVAL, f"its settings were refused: {error}") from None
     return connection
+
+
+def opening_time_s(device: WiredDevice) -> float:
+    """How long opening a device's port may take. Its timeout covers one round trip."""
+    timeout_s = device.timeout.total_seconds()
+    if device.port.scheme == "rfc2217":
+        return _LEAST_OPEN_S + _RFC2217_ROUND_TRIPS * timeout_s
+    return max(_LEAST_OPEN_S, timeout_s)
 
 
 def _serial_settings(device: WiredDevice) -> dict[str, Any]:

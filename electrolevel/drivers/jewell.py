@@ -15,7 +15,7 @@ _TRANSDUCERS = rf"A,{_Y},(?P<y_unit>[DM]),N,A,{_X},(?P<x_unit>[DM]),E,C,{_T},C,T
 _PATTERNS = {
     "SIM": rf"\${_X},{_Y},{_T}, *\w+",
     "XDR": rf"\$YXXDR,{_TRANSDUCERS}",
-    "ASH": rf"\$PASHS,XDR,{_TRANSDUCERS}",
+    "ASH": rf"\$PASHS?,XDR,{_TRANSDUCERS}",
     "TCM": rf"\$P{_Y}R{_X}",
 }
 _WRONG_UNIT = {

@@ -13,7 +13,7 @@ from time import monotonic, sleep
 from typing import TypeVar
 
 from electrolevel.config.ports import WiredDevice
-from electrolevel.drivers.connections import Connection, connect
+from electrolevel.drivers.connections import Connection, connect, opening_time_s
 from electrolevel.drivers.reader import INTERRUPTED, NO_REPLY
 from electrolevel.scans import Flag
 
@@ -26,7 +26,6 @@ Trace = Callable[[bool, bytes], None]
 
 _SLICE_S = 0.05
 """The longest that any wait lasts before the stop event is checked again."""
-_LEAST_OPEN_S = 2.0
 _KEPT_BYTES = 16_384
 
 PORT_LOST = Flag.missing("port was lost")
@@ -148,6 +147,18 @@ class Link:
         except OSError as error:
             raise self._lost(error) from None
 
+    def pause(self, seconds: float, since: float) -> bool:
+        """Wait for a device that has been busy since a monotonic time, if its turn allows that."""
+        until = monotonic() + seconds
+        if until >= self._cutoff:
+            return False
+        if until - since > self._max_silence_s:
+            self.deferred = True
+            return False
+        while (wait_s := self._slice(until)) > 0:
+            self._stop.wait(wait_s)
+        return True
+
     def reply(self, deadline: float) -> bytes:
         """Read part of an awaited reply. Unlike in `read`, silence may defer the device."""
         limit = min(deadline, monotonic() + self._max_silence_s)
@@ -224,7 +235,7 @@ class Link:
         if self._unopenable:
             raise NonRetryableError(self._unopenable)
         try:
-            self._connection = self._connect(max(_LEAST_OPEN_S, device.timeout.total_seconds()))
+            self._connection = self._connect(opening_time_s(device))
         except OSError as error:
             self._unopenable = self._report(error)
             raise NonRetryableError(self._unopenable) from None

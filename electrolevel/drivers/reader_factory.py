@@ -33,7 +33,7 @@ def readers_for(devices: Mapping[str, Device], link: Link | None) -> dict[str, R
 
         return modbus_readers(units, link)
     if link and (texts := of(TextDevice)):
-        return text_readers(texts, PatternGrammar, link)
+        return text_readers(texts, PatternGrammar, link, TextDevice.by_request)
     if link and (tiltmeters := of(JewellDevice)):
         return text_readers(tiltmeters, JewellGrammar, link)
     if link and (sensors := of(Sdi12Device)):

@@ -25,6 +25,10 @@ BREAK_S, MARKING_S = 0.015, 0.009
 """A little over the 12 ms and 8.33 ms that the standard demands."""
 SENSOR_CHARACTER_S = 10 / 1200
 
+# A sensor may take 100 ms to wake, and falls asleep again after 87 ms with no command.
+_WAKING_S, _REPLY_BEGINS_S = 0.11, 0.04
+_LEAST_GRACE_S = 0.1
+
 _ABORTED = Flag.missing("measurement was aborted")
 _NO_SUCH_VALUE = Flag.missing("sensor gives fewer values")
 _WRONG_COUNT = Flag.bad("not as many values as announced")
@@ -66,6 +70,11 @@ class _Sdi12Port:
         lines = (line.rpartition("!")[2].lstrip("\0") for line, _ in self.lines.feed(data))
         self.inbox.extend(filter(None, lines))
 
+    @property
+    def begun(self) -> str:
+        """The start of a line that has not ended."""
+        return self.lines.partial.rpartition("!")[2].lstrip("\0")
+
 
 class Sdi12Reader(Reader):
     """One measurement of one sensor."""
@@ -75,6 +84,7 @@ class Sdi12Reader(Reader):
         self._device, self._port, self._link = device, port, port.link
         self._pending = port.pending_by_unit.setdefault(device.address, PendingRequests())
         self._timeout_s = device.timeout.total_seconds()
+        self._service_request_due = False
 
     def read(self) -> list[Reading]:
         device, self.answered = self._device, False
@@ -90,6 +100,7 @@ class Sdi12Reader(Reader):
         ]
 
     def _measure(self) -> list[str]:
+        self._service_request_due = False
         started = self._ask(self._device.command, _STARTED)
         wanted = int(started[4])
         self._await_service_request(int(started[1:4]))
@@ -112,9 +123,12 @@ class Sdi12Reader(Reader):
 
     def _await_service_request(self, seconds: int) -> None:
         # Any command on the bus would abort the measurement, so the bus is held.
-        deadline, inbox = monotonic() + seconds, self._port.inbox
+        # The sensor's clock may be slow, and an adapter adds a delay of its own.
+        grace_s = max(_LEAST_GRACE_S, self._timeout_s) if seconds else 0
+        deadline, inbox = monotonic() + seconds + grace_s, self._port.inbox
         while self._device.address not in inbox and (data := self._link.read(deadline)):
             self._port.take_in(data)
+        self._service_request_due = bool(seconds) and self._device.address not in inbox
 
     def _ask(self, command: str, shape: Signature) -> str:
         """The reply, repeated until it cannot be an overdue one that came out of order."""
@@ -145,27 +159,52 @@ class Sdi12Reader(Reader):
         raise NonRetryableError(OUT_OF_SYNC)
 
     def _exchange(self, command: str, shape: Signature, request_id: int, spare: int = 0) -> str:
-        if self._device.interface == "uart":
-            self._link.send_break(BREAK_S, MARKING_S)
-        self._pending.sent(shape, request_id, monotonic(), spare)
         character_s = self._device.character_s
-        deadline = monotonic() + self._timeout_s + len(command) * character_s
+        deadline = self._send(command, shape, request_id, spare)
         latest = deadline + _LONGEST_REPLY * character_s
-        self._link.write(command.encode(), deadline)
+        deadline = min(latest, deadline + len(self._port.begun) * character_s)
         failure = NO_REPLY
-        while data := self._link.reply(deadline):
-            deadline = min(latest, deadline + len(data) * character_s)
-            self._port.take_in(data)
+        while True:
             while self._port.inbox:
                 line = self._port.inbox.popleft()
+                if line == self._device.address and self._service_request_due:
+                    # It looks like an empty reply, and is one only if no data follow it.
+                    self._service_request_due, failure = False, _ABORTED
+                    continue
                 found, matched_id = self._record_reply(line, shape)
                 if found == shape and request_id in (matched_id, PROBE):
+                    self._service_request_due = False
                     return line
                 if found:
                     self.errors["late reply"] += 1
                 elif len(line) > 1:
                     failure = _CORRUPT
-        raise LinkError(_CORRUPT if self._port.lines.partial.rpartition("!")[2] else failure)
+            if not (data := self._link.reply(deadline)):
+                raise LinkError(_CORRUPT if self._port.begun else failure)
+            deadline = min(latest, deadline + len(data) * character_s)
+            self._port.take_in(data)
+
+    def _send(self, command: str, shape: Signature, request_id: int, spare: int) -> float:
+        """Send a command, and return the deadline for its reply.
+
+        On a UART it is repeated, with no new break, until a reply begins or the sensor must be
+        awake (SDI-12 1.3, section 5.2). Each copy is recorded, since a slow sensor may answer all.
+        """
+        port, on_uart = self._port, self._device.interface == "uart"
+        if on_uart:
+            self._link.send_break(BREAK_S, MARKING_S)
+        awake_at = monotonic() + _WAKING_S
+        while True:
+            sent_at = monotonic()
+            ends_at = sent_at + len(command) * self._device.character_s
+            self._pending.sent(shape, request_id, sent_at, spare)
+            self._link.write(command.encode(), ends_at + self._timeout_s)
+            if not on_uart or sent_at >= awake_at:
+                return ends_at + self._timeout_s
+            while not port.inbox and (data := self._link.read(ends_at + _REPLY_BEGINS_S)):
+                port.take_in(data)
+            if port.inbox or port.begun:
+                return ends_at + self._timeout_s
 
     def _record_reply(
         self, line: str, awaited: Signature | None

@@ -6,7 +6,7 @@ counted, and while a line could be the answer to one of them, no single line is 
 
 import re
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from time import monotonic
 from typing import TypeVar
@@ -27,17 +27,34 @@ _Device = TypeVar("_Device", bound=WiredDevice)
 
 
 class TextReader(Reader):
-    """One text device among its neighbours on a port."""
+    """One text device, whose channels take one request or several."""
+
+    def __init__(self, device: WiredDevice) -> None:
+        super().__init__()
+        self._channels = tuple(device.channels)
+        self.requests: list[_Request] = []
+        self.backlog = False
+        """Whether it has missed a request since its late replies were last drained."""
+
+    def read(self) -> list[Reading]:
+        self.answered = False
+        found = {name: value for each in self.requests for name, value in each.read().items()}
+        return [found[name] for name in self._channels]
+
+
+class _Request:
+    """One request of a device, among all those on its port, whose replies may look alike."""
 
     def __init__(
         self,
+        reader: TextReader,
         device: WiredDevice,
         grammar: Grammar,
         link: Link,
         lines: Lines,
-        bus: list["TextReader"],
+        bus: list["_Request"],
     ) -> None:
-        super().__init__()
+        self._reader = reader
         self._device, self._link, self._lines, self._bus = device, link, lines, bus
         self._grammar = grammar
         self._request = grammar.request.encode("latin-1")
@@ -46,25 +63,26 @@ class TextReader(Reader):
         self._window_s = overdue_window_s(self._timeout_s)
         self._pending: deque[float] = deque(maxlen=_MOST_PENDING)
         """When each request was sent for which no line has been counted."""
-        self._backlog = False
-        """Whether it has missed a request since its late replies were last drained."""
 
-    def read(self) -> list[Reading]:
-        self.answered = False
+    def read(self) -> dict[str, Reading]:
         try:
-            return self._vote()
+            return dict(zip(self._device.channels, self._vote(), strict=True))
         except LinkError as error:
-            return [error.flag] * len(self._device.channels)
+            return dict.fromkeys(self._device.channels, error.flag)
+
+    @property
+    def _device_owes_replies(self) -> bool:
+        return any(each._pending for each in self._reader.requests)
 
     def _vote(self) -> list[Reading]:
         began = monotonic()
         ask = partial(
-            retry, partial(self._ask, began), self._link.retries(self._device), self.errors
+            retry, partial(self._ask, began), self._link.retries(self._device), self._reader.errors
         )
-        if self._backlog and self._pending:
+        if self._reader.backlog and self._device_owes_replies:
             ask()
             self._drain_backlog()
-        self._backlog = False
+        self._reader.backlog = False
         replies, most_overdue, readings = [], 0, None
         while readings is None:
             reply, overdue = ask()
@@ -81,7 +99,7 @@ class TextReader(Reader):
             self._count_as_late(line)
         self._lines.mark()
         self._pending.append(monotonic())
-        backlog, self._backlog = self._backlog, True
+        backlog, self._reader.backlog = self._reader.backlog, True
         deadline = monotonic() + self._timeout_s + len(self._request) * self._device.character_s
         latest = deadline + LONGEST_LINE * self._device.character_s
         self._link.write(self._request, deadline)
@@ -101,14 +119,14 @@ class TextReader(Reader):
                     fault = self._parse(line)
                     if failure in (NO_REPLY, MISMATCH):
                         failure = fault if isinstance(fault, Flag) else MISMATCH
-        self._backlog, self.answered = backlog, True
+        self._reader.backlog, self._reader.answered = backlog, True
         return found
 
     def _drain_backlog(self) -> None:
         """Discard late replies: a device that hung may answer all its old requests in a row."""
         latest = monotonic() + 10 * self._timeout_s
         deadline = monotonic() + self._timeout_s
-        while self._pending and (data := self._link.read(deadline)):
+        while self._device_owes_replies and (data := self._link.read(deadline)):
             for line, _ in self._lines.feed(data):
                 if self._count_as_late(line):
                     deadline = monotonic() + self._timeout_s
@@ -142,7 +160,7 @@ class TextReader(Reader):
             return False
         owner = max(owners, key=lambda each: each._pending[-1])
         owner._pending.pop()
-        owner.errors["late reply"] += 1
+        owner._reader.errors["late reply"] += 1
         return True
 
     def _count_overdue(self, line: str, began: float) -> int:
@@ -157,11 +175,18 @@ class TextReader(Reader):
 
 
 def text_readers(
-    devices: Mapping[str, _Device], grammar_of: Callable[[_Device], Grammar], link: Link
+    devices: Mapping[str, _Device],
+    grammar_of: Callable[[_Device], Grammar],
+    link: Link,
+    by_request: Callable[[_Device], Sequence[_Device]] = lambda device: [device],
 ) -> dict[str, Reader]:
-    """A reader for each text device of one port."""
-    pairs = [(device, grammar_of(device)) for device in devices.values()]
-    lines = Lines(pairs[0][1].terminator)
-    bus: list[TextReader] = []
-    bus += [TextReader(device, grammar, link, lines, bus) for device, grammar in pairs]
-    return dict(zip(devices, bus, strict=True))
+    """A reader for each text device of one port. `by_request` splits one that needs several."""
+    lines = Lines(grammar_of(by_request(next(iter(devices.values())))[0]).terminator)
+    bus: list[_Request] = []
+    readers: dict[str, Reader] = {}
+    for name, device in devices.items():
+        reader = readers[name] = TextReader(device)
+        for part in by_request(device):
+            reader.requests.append(_Request(reader, part, grammar_of(part), link, lines, bus))
+        bus += reader.requests
+    return readers

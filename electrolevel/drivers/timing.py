@@ -38,7 +38,9 @@ def sample_s(device: Device) -> float:
     if isinstance(device, JewellDevice):
         size = 2 * _JEWELL_REQUEST_BYTES + _JEWELL_REPLY_BYTES[device.format]
     elif isinstance(device, TextDevice):
-        size = len(device.request) + _BYTES_PER_NUMBER * device.pattern.groups + 2
+        parts = device.by_request()
+        size = sum(len(p.request) + _BYTES_PER_NUMBER * p.pattern.groups + 2 for p in parts)
+        return _exchanges_s(device, len(parts), size)
     else:
         size = _BYTES_PER_NUMBER * (1 + len(device.channels))
     return _exchanges_s(device, 1, size)

@@ -31,6 +31,12 @@ def prepare(database: Database, backups: Path | None, *, migrate: bool = True) -
             raise StorageError(f"{database.path.parent}: {error.strerror}") from error
     with database.reading() as connection:
         revision = revision_of(connection)
+        if revision is None and (foreign := _alembic_revision(connection)) is not None:
+            raise InputError(
+                f"{database.name}: belongs to another program, whose alembic_version table is at "
+                f"revision {foreign!r}. It has been left untouched. Give electrolevel a database "
+                "of its own."
+            )
     if revision is not None and revision not in migrations.REVISIONS:
         raise InputError(
             f"{database.name}: was written by a newer release (revision {revision}; this one "
@@ -58,7 +64,15 @@ def prepare(database: Database, backups: Path | None, *, migrate: bool = True) -
 
 
 def revision_of(connection: sa.Connection) -> str | None:
-    """The database's revision, or None if it is empty."""
+    """The database's revision, or None if it is empty or is another program's."""
+    revision = _alembic_revision(connection)
+    # Every program that uses Alembic has a table of that name, and some number revisions as we do.
+    has_table = sa.inspect(connection).has_table
+    is_ours = revision is not None and has_table("scans") and has_table("layouts")
+    return revision if is_ours else None
+
+
+def _alembic_revision(connection: sa.Connection) -> str | None:
     if not sa.inspect(connection).has_table("alembic_version"):
         return None
     revision: str | None = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))

@@ -52,6 +52,7 @@ _Sample = tuple[str, dict[str, str], float | None]
 router = APIRouter()
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 def health(request: Request, site: str = "") -> Response:
     """200 if the database answers and nothing is stale, or else 503. It names nothing."""
@@ -83,6 +84,7 @@ def _late_sections(context: PageContext) -> set[str]:
     }
 
 
+@router.head("/metrics", include_in_schema=False)
 @router.get("/metrics")
 def metrics(request: Request) -> Response:
     """Every site's newest figures. A figure that there is none of is left out."""

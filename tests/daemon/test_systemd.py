@@ -88,12 +88,13 @@ def test_watchdog_is_fed_by_polls_and_starves_when_one_bus_hangs(
         wait_for(lambda: "WATCHDOG=1" in heard())
 
 
-def test_watchdog_is_lengthened_for_rare_polls(tmp_path, heard, monkeypatch):
+@pytest.mark.parametrize(("poll", "minutes"), [("5min", 30), ("12min", 37), ("1h", 181)])
+def test_watchdog_is_lengthened_for_rare_polls(tmp_path, heard, monkeypatch, poll, minutes):
     monkeypatch.setenv("WATCHDOG_USEC", str(1800 * 10**6))
     site = polled_site(tmp_path)
-    site.settings["schedule"]["poll"] = "1h"
+    site.settings["schedule"]["poll"] = poll
     site.run("run", "--for", "100ms")
-    assert f"WATCHDOG_USEC={(3 * 3600 + 60) * 10**6}" in heard()
+    assert f"WATCHDOG_USEC={minutes * 60 * 10**6}" in heard()
 
 
 def test_sighup_takes_up_a_good_file_and_keeps_running_on_a_bad_one(tmp_path, heard, stalls):

@@ -213,7 +213,10 @@ def test_socket_port_carries_any_framing(start, protocol):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_rfc2217_server_gets_the_line_settings_and_carries_the_frames(tmp_path):
+@pytest.mark.parametrize(("round_trip_s", "timeout"), [(0, "5s"), (0.5, "1s")])
+def test_rfc2217_server_gets_the_line_settings_and_carries_the_frames(
+    tmp_path, stalls, round_trip_s, timeout
+):
     remote = serial.serial_for_url("loop://")
 
     def serve():
@@ -221,6 +224,7 @@ def test_rfc2217_server_gets_the_line_settings_and_carries_the_frames(tmp_path):
         with connection, connection.makefile("wb", buffering=0) as writer:
             telnet, request = serial.rfc2217.PortManager(remote, writer), b""
             while data := connection.recv(1024):
+                stalls.sleep(round_trip_s * (b"R" not in data))
                 request += b"".join(telnet.filter(data))
                 if request == b"R\xff\r":
                     connection.sendall(b"".join(telnet.escape(b"\xff1.5\r")))
@@ -230,7 +234,7 @@ def test_rfc2217_server_gets_the_line_settings_and_carries_the_frames(tmp_path):
         port = f"rfc2217://127.0.0.1:{listener.getsockname()[1]}"
         keys = {"request": r"R\xff\r", "reply": r"\xff(?P<A>.+)", "channels": {"A": {}}}
         scan = read_once(
-            tmp_path, driver="serial", port=port, baud=2400, parity="even", timeout="5s", **keys
+            tmp_path, driver="serial", port=port, baud=2400, parity="even", timeout=timeout, **keys
         )
         served()
     assert (scan.values, remote.baudrate, remote.parity) == ((1.5,), 2400, "E")

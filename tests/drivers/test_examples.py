@@ -29,13 +29,14 @@ def poll(devices):
 
 
 @pytest.mark.parametrize(
-    "name", ["campbell", "geokon-6150f", "witmotion", "jewell", "sdi12", "device-server"]
+    "name",
+    ["campbell", "geokon-6150f", "witmotion", "jewell", "sdi12", "device-server", "fredericks"],
 )
 def test_every_channel_gives_its_own_value(tmp_path, name):
     devices = example(name, tmp_path)
     names = [channel for device in devices.values() for channel in device.channels]
-    step = 100 if name == "witmotion" else 0.25
-    values = {channel: (at - 1) * step for at, channel in enumerate(names)}
+    step, first = {"witmotion": (100, -1), "fredericks": (300, 1)}.get(name, (0.25, -1))
+    values = {channel: (at + first) * step for at, channel in enumerate(names)}
     with Instruments(devices, lambda _: values):
         assert {c: value for scan in poll(devices) for c, value, _ in scan.entries()} == values
 

@@ -36,6 +36,7 @@ def read(folder, form, reply, timeout="5s", **keys):
     ("form", "reply", "values"),
     [
         ("SIM", SIM, (-0.619, 0.023, 18.91)),
+        ("ASH", ASH.replace(b"PASHS", b"PASH"), (4.28, 4.261, 21.288)),
         ("SIM", b"$-000.619,   0.023,018.910,N0000\r\n", (-0.619, 0.023, 18.91)),
         ("SIM", b"AGI Tiltmeter Firmware V5.2\r\n" + SIM, (-0.619, 0.023, 18.91)),
         ("SIM", b"9,0.5,18.910,N0000\r\n" + SIM * 3 + b"$7.7", (-0.619, 0.023, 18.91)),
@@ -116,3 +117,8 @@ def test_text_driver_verifies_a_checksum(tmp_path, checksum, pattern, line):
         assert read_once(tmp_path, port=port, **keys).values == (-0.907,)
     with scripted(lambda _: line.replace(b"907", b"807")) as port:
         assert reasons(read_once(tmp_path, port=port, **keys)) == ["bad: wrong checksum"]
+
+
+def test_unit_that_averages_1000_samples_is_read_with_the_default_timeout(tmp_path, stalls):
+    with scripted(lambda request: stalls.sleep(2.2) or SIM + POLL) as port:
+        assert read_once(tmp_path, **settings("SIM", port=port, retries=0)).values[0] == -0.619

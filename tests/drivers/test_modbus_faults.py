@@ -181,3 +181,23 @@ def test_timeout_does_not_count_the_time_on_the_wire(start):
     began = time.monotonic()
     assert is_good(rig.poll()["u1"])
     assert time.monotonic() - began >= (8 + 5 + 56) * 10 / 1200
+
+
+@pytest.mark.parametrize("code", [5, 6])
+def test_unit_that_is_busy_for_a_while_is_waited_for(start, code):
+    times = []
+
+    def busy(heard):
+        times.append(time.monotonic())
+        return Refuse(code) if times[-1] - times[0] < 0.2 else None
+
+    assert is_good(start(bus_of("rtu", registers=[0]), faults=busy).poll()["u1"])
+    assert len(times) < 8
+
+
+def test_unit_that_stays_busy_is_given_up_after_its_neighbours_are_read(start):
+    rig = start(bus_of("rtu", units=2), faults=lambda r: Refuse(6) if r.device == "u1" else None)
+    scans = rig.poll(within_s=1)
+    assert list(scans) == ["u2", "u1"]
+    assert is_good(scans["u2"])
+    assert reasons(scans["u1"])[0] == "bad: exception 6 (device busy)"

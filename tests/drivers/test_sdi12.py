@@ -93,3 +93,40 @@ def test_aborted_measurement_is_started_again(start):
     rig.instruments.inject("u2", None, Refuse())
     assert all(map(is_good, rig.poll().values()))
     assert rig.bus.errors["u2"] == {"measurement was aborted": 1}
+
+
+@pytest.mark.parametrize("waking_s", [0.03, 0.1])
+def test_sensor_that_is_slow_to_wake_gets_the_command_again_with_no_new_break(
+    tmp_path, monkeypatch, waking_s
+):
+    breaks = []
+    script = {b"0M!": b"00003", b"0D0!": b"0+1+2", b"0D1!": b"0+3", b"0I!": b"013ACME    TILT01100"}
+
+    def answer(request):
+        is_awake = time.monotonic() - breaks[-1] > waking_s
+        return script[request[request.rindex(b"0", 0, -2) :]] + b"\r\n" if is_awake else b""
+
+    monkeypatch.setattr(
+        serial.Serial, "_update_break_state", lambda _: breaks.append(time.monotonic())
+    )
+    with scripted(answer) as port:
+        keys = {"interface": "uart", "crc": False, "retries": 0, "timeout": "5s"}
+        scan = read_once(tmp_path, driver="sdi12", port=port, channels=CHANNELS, **keys)
+    assert scan.values == (1, 2, 3)
+
+
+@pytest.mark.parametrize("crosses_the_command", [False, True])
+def test_late_service_request_does_not_abort_the_measurement(tmp_path, crosses_the_command):
+    def answer(request):
+        if request == b"0M!":
+            yield b"00013\r\n"
+            if not crosses_the_command:
+                time.sleep(1.03)
+                yield b"0\r\n"
+        else:
+            yield b"0\r\n" * crosses_the_command + b"0+1+2+3\r\n"
+
+    with scripted(answer) as port:
+        keys = {"crc": False, "retries": 0, "timeout": "300ms"}
+        scan = read_once(tmp_path, driver="sdi12", port=port, channels=CHANNELS, **keys)
+    assert scan.values == (1, 2, 3)

@@ -3,6 +3,7 @@ import contextlib
 import pytest
 
 from electrolevel.drivers import build_buses
+from electrolevel.errors import InputError
 from electrolevel.simulation.instruments import Fault, Late
 from tests.drivers.rigs import bus_of, devices_of, is_good, read_once, reasons, scripted
 
@@ -135,3 +136,45 @@ def test_neighbour_whose_replies_name_it_is_asked_once(start):
     rig.instruments.switch_off("u1")
     assert is_good(rig.poll()["u2"])
     assert [heard.device for heard in rig.instruments.requests] == ["u1", "u2"]
+
+
+def conditioner(**keys):
+    codes = {"X": 11, "Y": 21, "T": 41}
+    channels = {name: {"request": f"*99{code}#"} for name, code in codes.items()}
+    return {"driver": "serial", "reply": "([0-9A-F]+)", "channels": channels} | keys
+
+
+@pytest.mark.parametrize(
+    ("keys", "end", "values"),
+    [({}, b"\r\n", (8000, None, 153)), ({"base": 16, "terminator": ";"}, b";", (32768, None, 339))],
+)
+def test_each_channel_may_have_its_own_request(tmp_path, keys, end, values):
+    script = {b"*9911#": b"8000", b"*9921#": b"?", b"*9941#": b"153"}
+    with scripted(lambda request: request + script[request] + end) as port:
+        scan = read_once(tmp_path, **conditioner(port=port, timeout="200ms", retries=0, **keys))
+    assert scan.values == values
+
+
+@pytest.mark.parametrize("replies_before", [0, 1, 2])
+@pytest.mark.parametrize("overtaken", [False, True])
+def test_late_line_is_not_taken_for_another_request(start, replies_before, overtaken):
+    rig = start({"u1": conditioner(port="bus", baud=115200, timeout="30ms")})
+    rig.instruments.inject("u1", *[None] * replies_before, Late(0.1, overtaken=overtaken))
+    for _ in range(3):
+        rig.until_good(most=20)
+    assert rig.bus.errors["u1"]["no reply"]
+
+
+@pytest.mark.parametrize(
+    ("channel", "said"),
+    [
+        ({}, '"request" is missing'),
+        ({"request": "*9911#"}, 'has no group "Z"'),
+        ({"request": "*9931#", "base": 8}, "must be 10 or 16"),
+    ],
+)
+def test_channel_with_no_request_or_no_group_of_its_own_is_refused(tmp_path, channel, said):
+    device = conditioner(port="bus")
+    device["channels"]["Z"] = channel
+    with pytest.raises(InputError, match=said):
+        devices_of(tmp_path, device=device)

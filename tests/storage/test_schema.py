@@ -1,3 +1,4 @@
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from alembic.script import ScriptDirectory
 
 from electrolevel.errors import InputError, StorageError
 from electrolevel.storage import migrations, open_store, tables
+from electrolevel.storage.database import Database
 from tests.postgres import free_port
 
 pytestmark = pytest.mark.usefixtures("real_migrations")
@@ -46,6 +48,18 @@ def test_database_of_a_newer_release_is_refused_untouched(store, database_url):
     assert before == (store.database.path and store.database.path.read_bytes())
     with store.database.reading() as connection:
         assert connection.scalars(sa.select(tables.sites.c.name)).all() == ["Dam"]
+
+
+@pytest.mark.parametrize("revision", ["ae1027a6acf", "0002", "0005"])
+def test_database_of_another_program_is_refused_untouched(database_url, revision):
+    with closing(Database(database_url)) as database:
+        with database.writing() as connection:
+            connection.execute(sa.text("CREATE TABLE alembic_version (version_num varchar(32))"))
+            connection.execute(sa.text(f"INSERT INTO alembic_version VALUES ('{revision}')"))
+        with pytest.raises(InputError, match="belongs to another program"):
+            open_store(database_url, "Dam")
+        with database.reading() as connection:
+            assert sa.inspect(connection).get_table_names() == ["alembic_version"]
 
 
 def test_unreachable_server_is_named_without_its_password():

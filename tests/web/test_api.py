@@ -87,7 +87,7 @@ def test_serve_shows_a_fleet_from_its_database(tmp_path, database_url):
             [alarm] = client.get("api/v1/alarms?site=Moving/1").json()
             assert client.get(f"api/v1/alarms/{alarm['id']}?site=Calm").status_code == 404
             assert 'site_readable{site="Without settings"} 0' in client.get("metrics").text
-            assert client.get("healthz").status_code == 200
+            assert client.get("healthz").status_code == client.head("healthz").status_code == 200
         server.terminate()
         assert server.wait(120) == 0
     refusal = electrolevel("serve", "--database", database_url, "--listen", "0.0.0.0:0", status=2)

@@ -21,6 +21,8 @@ _Result = TypeVar("_Result")
 
 _UNCONFIRMED = Flag.missing("trigger was not confirmed")
 _SPLIT_ON_EXCEPTIONS = (2, 3, 4)
+_BUSY_EXCEPTIONS = (5, 6)
+_FIRST_BUSY_PAUSE_S, _LEAST_BUSY_WAIT_S = 0.05, 1.0
 _SPLIT_WHEN_IGNORED = 3
 _MERGE_AGAIN_AFTER_SCANS = 100
 _HINT_AFTER_SCANS = 10
@@ -40,9 +42,12 @@ class ModbusReader(Reader):
         self._silent_scans = 0
         self._asked = False
         """Whether the present block's own request has gone out, and not only probes."""
+        self._busy_s = 0.0
+        """How long the unit has been waited for in this scan, because it said it was busy."""
 
     def steps(self) -> Steps:
         trigger, framing = self._device.trigger, self._port.framing
+        self._busy_s = 0.0
         if trigger is None:
             return self.read()
         failure = _UNCONFIRMED
@@ -112,15 +117,30 @@ class ModbusReader(Reader):
 
         def ask() -> bytes:
             nonlocal overdue
-            self._client.synchronise(request, request_id, self._probes)
-            self._asked, overdue = True, max(overdue, self._client.overdue(request))
-            return self._client.fetch(request, request_id, overdue)
+            while True:
+                self._client.synchronise(request, request_id, self._probes)
+                self._asked, overdue = True, max(overdue, self._client.overdue(request))
+                try:
+                    return self._client.fetch(request, request_id, overdue)
+                except ExceptionReply as exception:
+                    if exception.code not in _BUSY_EXCEPTIONS or not self._wait_while_busy():
+                        raise
+                    self.errors[exception.flag.reason] += 1
 
         replies: list[bytes] = []
         while True:
             replies.append(retry(ask, retries, self.errors))
             if result := settle(replies, overdue):
                 return result
+
+    def _wait_while_busy(self) -> bool:
+        """Pause before asking again, a little longer each time. False if it is time to give up."""
+        left_s = max(_LEAST_BUSY_WAIT_S, self._device.timeout.total_seconds()) - self._busy_s
+        pause_s = min(max(_FIRST_BUSY_PAUSE_S, self._busy_s / 2), left_s)
+        if not self._device.retries or pause_s < 0.001:
+            return False
+        since, self._busy_s = monotonic() - self._busy_s, self._busy_s + pause_s
+        return self._port.link.pause(pause_s, since)
 
     def _probes(self) -> list[Request]:
         probes = plan_probes(self._blocks)

@@ -47,6 +47,7 @@ class PortServer:
         port = self._port = device.port
         self._character_s = device.character_s if paced and port.scheme != "tcp" else 0.0
         self._endpoint = listen(port) if port.scheme else Terminal(Path(port.location))
+        self._begins_promptly = device.driver == "sdi12"
         self._peers: list[_Peer] = []
         self._due: list[tuple[float, int, _Peer, bytes, bool]] = []
         self._order = count()
@@ -133,6 +134,12 @@ class PortServer:
         late = fault if isinstance(fault, Late) else Late(0.0)
         due = now + late.seconds + (len(request.frame) + 3.5) * self._character_s
         due = max(due, self._busy_until.get(request.device, due))
+        if self._begins_promptly and self._character_s and pieces[0]:
+            # An SDI-12 sensor begins its reply within 15 ms, or else the command is repeated.
+            first, pieces[0] = pieces[0][:1], pieces[0][1:]
+            begins = due - 2 * self._character_s
+            heapq.heappush(self._due, (begins, next(self._order), peer, first, False))
+            due += self._character_s
         for at, piece in enumerate(pieces):
             due += len(piece) * self._character_s + (_SPLIT_PAUSE_S if at else 0)
             heapq.heappush(self._due, (due, next(self._order), peer, piece, late.renumbered))

@@ -1,6 +1,7 @@
 """Simulated text devices. Unless told otherwise, each makes up a line that fits its pattern."""
 
 import importlib
+import math
 import re
 import string
 from collections.abc import Callable, Iterator, Mapping
@@ -28,12 +29,13 @@ class TextResponder(Responder):
         self, devices: Mapping[str, TextDevice], read: Read, replies: Mapping[str, Reply]
     ) -> None:
         self._devices, self._read = devices, read
-        self._names = {device.request.encode("latin-1"): name for name, device in devices.items()}
+        parts = [(name, part) for name, device in devices.items() for part in device.by_request()]
+        self._names = {part.request.encode("latin-1"): name for name, part in parts}
         longest_first = sorted(self._names, key=len, reverse=True)
         self._requests = re.compile(b"|".join(map(re.escape, longest_first)))
         self._replies = {
-            name: replies.get(name) or _GeneratedReply(name, device)
-            for name, device in devices.items()
+            part.request.encode("latin-1"): replies.get(name) or _GeneratedReply(name, part)
+            for name, part in parts
         }
 
     def take(self, buffer: bytearray) -> ReceivedRequest | None:
@@ -46,7 +48,7 @@ class TextResponder(Responder):
     def answer(self, request: ReceivedRequest, fault: AnyFault | None) -> bytes:
         if isinstance(fault, Refuse):
             return b"ERR" + _line_end(self._devices[request.device])
-        reply = self._replies[request.device](self._read(request.device))
+        reply = self._replies[request.frame](self._read(request.device))
         return b"\xfe" + reply[1:] if fault is Fault.CORRUPT else reply
 
 
@@ -105,6 +107,10 @@ class _GeneratedReply:
     def _spellings(self, channel: str, value: float) -> Iterator[str]:
         markers = sorted(self._device.markers(channel), key=lambda each: abs(each - FP2_NO_VALUE))
         numbers = [value] if value == value else markers
+        if (self._device.channels[channel].base or self._device.base) == 16:
+            for number in filter(math.isfinite, numbers):
+                yield from (f"{round(number):0{width}{x}}" for width in range(1, 9) for x in "Xx")
+            return
         yield "NAN" if value != value else repr(float(value))
         for number in numbers:
             for decimals in range(9, -1, -1):

@@ -11,11 +11,14 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
+from electrolevel.alarms.site_state import SiteState
+from electrolevel.alarms.verdict import verdict_of
 from electrolevel.alarms.watch import evaluate
 from electrolevel.config.stored_site import parse_stored
 from electrolevel.daemon.campbell.collector import Collector
 from electrolevel.daemon.local_store import LocalStore
 from electrolevel.drivers import campbell
+from electrolevel.language import Words
 from electrolevel.results.overview import overview_of
 from electrolevel.simulation.instruments import Fault, Instruments
 from electrolevel.simulation.instruments.campbell import Table
@@ -195,6 +198,9 @@ def test_drifting_clock_raises_an_alarm_that_clears_when_it_is_set(site, instrum
         collect(site)
         alarm = alarms(site).get("logger_clock")
         assert said in str(alarm.detail) if said else not alarm
+        with site.open() as store:
+            doubts = verdict_of(SiteState(site.load(), store, Words("en"), now_us()), []).remarks
+        assert ("The clock of device cr is wrong." in doubts) == bool(said)
 
 
 def test_misspelt_column_is_missing_until_corrected_and_then_filled(site, instruments, caplog):

@@ -37,7 +37,7 @@ class CollectionNote:
     lacking: dict[str, str] = field(default_factory=dict)
     """The `column` of each channel for which the table has no field."""
     failure: str = ""
-    """Why the last collection failed, if it did."""
+    """Why the device may seem silent, such as the error of the last collection."""
     clock: Reason = NO_REASON
     """How the logger's clock is wrong, if it is."""
     incidents: dict[str, Reason] = field(default_factory=dict)

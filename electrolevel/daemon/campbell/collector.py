@@ -56,7 +56,7 @@ class Collector:
         self.count = 0
         """How many records have been collected."""
         self.answered_us = 0
-        """When the latest collection began, once it has stored its first page or has failed."""
+        """When a page was last stored, or a collection last ended."""
         self._site, self._name, self._device = site, name, device
         self._zone = device.timezone or site.zone
         self._local_store, self._stored = store, stored
@@ -66,18 +66,17 @@ class Collector:
 
     def collect(self) -> None:
         """Store every record that is not yet held. Raises LoggerError if the logger fails."""
-        began_us = now_us()
         try:
-            self._collect(self._local_store(), began_us)
+            self._collect(self._local_store())
         finally:
-            self.answered_us = began_us
+            self.answered_us = now_us()
 
-    def _collect(self, store: Store, began_us: int) -> None:
+    def _collect(self, store: Store) -> None:
         note = self._load_note(store)
         try:
             for page in pages_after(self._api, self._device.table, note.last):
                 self._store_page(page, note)
-                self.answered_us = began_us
+                self.answered_us = now_us()
                 # A database that has replaced a damaged one lacks the records before this place.
                 if not self._save(store, note) or self.stop.is_set():
                     return
@@ -118,7 +117,7 @@ class Collector:
                 try:
                     moment = logger_time(record.time)
                     time_us = record_time_us(moment, self._zone, last.time_us if last else None)
-                    format_time(time_us, self._zone)
+                    format_time(time_us, self._zone)  # Refuses a year that cannot be shown.
                 except (ValueError, OverflowError):
                     self._report(note, LOST_RECORDS, Code.UNDATED_RECORD(number=str(record.number)))
                     continue

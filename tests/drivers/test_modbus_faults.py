@@ -2,10 +2,12 @@
 
 import struct
 import time
+from collections import Counter
 from itertools import pairwise
 
 import pytest
 
+from electrolevel.drivers.modbus.framing import Request, Tcp
 from electrolevel.simulation.instruments import Fault, Late, Refuse
 from tests.drivers.rigs import PROTOCOLS, bus_of, is_good, reasons
 
@@ -201,3 +203,19 @@ def test_unit_that_stays_busy_is_given_up_after_its_neighbours_are_read(start):
     assert list(scans) == ["u2", "u1"]
     assert is_good(scans["u2"])
     assert reasons(scans["u1"])[0] == "bad: exception 6 (device busy)"
+
+
+def test_overtaken_reply_does_not_clear_the_way_for_a_renumbered_one(start):
+    rig = start(bus_of("tcp", timeout="200ms", retries=0))
+    rig.until_good()
+    rig.instruments.inject("u1", None, Late(0.3, overtaken=True), None, Late(0.3, renumbered=True))
+    rig.until_good(most=20)
+
+
+def test_cut_tcp_frame_borrows_no_bytes_from_an_unfinished_one():
+    framing = Tcp()
+    framing.wrap(1, Request(3, 0, 2), 7)
+    reply = bytes.fromhex("0007 0000 0007 01 03 04 1122 3344")
+    pieces = reply[:-3] + reply[:-1], reply[-1:]
+    frames = [frame for piece in pieces for frame in framing.feed(piece, Counter())]
+    assert [frame.pdu for frame in frames] == [reply[7:]]

@@ -121,8 +121,8 @@ class Client:
 
     def overdue(self, request: Request) -> int:
         """How many replies, out of order, could be taken for this request's."""
-        if self._port.framing.numbered:
-            return 0
+        # A transaction number is no proof: an overdue reply may be counted for a newer request,
+        # whose own reply a gateway then passes on under the next one's number.
         since = monotonic() - overdue_window_s(self._timeout_s)
         return self._pending.overdue(request.signature, since)
 

@@ -205,9 +205,11 @@ class Tcp(Framing):
         if end < len(data):
             # With no checksum, a frame that was cut short would borrow bytes from the next.
             later = dict(spans)
-            overlapping = (span for span in later.items() if span[0] < end < span[1] <= len(data))
+            overlapping = (span for span in later.items() if span[0] < end < span[1])
             if end not in later:
                 start, end = next(overlapping, (start, end))
+            if end > len(data):
+                return None
         transaction, _, _, unit = _MBAP.unpack_from(data, start)
         return start, end, Frame(unit, transaction, data[start + _MBAP.size : end])
 

@@ -12,6 +12,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from electrolevel.config.alarms import MOVEMENT, NEED_THE_LEVEL, Alarms
 from electrolevel.config.behaviour import Behaviour
+from electrolevel.config.campbell import CampbellDevice
 from electrolevel.config.databases import Backup, DatabaseUrl, ServerUrl
 from electrolevel.config.device import FileDevice
 from electrolevel.config.document import Document, parse_document, read_text
@@ -28,6 +29,7 @@ from electrolevel.config.fields import (
     parse_zone,
 )
 from electrolevel.config.reports import Reports
+from electrolevel.config.scada import Scada
 from electrolevel.config.sections import Section
 from electrolevel.config.sensors import Calibration, Checks, Gauge, Sensor, SensorDefaults
 from electrolevel.config.validation import validate
@@ -73,6 +75,7 @@ class Site(Settings):
     alarms: Alarms = Alarms()
     reports: Reports | None = None
     web: Web | None = None
+    scada: Scada | None = None
     reservoir: Name | None = None
     """The gauge that gives the reservoir level."""
     behaviour: Behaviour = Behaviour()
@@ -111,8 +114,12 @@ class Site(Settings):
         return self.backup_settings.folder or self.state / "backups"
 
     def poll_interval(self, device: str) -> timedelta:
-        """How often a device is polled."""
-        return self.devices[device].poll or self.schedule.poll
+        """How often a poll of a device gives a new scan. A logger's table may fill less often."""
+        settings = self.devices[device]
+        interval = settings.poll or self.schedule.poll
+        if isinstance(settings, CampbellDevice) and settings.table_interval:
+            return max(interval, settings.table_interval)
+        return interval
 
     def is_scheduled(self, device: str) -> bool:
         """Whether a device's scans are due at a stated interval, and not imported at will."""
@@ -157,7 +164,7 @@ class Site(Settings):
     def _references(self) -> Self:
         found = [(("devices", *place), text) for place, text in mistakes_between(self.devices)]
         found += [*self._sensor_mistakes(), *self._gauge_mistakes(), *self._section_mistakes()]
-        found += self._alarm_mistakes()
+        found += [*self._alarm_mistakes(), *self._scada_mistakes()]
         if self.forward_to and not self.database_file:
             found.append((("forward_to",), 'needs a SQLite "database" to forward from.'))
         if found:
@@ -238,6 +245,35 @@ class Site(Settings):
             for unknown in set(route.levels or ()) - levels:
                 message = f'no rule has a level "{unknown}".{did_you_mean(unknown, sorted(levels))}'
                 yield ("alarms", "notify", name, "levels"), message
+
+    def _scada_mistakes(self) -> _Found:
+        if not self.scada:
+            return
+        if self.web and self.scada.address[1] and self.web.address == self.scada.address:
+            yield ("scada", "listen"), "is also the dashboard's address. Choose another port."
+        needs = {"max_moment_ratio": "slab", "stress_ratio": "openings", "departure_mm": "model"}
+        placed = {name for section in self.sections.values() for name in section.sensors}
+        for at, point in enumerate(self.scada.points):
+            place, section = ("scada", "points", at), self.sections.get(point.section or "")
+            names = {
+                "section": list(self.sections),
+                "opening": list(section.openings if section else ()),
+                "sensor": list(section.sensors if section else self.sensors),
+            }
+            for key, known in names.items():
+                if (name := getattr(point, key)) and name not in known:
+                    where = f' in section "{point.section}"' if section else ""
+                    message = f'no {key}{where} is named "{name}".{did_you_mean(name, known)}'
+                    yield (*place, key), message
+                    break
+            else:
+                if section and point.key in needs and not getattr(section, needs[point.key]):
+                    yield (
+                        place,
+                        f'would never have a value: its section needs "{needs[point.key]}".',
+                    )
+                if point.key == "deflection_mm" and point.sensor not in placed:
+                    yield place, "would never have a value: its sensor is in no section."
 
     def _channel(self, place: Place, name: str) -> _Found:
         if name not in self.device_of:

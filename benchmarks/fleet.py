@@ -17,7 +17,7 @@ from tests.command import started
 from tests.postgres import Postgres
 
 SITES = int(os.environ.get("SITES", "1000"))
-ROUNDS, WORKERS, STEP_US = 2, 2, 600 * 10**6
+ROUNDS, WORKERS, STEP_US = 1, 2, 600 * 10**6
 FIRST_US = END_US - (ROUNDS + 1) * STEP_US
 
 

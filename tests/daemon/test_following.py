@@ -4,6 +4,7 @@ import threading
 import pytest
 
 from electrolevel.config.stored_site import parse_stored
+from electrolevel.daemon import file_follower
 from electrolevel.daemon.jobs import following
 from electrolevel.results.overview import overview_of
 from tests.daemon.rig import polled_site, running, scans_of, wait_for

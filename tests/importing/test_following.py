@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from electrolevel.config import load_site
-from electrolevel.daemon.jobs.following import FileFollower
+from electrolevel.daemon.file_follower import FileFollower
 from electrolevel.daemon.local_store import LocalStore
 from electrolevel.importing.following.paths import locate
 from tests.importing.dam import Dam
@@ -119,7 +119,7 @@ def test_rotation_in_the_middle_of_a_turn_loses_nothing(dam, monkeypatch):
 
     dam.read_new_rows(HEADER + rows(1))
     with monkeypatch.context() as patch:
-        patch.setattr("electrolevel.daemon.jobs.following.locate", locate_then_rotate)
+        patch.setattr("electrolevel.daemon.file_follower.locate", locate_then_rotate)
         dam.read_new_rows(rows(2))
     assert dam.read_new_rows() == [1.25, 2.25, 3.25]
 

@@ -85,3 +85,4 @@ print(*sys.modules)
     loaded = subprocess.check_output([sys.executable, "-c", script, site.path], text=True).split()
     assert "electrolevel.daemon.jobs.dashboard" in loaded
     assert {"electrolevel.web", "fastapi", "uvicorn", "jinja2", "plotly"}.isdisjoint(loaded)
+    assert "electrolevel.importing.importer" not in loaded

@@ -205,6 +205,9 @@ class Code(Enum):
     CREEP_FASTER = N_(
         "Creep is speeding up: {rate:.1f} mm a year, after {before:.1f} the year before."
     )
+    CREEP_AND_MOVEMENT = N_(
+        "Creep and unexpected movement together: {rate:.1f} mm in the last year. See the alarm."
+    )
 
     # Of a finding.
     IN_DOUBT = N_("in doubt: see its alarm")
@@ -222,6 +225,10 @@ class Code(Enum):
     )
     FOUND_DEVIATION = N_("{size:.4g} {unit} from the expected value, since about {since}")
     OPPOSITE_STEP = N_("{other} made the opposite step, so their channels may have been swapped")
+    CHANGED_PLACES = N_(
+        "the raw readings of {sensor} and {other} changed places at {time}, so their channels may "
+        "have been swapped"
+    )
     MIRRORED = N_("its raw reading changed sign, so it may have been reversed")
     EFFECT = N_("it changes the deflection by up to {size:g} mm")
     BEFORE_BASELINE = N_("it came before the baseline, so only the profiles before it are wrong")
@@ -243,8 +250,10 @@ class Code(Enum):
         "movement, a wrong reservoir level, or a drift common to all sensors, which a survey shows"
     )
     WAS_MOVEMENT = N_("its neighbours now agree with it, so it is taken as movement")
+    WAS_ONE_SENSOR = N_("{sensor} has gone on alone, so it is taken as a doubt about that sensor")
     FINDING_GONE = N_("the finding is gone after an edit of the site file, or after later scans")
     MISCLOSURE = N_("the sensors put the crest {size:.1f} mm from where a survey found it")
+    MISCLOSURE_GONE = N_("no later survey has closed, but the misclosure is gone from the results")
     WITHOUT_DOUBTED = N_("{sensors} in doubt; by the other sensors, the value is {value:.4g}{unit}")
     NOTHING_WITHOUT_DOUBTED = N_("{sensors} in doubt; the other sensors give no value")
     RESTS_ON_OPEN_SURVEY = N_(
@@ -321,6 +330,7 @@ class Code(Enum):
     NO_LONGER_WATCHED = N_("no longer watched")
     CONTINUED = N_("goes on as alarm {number}")
     AMENDED = N_("it is gone since the readings were amended (amendment {numbers})")
+    READINGS_AMENDED = N_("readings were amended (amendment {numbers})")
     HELD_BY_OPEN_SURVEY = N_(
         "it no longer shows after adjustment, but stays open while a survey does not close"
     )

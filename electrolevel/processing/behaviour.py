@@ -31,6 +31,7 @@ from electrolevel.storage import Store
 from electrolevel.times import DAY_US, LATEST
 
 _INPUTS = ("time_us", "level_m", "air_c", "measured", "origin_m", "profile_sd_m", "remarks", "raw")
+_SUDDEN_READINGS = 3
 
 
 class BehaviourUpdate:
@@ -127,7 +128,8 @@ class BehaviourUpdate:
         """The most that a finding has lately added to any deflection, or to a gauge."""
         if finding.kind is Kind.OVER_LIMIT:
             return None
-        ends = finding.start_day, finding.until_day
+        # Until a movement of the whole was found, the model may have followed it.
+        ends = finding.found_day if finding.is_of_whole else finding.start_day, finding.until_day
         during = rows[slice(*np.searchsorted(observed.loads.days, ends))]
         beside = [f for f in findings if f.found_day < finding.until_day <= f.until_day]
         moved = [at for each in beside if not each.doubted for at in each.columns]
@@ -155,7 +157,10 @@ class BehaviourUpdate:
         is_wiring = finding.kind in (Kind.REVERSED, Kind.SWAPPED)
         if is_wiring and finding.start_day <= rows.time_us[0] / DAY_US:
             return ALWAYS[0]
-        if finding.kind is not Kind.STEP and not is_wiring:
+        read_days = rows.time_us[np.isfinite(rows.measured[:, -1])] / DAY_US
+        readings = np.ptp(np.searchsorted(read_days, (finding.start_day, finding.found_day)))
+        is_sudden = finding.kind is Kind.MOVEMENT and names and readings < _SUDDEN_READINGS
+        if finding.kind is not Kind.STEP and not (is_wiring or is_sudden):
             return start_us
         read = np.isfinite(rows.measured[:, finding.columns[0]]) & (rows.time_us < start_us)
         span = int(rows.time_us[read].max(initial=start_us - DAY_US * 400)), start_us + 1
@@ -168,7 +173,8 @@ class BehaviourUpdate:
             values = block.rotation_rad[:, block.facts.sensors.index(names[0])]
             times.append(block.time_us[np.isfinite(values)])
             rotations.append(values[np.isfinite(values)])
-        jumps = np.diff(np.concatenate(rotations)) * np.sign(finding.size)
+        jumps = np.diff(np.concatenate(rotations))
+        jumps = abs(jumps) if is_sudden else jumps * np.sign(finding.size)
         return int(np.concatenate(times)[1 + np.argmax(jumps)]) if len(jumps) else start_us
 
     def _stored(self, span: Span) -> BehaviourBlock:

@@ -147,6 +147,9 @@ def _creep(results: GroupResults, until_us: int) -> Reason:
             else np.nan
         )
     now, before = rates
+    moving = [each for each in results.diagnoses if not each.doubted]
+    if np.isfinite(now) and any(each.start_us < until_us <= each.until_us for each in moving):
+        return Code.CREEP_AND_MOVEMENT(rate=now)
     if np.isnan(now + before):
         return NO_REASON if np.isnan(now) else Code.CREEP(rate=now)
     change = (abs(now) - abs(before)) / max(abs(before), 1.0)

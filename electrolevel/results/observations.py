@@ -34,8 +34,12 @@ def observations_of(group: Group, progress: Progress, rows: BehaviourBlock) -> O
         )
     noise, line = np.array([sensor.noise_rad for sensor in group.sensors]), line_of(group)
     raw, sd_m = rows.raw.astype(np.float64), rows.profile_sd_m.astype(np.float64)
+    survey = group.section and group.section.anchors.adjust and group.section.anchors.crest
     return Observations(
-        loads, readings, noise, line, raw, accepted, profile_sd_m=sd_m, limit=limit_mm / 1000
+        *(loads, readings, noise, line, raw, accepted),
+        profile_sd_m=sd_m,
+        limit=limit_mm / 1000,
+        survey_sd_m=group.gauges[survey].sd / 1000 if survey else 0.0,
     )
 
 

@@ -105,6 +105,82 @@ def test_movement_of_the_whole_face_is_found():
     assert ("movement", ()) in still_open(outcome_of(tilting))
 
 
+def turning(dam, from_day, m_a_year):
+    years = np.maximum(dam.days - from_day, 0)[:, None] / 365.25
+    return dam.rotations_rad + m_a_year / dam.section.length_m * years
+
+
+@pytest.mark.parametrize(
+    ("name", "from_day", "m_a_year", "step"),
+    [("healthy-1", 912, 0.025, 1), ("healthy-2", 425, 0.06, 1), ("healthy-2", 1096, 0.03, 30)],
+)
+def test_steady_movement_of_the_whole_face_is_not_learnt_as_creep(name, from_day, m_a_year, step):
+    dam = reference_dam(name)
+    outcome = monitor(observed(dam, turning(dam, from_day, m_a_year), slice(None, None, step)))
+    [found] = [each for each in outcome.findings if each.kind == "movement"]
+    assert (found.columns, found.end_day) == ((), None)
+    assert found.found_day < from_day + 550
+    # What came in the first year after the filling cannot be told from creep.
+    added_m = m_a_year * (dam.days[-1] - from_day) / 365.25
+    assert 0.55 * added_m < dam.line.summed_m(outcome.unexpected[-1:, :-1])[0, -1] < 1.2 * added_m
+
+
+def test_steady_movement_is_found_alike_in_pieces_and_again_after_it_is_accepted():
+    dam = reference_dam("healthy-2")
+    read = turning(dam, 639, 0.03)
+    whole, early = monitor(observed(dam, read)), monitor(observed(dam, read, slice(1100)))
+    errors = np.pad(early.errors, [(0, len(read) - 1100), (0, 0)])
+    later = monitor(observed(dam, read), 1100, early.findings, errors)
+    assert later.findings == whole.findings
+    assert later.unexpected[-1] == approx(whole.unexpected[-1], abs=1e-9)
+    found = monitor(replace(observed(dam, read), accepted_days=np.full(21, 1200.0))).findings
+    assert [each.end_day for each in found if each.kind == "movement"] == [1200, None]
+
+
+def test_creep_that_follows_a_new_highest_level_is_no_movement():
+    dam = daily_dam()
+    raised = dam.days >= dam.full + 500
+    higher = replace(dam, levels_m=dam.levels_m + 4 * raised)
+    first_loading = 2 * 4 / np.ptp(dam.levels_m) * dam.rotations_rad[dam.full]
+    share = raised * (1 + 0.1 * np.log1p(np.maximum(dam.days - dam.full - 500, 0) / 30))
+    found = monitor(observed(higher, dam.rotations_rad + np.outer(share, first_loading))).findings
+    assert not any(each.is_of_whole for each in found)
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        ("healthy-1", Drift(3, 974, 3e-4)),
+        ("healthy-1", Drift(9, 974, -1e-3)),
+        # Two neighbours agree with this one's first weeks by chance.
+        ("healthy-2", Drift(12, 974, 5e-4)),
+    ],
+)
+def test_sensor_that_drifts_for_years_stays_in_doubt(name, fault):
+    dam = reference_dam(name)
+    read = fault(dam.days, dam.rotations_rad)
+    outcome = monitor(observed(dam, read))
+    assert still_open(outcome) == [("drift", (fault.sensor,))]
+    true_rad = (read - dam.rotations_rad)[-1, fault.sensor]
+    assert outcome.errors[-1, fault.sensor] == approx(true_rad, rel=0.2)
+
+
+def test_knock_within_a_movement_is_doubted_and_does_not_end_the_movement():
+    dam = daily_dam()
+    read = dam.rotations_rad + zone_rad(dam, 100, DAY - 200, 0.005)
+    at = int(np.argmax(abs(read - dam.rotations_rad)[-1]))
+    found = still_open(monitor(observed(dam, Step(at, DAY + 100, 8e-3)(dam.days, read))))
+    assert ("step", (at,)) in found
+    assert any(kind == "movement" and at in columns for kind, columns in found)
+
+
+def test_movement_over_half_a_year_is_not_taken_for_sensitivity_to_temperature():
+    dam = reference_dam("healthy-2")
+    read = dam.rotations_rad + zone_rad(dam, 120, 1613, 0.02, 70)
+    found = monitor(observed(dam, read)).findings
+    assert "temperature" not in {each.kind for each in found}
+
+
 def test_movement_of_the_whole_face_does_not_end_when_the_sensors_that_show_it_die():
     def sagging(days, read):
         read, count = read.copy(), read.shape[1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.behaviour.findings import Finding, Kind
-from electrolevel.analysis.behaviour.series import median_of_three, trailing
+from electrolevel.analysis.behaviour.series import median_of_three, trailing, zero_for_nan
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 _SCORE, _SMALLEST_MOVEMENT_M = 5.0, 0.003
@@ -52,7 +52,7 @@ def first_jump(stretch: Stretch, start: int, known: Sequence[Finding]) -> Iterat
     if not np.isfinite(changes).any():
         return
     # One sensor alone is no movement of the whole, so the largest change is cut to the next.
-    most = np.sort(np.nan_to_num(abs(changes)))[:, -2:-1]
+    most = np.sort(zero_for_nan(abs(changes)))[:, -2:-1]
     changes = np.clip(changes, -most, most)
     jumps_m, found = furthest_m(stretch, changes, known), stretch.expected
     spacing_m = stretch.line.length_m / len(stretch.line.sensors_m)
@@ -80,7 +80,7 @@ def first_over_limit(stretch: Stretch, start: int, known: Sequence[Finding]) -> 
 
 
 def _has_moved(known: Sequence[Finding]) -> bool:
-    return any(each.kind is Kind.MOVEMENT and not each.columns for each in known)
+    return any(each.is_of_whole for each in known)
 
 
 def furthest_m(stretch: Stretch, residuals: FloatArray, known: Sequence[Finding]) -> FloatArray:

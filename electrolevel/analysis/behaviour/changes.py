@@ -9,7 +9,13 @@ from electrolevel.analysis.behaviour.comparison import Comparison, Smoothing
 from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS
 from electrolevel.analysis.behaviour.neighbours import Apart
-from electrolevel.analysis.behaviour.series import is_only_noise, neighbours_of
+from electrolevel.analysis.behaviour.series import (
+    best_ramp,
+    best_step,
+    is_only_noise,
+    neighbours_of,
+    zero_for_nan,
+)
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 # Changes are taken over so many days, and tested every so many. Zero stands for three rows.
@@ -29,6 +35,8 @@ _SCORE_OF_PAIR, _LEAST_SCORE = 2.7, 2.0
 _PLAIN_RAD = 3e-4
 # What looked like a step may prove to be the start of a movement within this time.
 _STEP_GROWS_FOR_DAYS = 45
+# One sensor of a movement is in doubt if its neighbours have not agreed with it for this long.
+_ALONE_FOR_DAYS, _LEAST_ALONE_RAD = 20, 2e-4
 
 
 def first_changes(stretch: Stretch, start: int, known: Sequence[Finding]) -> Iterator[Finding]:
@@ -53,6 +61,33 @@ def first_changes(stretch: Stretch, start: int, known: Sequence[Finding]) -> Ite
                 yield from _first(stretch, comparison, wanted, score, known)
 
 
+def first_alone(
+    stretch: Stretch, start: int, known: Sequence[Finding], days: FloatArray, errors: FloatArray
+) -> Iterator[Finding]:
+    """The first row at which one sensor has come to carry nearly all of a local movement.
+
+    `days` and `errors` are for all the observations.
+    """
+    movements = [each for each in known if each.kind is Kind.MOVEMENT and each.columns]
+    moving = sorted({at for each in movements for at in each.columns})
+    sizes, rows = abs(stretch.errors[:, moving]), np.arange(len(stretch))
+    for index, at in enumerate(moving):
+        own, near = sizes[:, index], [c != at and abs(c - at) <= _REACH for c in moving]
+        # A neighbour that has died no longer disagrees, so its NaN makes this false.
+        alone = own > np.maximum(
+            sizes[:, near].max(axis=1, initial=0) / _SHARE_OF_NEIGHBOUR, _LEAST_ALONE_RAD
+        )
+        if not alone[start:].any() or any(at in each.doubted for each in known):
+            continue
+        since = np.minimum(np.maximum.accumulate(np.where(alone, 0, rows + 1)), rows)
+        alone &= (rows - since >= 2) & (stretch.days - stretch.days[since] >= _ALONE_FOR_DAYS)
+        for row in start + np.flatnonzero(alone[start:])[:1]:
+            began = min(each.start_day for each in movements if at in each.columns)
+            during = (days >= began) & (days <= stretch.days[row]) & np.isfinite(errors[:, at])
+            kind, day, size = _step_or_drift(days[during], errors[during, at], stretch.smallest)
+            yield Finding(kind, (at,), day, float(stretch.days[row]), size)
+
+
 def _first(
     stretch: Stretch,
     comparison: Comparison,
@@ -68,13 +103,14 @@ def _first(
         return
     apart = comparison.apart(free, pairs)
     needed = np.maximum(score * apart.sd, stretch.smallest)
-    scores = np.nan_to_num(abs(apart.change) * free)
+    scores = zero_for_nan(abs(apart.change) * free)
     for each in known:
         if (growing := _may_grow(each, stretch.days[comparison.later[pairs], None])).any():
             at = each.columns[0]
             distances = abs(np.arange(len(free)) - at)
             agree = _agree(apart.change, apart.change[:, at, None], distances) & growing
             agree &= apart.scores[:, at, None] > _SCORE
+            agree &= _bears_out(stretch, comparison.later[pairs], apart.change, at)
             scores_needed = _neighbours_score(comparison, pairs, apart, at)
             scores_needed[:] = _SCORE_OF_NEIGHBOUR if each.kind is Kind.STEP else scores_needed
             needed[agree] = np.maximum(scores_needed * apart.sd, stretch.smallest / 2)[agree]
@@ -95,6 +131,9 @@ def _finding(
     assert stretch.line is not None
     free, earlier, later = stretch.free_of(known), comparison.earlier[pair], comparison.later[pair]
     grown = [each.columns[0] for each in known if _may_grow(each, stretch.days[later])]
+    if grown:
+        change = comparison.apart(free, pair).change[:, [at]]
+        grown = [each for each in grown if _bears_out(stretch, later, change, each)]
     group = _with_neighbours(comparison, pair, at, free, grown)
     in_group = np.isin(np.arange(len(free)), group)
     changes = np.where(in_group, comparison.apart(free & ~in_group, pair).change, 0)
@@ -129,6 +168,15 @@ def _may_grow(finding: Finding, days: FloatArray) -> BoolArray:
     return days - finding.start_day < for_days
 
 
+def _bears_out(stretch: Stretch, rows: IntArray, changes: FloatArray, doubted: int) -> BoolArray:
+    """Whether changes are large beside all that a doubted sensor has done by some rows.
+
+    Over years of a drift, chance alone makes some neighbour agree with a few weeks of it.
+    """
+    so_far = abs(stretch.errors[rows, doubted, None])
+    return np.asarray(~(abs(changes) < _SHARE_OF_NEIGHBOUR * so_far))
+
+
 def _neighbours_score(comparison: Comparison, pairs: IntArray, apart: Apart, at: int) -> FloatArray:
     """The score that each sensor needs in order to bear one out, shape (pairs, sensors).
 
@@ -137,7 +185,7 @@ def _neighbours_score(comparison: Comparison, pairs: IntArray, apart: Apart, at:
     so their evidence is also taken together.
     """
     own = apart.change[:, at, None]
-    back = np.nan_to_num(-np.sign(own) * apart.change)
+    back = zero_for_nan(-np.sign(own) * apart.change)
     smaller, larger = np.minimum(back, abs(own)), np.maximum(back, abs(own))
     is_flank = (smaller > _SHARE_OF_FLANK * larger) & (comparison.noise_share[pairs] < 0.7)
     is_flank &= larger > _FAST_RAD_A_YEAR * comparison.years[pairs, None]
@@ -172,6 +220,14 @@ def _with_neighbours(
         group.append(int(np.argmax(scores)))
 
 
+def _step_or_drift(days: FloatArray, alone: FloatArray, least: float) -> tuple[Kind, float, float]:
+    """The kind that fits better, with its start and size."""
+    step, ramp = best_step(alone), best_ramp(days, alone)
+    is_step = abs(step[2]) > 0.8 * least and step[0] >= ramp[0] * (1 - 1e-9)
+    kind, (_, row, size) = (Kind.STEP, step) if is_step else (Kind.DRIFT, ramp)
+    return kind, float(days[row]), size
+
+
 def _describe(
     stretch: Stretch, earlier: int, later: int, modelled: bool, at: int, trusted: BoolArray
 ) -> Finding:
@@ -187,16 +243,7 @@ def _describe(
     days = stretch.days[rows]
     if len(rows) < 2:
         return Finding(Kind.STEP, (at,), stretch.days[earlier + 1], stretch.days[later], 0.0)
-    fits = []
-    for kind, drawn in (
-        (Kind.STEP, 1.0 * (days >= days[1:, None])),
-        (Kind.DRIFT, np.maximum(days - days[:-1, None], 0) / YEAR_DAYS),
-    ):
-        shapes = drawn - drawn.mean(axis=1, keepdims=True)
-        sizes = shapes @ alone / np.sum(shapes**2, axis=1)
-        best = int(np.argmax(sizes * (shapes @ alone)))
-        fits.append((sizes[best] * (shapes[best] @ alone), kind, days[best + 1], sizes[best]))
-    _, kind, start_day, size = max(fits) if abs(fits[0][-1]) > 0.8 * stretch.smallest else fits[1]
+    kind, start_day, size = _step_or_drift(days, alone, stretch.smallest)
     since, noise = slice(stretch.row_at(start_day), later + 1), stretch.noise[later, at]
     foreseen = stretch.expected.expected[since, at]
     should_have_moved = np.ptp(foreseen) > max(0.7 * abs(alone[-1]), 2 * stretch.smallest)

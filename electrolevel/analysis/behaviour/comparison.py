@@ -7,7 +7,7 @@ import numpy as np
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
 from electrolevel.analysis.behaviour.neighbours import Apart
-from electrolevel.analysis.behaviour.series import median, neighbours_of
+from electrolevel.analysis.behaviour.series import median, neighbours_of, zero_for_nan
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 # What a sound sensor may do alone, as standard deviations. Trials on simulated dams set them.
@@ -80,15 +80,15 @@ class Comparison:
             shapes, alone = stretch.raw_shapes, self._raw_sd(earlier, later, sizes, years)
         noise = np.nan_to_num(stretch.noise[later], nan=np.inf) * self.noise_share[pairs]
         noise = np.hypot(noise, _DAILY_RAD * stretch.hours_apart(earlier, later)[:, None])
-        own = np.sqrt(noise**2 + _WANDER_RAD_A_YEAR**2 * abs(years) + np.nan_to_num(alone) ** 2)
-        shared = 3 * np.nan_to_num(usual[:, 0]) + stretch.stated_noise.min()
+        own = np.sqrt(noise**2 + _WANDER_RAD_A_YEAR**2 * abs(years) + zero_for_nan(alone) ** 2)
+        shared = 3 * zero_for_nan(usual[:, 0]) + stretch.stated_noise.min()
         return shapes.apart(np.where(np.isnan(usual), np.nan, changes), own, shared, trusted)
 
     def _modelled_sd(self, earlier: IntArray, later: IntArray, usual: FloatArray) -> FloatArray:
         """A model misses some share of the level's effect, and more while it is young."""
         stretch = self._stretch
         by_level = stretch.parts[Cause.LEVEL]
-        moved = np.nan_to_num(abs(by_level[later] - by_level[earlier]))
+        moved = zero_for_nan(abs(by_level[later] - by_level[earlier]))
         nearby = np.fmax(moved, np.fmax.reduce(neighbours_of(moved, 1), axis=-1))
         youth = max(1, 2 * YEAR_DAYS / stretch.age)
         unsure = stretch.expected.load_sd[:, : by_level.shape[1]]
@@ -96,12 +96,13 @@ class Comparison:
         months = np.minimum((stretch.days[later] - stretch.days[earlier]) / _SLOW_DAYS, 1)
         at_water_line = _SHARE_OF_BEND * np.outer(months, stretch.level_bends)
         # Beyond the fitted levels, the water line may reach a sensor that it never reached before.
-        grown = np.nan_to_num(abs(unsure[later] - unsure[earlier]))
-        beyond = np.fmax(grown, np.fmax.reduce(neighbours_of(grown, 2), axis=-1))
-        beyond *= _TIMES_OUTSIDE * (stretch.outside[later] | stretch.outside[earlier])
+        grown = zero_for_nan(abs(unsure[later] - unsure[earlier]))
+        beyond = _TIMES_OUTSIDE * (stretch.outside[later] | stretch.outside[earlier])
+        if beyond.any():
+            beyond *= np.fmax(grown, np.fmax.reduce(neighbours_of(grown, 2), axis=-1))
         parts = _SHARE_OF_FACE * usual, _SHARE_OF_LEVEL_PART * nearby, at_water_line, beyond
         unknown = _SHARE_OF_UNSURE * grown
-        variance = np.sum(np.square(np.broadcast_arrays(*parts, unknown)), axis=0)
+        variance = sum((each**2 for each in parts), unknown**2)
         variance[:, -len(_AT_CREST) :] *= np.square(_AT_CREST)
         return np.asarray(youth * np.sqrt(variance))
 
@@ -110,20 +111,18 @@ class Comparison:
     ) -> FloatArray:
         stretch = self._stretch
         # Two sensors of a long line may go wrong together without hiding each other.
-        face = np.sort(np.nan_to_num(sizes))[:, -3 if sizes.shape[1] > 7 else -2, None]
+        face = np.sort(zero_for_nan(sizes))[:, -3 if sizes.shape[1] > 7 else -2, None]
         rise_m = abs(stretch.levels_m[later] - stretch.levels_m[earlier])[:, None]
         # A median of three may be that of any of its rows.
         rise_m += abs(stretch.levels_m[later] - stretch.levels_m[np.maximum(later - 2, 0)])[:, None]
         steady = stretch.steady_readings
-        lately = np.nan_to_num(steady[earlier] - steady[np.maximum(earlier - 3, 0)])
+        lately = zero_for_nan(steady[earlier] - steady[np.maximum(earlier - 3, 0)])
         # On a bent face that was at rest, a few sensors that jump are not the water's doing.
         at_rest = (abs(lately).max(axis=1) < _REST_RAD) & (later - earlier == 3)
         at_rest &= median(abs(steady[earlier])) > 3 * _REST_RAD
-        most = np.where(at_rest, 3 * np.quantile(np.nan_to_num(sizes), 0.6, axis=1), np.inf)[
-            :, None
-        ]
+        most = np.where(at_rest, 3 * np.quantile(zero_for_nan(sizes), 0.6, axis=1), np.inf)[:, None]
         sd = np.hypot(
-            _RAW_SHARE_OF_FACE * np.minimum(face, most), _RAW_RAD_PER_M * np.nan_to_num(rise_m)
+            _RAW_SHARE_OF_FACE * np.minimum(face, most), _RAW_RAD_PER_M * zero_for_nan(rise_m)
         )
         if np.isnan(rise_m).any():
             near = np.fmin(np.fmax.reduce(neighbours_of(sizes, 2), axis=-1), most)

@@ -9,9 +9,10 @@ from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS
 from electrolevel.analysis.behaviour.neighbours import Apart, SharedShapes
 from electrolevel.analysis.behaviour.observations import Observations
-from electrolevel.analysis.behaviour.series import median
+from electrolevel.analysis.behaviour.series import best_ramp, best_step, median, zero_for_nan
 
 _ROWS_BEFORE, _DAYS_TO_REMEASURE = 5, 20
+_DAYS_TO_DATE = 120
 # The share of the face's movement that one sensor may have alone, with a model and without.
 _ROUGHNESS, _RAW_ROUGHNESS = 0.2, 0.4
 _SHARE_OF_STOPPED = 0.2
@@ -61,7 +62,9 @@ def errors_of(
 
 
 def remeasured(finding: Finding, observed: Observations, errors: FloatArray) -> Finding:
-    """A drift's pace and start are known better the longer it has gone on."""
+    """A drift's pace and start, and a zone's start, are known better the longer they go on."""
+    if finding.kind is Kind.MOVEMENT and finding.columns:
+        return replace(finding, start_day=_start_of_zone(finding, observed, errors))
     if finding.kind is not Kind.DRIFT or not finding.size:
         return finding
     days, errors = observed.loads.days, errors[:, finding.columns[0]].astype(np.float64)
@@ -83,6 +86,22 @@ def remeasured(finding: Finding, observed: Observations, errors: FloatArray) -> 
     return replace(finding, start_day=float(starts[best]), size=float(paces[best]))
 
 
+def _start_of_zone(finding: Finding, observed: Observations, errors: FloatArray) -> float:
+    """The first guess may rest on what one sensor did by chance before the zone moved."""
+    days, errors = observed.loads.days, errors[:, list(finding.columns)].astype(np.float64)
+    stop_day = min(finding.until_day, finding.found_day + _DAYS_TO_DATE)
+    during = (days >= finding.start_day) & (days < stop_day) & np.isfinite(errors).all(axis=1)
+    days, errors = days[during], errors[during]
+    if len(days) < 3:
+        return finding.start_day
+    # Each sensor counts by how far it has gone.
+    moved = errors @ errors[-1]
+    _, row, _ = max(best_step(moved), best_ramp(days, moved))
+    was_still = abs(moved[:row].mean()) < _SHARE_OF_STOPPED * abs(moved[-1])
+    is_later = row > 1 and was_still and days[row] <= finding.found_day
+    return float(days[row]) if is_later else finding.start_day
+
+
 def _alone(
     observed: Observations,
     finding: Finding,
@@ -97,7 +116,7 @@ def _alone(
     before = np.flatnonzero(np.isfinite(values[:start, columns]).all(axis=1))[-_ROWS_BEFORE:]
     before = before if modelled else before[-1:]
     changes = values[rows] - (median(values[before], axis=0) if len(before) else 0)
-    usual = np.nan_to_num(median(np.where(trusted, abs(changes), np.nan)))
+    usual = zero_for_nan(median(np.where(trusted, abs(changes), np.nan)))
     own = np.hypot(
         1.2 * observed.noise, (_ROUGHNESS if modelled else _RAW_ROUGHNESS) * usual[:, None]
     )

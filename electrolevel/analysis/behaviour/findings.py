@@ -52,6 +52,11 @@ class Finding:
         return math.inf if self.end_day is None else self.end_day
 
     @property
+    def is_of_whole(self) -> bool:
+        """Whether it is a movement of the line as a whole."""
+        return self.kind is Kind.MOVEMENT and not self.columns
+
+    @property
     def doubted(self) -> tuple[int, ...]:
         """The series whose readings it puts in doubt."""
         return () if self.kind is Kind.MOVEMENT else self.columns[:1]

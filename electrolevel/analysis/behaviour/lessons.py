@@ -15,6 +15,7 @@ from electrolevel.analysis.behaviour.model import (
     Expectation,
 )
 from electrolevel.analysis.behaviour.observations import Observations
+from electrolevel.analysis.behaviour.series import zero_for_nan
 
 # What comes on slowly began somewhat before it seems to have.
 _MARGIN_DAYS = 20.0
@@ -61,6 +62,12 @@ class Lesson:
             return None
         return self._observed.readings - self._behaviour.predict()[:, : self._count]
 
+    def crept(self, rows: IntArray) -> FloatArray:
+        """Each instrument at some rows, less what the level and the season explain."""
+        if self._behaviour is None or not len(rows):
+            return np.full((len(rows), self._count), np.nan)
+        return self._observed.readings[rows] - self._behaviour.without_creep(rows)[:, : self._count]
+
     def with_deflection(self, rows: IntArray, found: Expectation) -> tuple[Expectation, FloatArray]:
         """From `expect`: that of the instruments and the largest deflection, and the residuals.
 
@@ -76,7 +83,7 @@ class Lesson:
         enough = 2 * modelled.sum(axis=1) > np.isfinite(readings).sum(axis=1)
         seen = np.where(enough[:, None], readings, np.nan)
         measured, expected = (
-            line.largest_m(each) for each in (seen, seen - np.nan_to_num(residuals))
+            line.largest_m(each) for each in (seen, seen - zero_for_nan(residuals))
         )
 
         def summed(values: FloatArray) -> FloatArray:
@@ -107,7 +114,7 @@ class Lesson:
         found = np.full((len(rotations_rad), 2), np.nan)
         if len(rows):
             summed = self._observed.line.summed_m(np.where(lasting, rotations_rad[rows], np.nan))
-            self.station = int(np.argmax(np.nan_to_num(abs(summed[-30:])).sum(axis=0)))
+            self.station = int(np.argmax(zero_for_nan(abs(summed[-30:])).sum(axis=0)))
             found[rows] = np.column_stack([summed[:, self.station], summed[:, 0] + summed[:, -1]])
         return found
 
@@ -118,6 +125,12 @@ class Lessons:
     def __init__(self, observed: Observations) -> None:
         self._observed = observed
         self._kept: dict[object, Lesson] = {}
+        self._used: set[object] = set()
+
+    def release(self) -> None:
+        """Drop those that have not been asked for since this was last called."""
+        self._kept = {key: each for key, each in self._kept.items() if key in self._used}
+        self._used = set()
 
     def at(self, train_to: float, findings: Sequence[Finding]) -> Lesson:
         """The lesson of the readings up to a day."""
@@ -126,6 +139,7 @@ class Lessons:
             *_unsound(self._observed, train_to, findings),
             *_accepted_steps(self._observed, train_to, findings),
         )
+        self._used.add(key)
         lesson = self._kept.pop(key, None) or Lesson(self._observed, train_to, findings)
         self._kept = dict([*self._kept.items()][1 - _KEPT :]) | {key: lesson}
         return lesson
@@ -138,7 +152,7 @@ class Lessons:
 def first_year(observed: Observations, day: float) -> tuple[float, float]:
     """As it seems on a day: when there began to be something to learn, and when enough."""
     loads = observed.loads
-    usable = np.isfinite(observed.readings).any(axis=1) & np.isfinite(loads.levels_m)
+    usable = observed.is_read & np.isfinite(loads.levels_m)
     days = loads.days[usable & (loads.days >= loads.filled_on(day))]
     enough = days[FEWEST_READINGS - 1 :]
     enough = enough[enough >= days[0] + SHORTEST_DAYS + 5] if len(enough) else enough

@@ -72,8 +72,18 @@ class Loads:
 
         That is the first day with a level, if the levels show no filling; infinity without any.
         """
-        known = np.isfinite(self.levels_m) & (self.days <= until_day)
-        days, levels_m = self.days[known], self.levels_m[known]
+        stop = int(np.searchsorted(self.days, until_day, side="right"))
+        if stop not in self._fillings:
+            self._fillings[stop] = self._filled_by(stop)
+        return self._fillings[stop]
+
+    @cached_property
+    def _fillings(self) -> dict[int, float]:
+        return {}
+
+    def _filled_by(self, stop: int) -> float:
+        known = np.isfinite(self.levels_m[:stop])
+        days, levels_m = self.days[:stop][known], self.levels_m[:stop][known]
         if not len(days):
             return np.inf
         top_m = np.quantile(levels_m, 0.9)
@@ -84,6 +94,11 @@ class Loads:
         # A dam that is emptied once still had its first filling, so a short low spell is ignored.
         never_as_low = levels_m[0] < np.quantile(levels_m[full:], 0.1) - 0.3 * rise_m
         return float(days[full] + _SETTLING_DAYS if steady and never_as_low else days[0])
+
+    @property
+    def first_level_day(self) -> float:
+        """The first day with a level; infinity without any."""
+        return float(self.days[np.isfinite(self.levels_m)].min(initial=np.inf))
 
     @cached_property
     def level_lags_m(self) -> FloatArray:
@@ -137,13 +152,17 @@ class Terms:
 
     def outside(self, loads: Loads, rows: Rows) -> BoolArray:
         """The rows whose level or week's temperature is beyond what was fitted, or is guessed."""
-        beyond = _beyond(loads.levels_m[rows], *self._level_range_m, self._scale_m)
+        beyond = self.level_outside(loads, rows)
         if self._air_range_c:
             low_c, high_c = self._air_range_c
             # One summer is warmer than another, so the air is given more room.
             beyond |= np.isnan(loads.air_averages_c[rows, 2])
             beyond |= _beyond(loads.air_averages_c[rows, 2], low_c, high_c, 4 * (high_c - low_c))
         return beyond
+
+    def level_outside(self, loads: Loads, rows: Rows) -> BoolArray:
+        """The rows whose level is beyond what was fitted."""
+        return _beyond(loads.levels_m[rows], *self._level_range_m, self._scale_m)
 
     def excess_m(self, loads: Loads, rows: Rows) -> FloatArray:
         """How far each level is above, or if negative below, the range that was fitted."""
@@ -154,7 +173,7 @@ class Terms:
     def weather_sd(self, loads: Loads, rows: Rows, weights: FloatArray) -> FloatArray:
         """What each series may lack where the air temperature is guessed, shape (rows, series)."""
         guessed = np.isnan(loads.air_averages_c[rows, :1])
-        if not self._air_range_c:
+        if not (self._air_range_c and guessed.any()):
             return np.zeros(guessed.shape)
         of_air = (
             weights[self.causes == Cause.SEASON][-len(self._weather) :]
@@ -173,14 +192,16 @@ class Terms:
         # A sensor that the water line passes is no polynomial in the level, so bends are allowed.
         bends = [np.hypot(each - self._knots, 0.5 / _LEVEL_KNOTS) / 2 for each in (share, 1)]
         lags = (loads.level_lags_m[rows] - rise_m) / self._scale_m
-        level = [2 * (share - 1), bends[0] - bends[1], lags, (share + lags) ** 3 - share**3]
+        lags_of_cube = lags * (3 * share * (share + lags) + lags**2)
+        level = [2 * (share - 1), bends[0] - bends[1], lags, lags_of_cube]
         turn = 2 * np.pi * days / YEAR_DAYS
         season = [wave(n * turn) / n**2 for n in (1, 2) for wave in (np.sin, np.cos)]
         if self._hour_varies:
             season += [wave(2 * np.pi * days) for wave in (np.sin, np.cos)]
         if self._air_range_c:
             air_c = loads.air_averages_c[rows]
-            air_c = np.where(np.isnan(air_c), _yearly_waves(days[:, 0]) @ self._climate, air_c)
+            if (guessed := np.isnan(air_c)).any():
+                air_c = np.where(guessed, _yearly_waves(days[:, 0]) @ self._climate, air_c)
             season.append((air_c - np.mean(self._air_range_c)) / _AIR_SCALE_C)
         creep = np.log1p(np.maximum(days - self._start_day, 0) / _CREEP_DAYS) * _CREEP_SIZES
         return {

@@ -14,6 +14,7 @@ from electrolevel.analysis.patterns import rows_by_pattern
 SHORTEST_DAYS, FEWEST_READINGS = 360.0, 18
 # The work grows with the cube of the readings, so fewer are taken of many series than of one.
 _MOST_READINGS, _MOST_OF_ONE_SERIES = 140, 280
+_ROWS_AT_ONCE = 1000
 # Creep changes its pace, so what is still to come is known only to this share of the last year's.
 _CREEP_ERROR = 0.25
 # The same for the effect of a level beyond those that were fitted. Above them the dam is loaded
@@ -145,34 +146,48 @@ class Behaviour:
         days = loads.days[rows]
         found = Expectation.of_nothing((len(days), int(np.prod(self._shape))))
         for fit in self._fits:
+            # A slice is filled several times quicker than a list of columns.
+            series = slice(None) if len(fit.series) == found.sd.shape[1] else fit.series
             design, weights = fit.design(loads, rows), fit.regression.weights
             for cause, part in found.parts.items():
-                part[:, fit.series] = design @ (weights * (fit.terms.causes == cause)[:, None])
-            found.expected[:, fit.series] = fit.regression.offsets + design @ weights
+                part[:, series] = design @ (weights * (fit.terms.causes == cause)[:, None])
+            found.expected[:, series] = fit.regression.offsets + design @ weights
             ahead = np.maximum(days - fit.last_day, 0)[:, None] / YEAR_DAYS * fit.creep_sd_per_year
             spreads = [fit.regression.scatter_sd(days), fit.regression.fit_sd(design), ahead]
             timeless = np.where(fit.terms.causes == Cause.CREEP, fit.last_terms, design)
             risen = fit.terms.at(loads, rows, _SMALL_RISE_M)
-            found.per_m[:, fit.series] = (risen - design) @ weights / _SMALL_RISE_M
+            found.per_m[:, series] = (risen - design) @ weights / _SMALL_RISE_M
             excess_m = fit.terms.excess_m(loads, rows)[:, None]
             beyond = (
                 np.where(excess_m > 0, _ABOVE_ERROR, _BELOW_ERROR)
                 * excess_m
-                * found.per_m[:, fit.series]
+                * found.per_m[:, series]
             )
             spreads.append(np.hypot(beyond, fit.terms.weather_sd(loads, rows, weights)))
-            found.load_sd[:, fit.series] = np.hypot(fit.regression.fit_sd(timeless), spreads[-1])
-            found.sd[:, fit.series] = np.sqrt(sum(each**2 for each in spreads))
-            found.outside[:, fit.series] = fit.terms.outside(loads, rows)[:, None]
+            found.load_sd[:, series] = np.hypot(fit.regression.fit_sd(timeless), spreads[-1])
+            found.sd[:, series] = np.sqrt(sum(each**2 for each in spreads))
+            found.outside[:, series] = fit.terms.outside(loads, rows)[:, None]
         return found.map(lambda each: each.reshape(len(days), *self._shape))
 
     def predict(self) -> FloatArray:
         """The expected values alone, under the loads that it was given. This is quicker."""
         found = np.full((len(self._loads.days), int(np.prod(self._shape))), np.nan)
         for fit in self._fits:
-            design, regression = fit.design(self._loads, slice(None)), fit.regression
-            found[:, fit.series] = regression.offsets + design @ regression.weights
+            # The terms of all rows at once would take several times the memory of the result.
+            for first in range(0, len(found), _ROWS_AT_ONCE):
+                rows = slice(first, first + _ROWS_AT_ONCE)
+                design = fit.design(self._loads, rows)
+                found[rows, fit.series] = fit.regression.offsets + design @ fit.regression.weights
         return found.reshape(len(found), *self._shape)
+
+    def without_creep(self, rows: IntArray) -> FloatArray:
+        """Those of some rows had nothing crept, shape (rows, series); NaN at unfitted levels."""
+        found = np.full((len(rows), int(np.prod(self._shape))), np.nan)
+        for fit in self._fits:
+            design = fit.design(self._loads, rows) * (fit.terms.causes != Cause.CREEP)
+            design[fit.terms.level_outside(self._loads, rows)] = np.nan
+            found[:, fit.series] = fit.regression.offsets + design @ fit.regression.weights
+        return found
 
 
 def _is_enough(days: FloatArray) -> bool:

@@ -14,7 +14,8 @@ import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.bands import first_jump, first_out_of_band, first_over_limit
-from electrolevel.analysis.behaviour.changes import first_changes
+from electrolevel.analysis.behaviour.changes import first_alone, first_changes
+from electrolevel.analysis.behaviour.creep import Creep
 from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.lessons import Lesson, Lessons, first_year
 from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
@@ -77,9 +78,10 @@ class _Monitor:
     def __init__(self, observed: Observations, from_day: float, register: Register) -> None:
         self._observed, self._days, self._from_day = observed, observed.loads.days, from_day
         self._register, self._lessons = register, Lessons(observed)
-        self._read = np.flatnonzero(np.isfinite(observed.readings).any(axis=1))
+        self._read = np.flatnonzero(observed.is_read)
         self._first_row = int(np.searchsorted(self._days, from_day))
-        self._recorded: list[tuple[IntArray, Expectation, FloatArray]] = []
+        shape = len(self._days) - self._first_row, observed.readings.shape[1] + bool(observed.line)
+        self._expected, self._unexpected = Expectation.of_nothing(shape), np.full(shape, np.nan)
         self._fitted = np.zeros(len(self._days), bool)
         self._creep = np.full(len(self._days), np.nan)
 
@@ -89,17 +91,9 @@ class _Monitor:
             is_young = day - first_year(self._observed, day)[0] < _YOUNG_DAYS
             for start_day, stop_day in pairwise(np.linspace(day, day + REFIT_DAYS, 2 + is_young)):
                 self._period(start_day, stop_day)
-        return self._outcome()
-
-    def _outcome(self) -> Outcome:
-        first, observed, register = self._first_row, self._observed, self._register
-        shape = len(self._days) - first, observed.readings.shape[1] + (observed.line is not None)
-        expected, unexpected = Expectation.of_nothing(shape), np.full(shape, np.nan)
-        for rows, found, residuals in self._recorded:
-            unexpected[rows - first] = residuals
-            for kept, values in zip(expected.arrays, found.arrays, strict=True):
-                kept[rows - first] = values
-        arrays = expected, self._fitted[first:], unexpected, self._creep[first:]
+                self._lessons.release()
+        first, register = self._first_row, self._register
+        arrays = self._expected, self._fitted[first:], self._unexpected, self._creep[first:]
         return Outcome(first, *arrays, register.errors, register.findings)
 
     def _period(self, start_day: float, stop_day: float) -> None:
@@ -114,11 +108,15 @@ class _Monitor:
             first, stop = np.searchsorted(days, (begin, end)).tolist()
             if begin == ready_day:
                 self._record_first_year(self._read[:first][days[:first] >= first_day], train_to)
-            if first < stop:
-                self._examine(first, stop, train_to, max(train_to - first_day, YEAR_DAYS))
+            while first < stop:
+                first = self._examine(first, stop, train_to, max(train_to - first_day, YEAR_DAYS))
 
-    def _examine(self, first: int, stop: int, train_to: float, age: float) -> None:
-        """Find what begins and ends in some of the rows with readings, and what is expected."""
+    def _examine(self, first: int, stop: int, train_to: float, age: float) -> int:
+        """Find what begins and ends in some of the rows with readings, and what is expected.
+
+        Returns:
+            `stop`, or the row at which the model proved to have learnt a movement of the whole.
+        """
         register, days = self._register, self._days[self._read]
         context = min(
             int(np.searchsorted(days, days[first] - _CONTEXT_DAYS)), first - _CONTEXT_ROWS
@@ -127,9 +125,13 @@ class _Monitor:
         for each in register.open:
             if (accepted_day := self._observed.accepted_on(each)) <= days[first]:
                 register.end(each, accepted_day)
+        # A fit needs much memory for a moment, so those that will be wanted are made first.
+        for each in register.open:
+            self._lessons.before(each, train_to, register.findings)
         lesson = self._lessons.at(train_to, register.findings)
         stretch = Stretch(self._observed, rows, len(rows) - stop + first, lesson.expect(rows), age)
         symptoms, row = Symptoms(stretch), stretch.first
+        creep = Creep(self._observed, self._read, lesson, stretch)
         self._record(lesson, rows[row:], stretch.expected.map(itemgetter(slice(row, None))))
         while row < len(stretch):
             stretch.forget(register.findings)
@@ -137,11 +139,17 @@ class _Monitor:
             endings = {}
             for each in register.open:
                 residuals = self._lessons.before(each, train_to, register.findings).residuals
-                endings[each] = register.follow(each, stretch, row, residuals, symptoms.gone(each))
+                gone = symptoms.gone(each)
+                gone &= creep.is_usual(register.findings) if each.is_of_whole else True
+                endings[each] = register.follow(each, stretch, row, residuals, gone)
+            if register.open:
+                stretch.errors = median_of_three(register.errors[rows])
             found = list(_candidates(stretch, symptoms, row, register.open))
+            found += first_alone(stretch, row, register.open, self._days, register.errors)
+            found += creep.first(row, register.findings)
             days_of_news = [*(each.found_day for each in found), *endings.values()]
             if (day := min((d for d in days_of_news if d is not None), default=None)) is None:
-                return
+                break
             found = [each for each in found if each.found_day == day]
             for each in found[: 2 if found and found[0].kind is Kind.SWAPPED else 1]:
                 register.add(each)
@@ -149,17 +157,31 @@ class _Monitor:
                 register.end(each, day)
             # Another finding may come with the same reading, but none may end and begin with it.
             row = stretch.row_at(day) + (not found)
+            moved = found and found[0].is_of_whole
+            if moved and self._lessons.at(train_to, register.findings) is not lesson:
+                return first + row - stretch.first
+        return stop
 
     def _record(self, lesson: Lesson, rows: IntArray, found: Expectation) -> None:
         if np.isfinite(found.expected).any():
-            self._recorded.append((rows, *lesson.with_deflection(rows, found)))
+            found, self._unexpected[rows - self._first_row] = lesson.with_deflection(rows, found)
+            for kept, values in zip(self._expected.arrays, found.arrays, strict=True):
+                kept[rows - self._first_row] = values
 
     def _record_first_year(self, rows: IntArray, train_to: float) -> None:
         """Give the readings that the first model learnt from its fitted values."""
         if len(rows):
             lesson = self._lessons.at(train_to, self._register.findings)
+            if (earlier := self._first_row - int(rows[0])) > 0:
+
+                def extended(values: np.ndarray) -> np.ndarray:
+                    nothing = False if values.dtype == bool else np.nan
+                    return np.pad(values, [(earlier, 0), (0, 0)], constant_values=nothing)
+
+                self._expected, self._first_row = self._expected.map(extended), int(rows[0])
+                self._unexpected = extended(self._unexpected)
             self._record(lesson, rows, lesson.expect(rows))
-            self._fitted[rows], self._first_row = True, min(self._first_row, int(rows[0]))
+            self._fitted[rows] = True
 
     def _record_creep(self, lesson: Lesson, stretch: Stretch, row: int) -> None:
         """Creep is all that level and season do not explain, by the sensors not in doubt."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.behaviour.observations import Line
+from electrolevel.analysis.behaviour.series import zero_for_nan
 
 # The share of the face's movement that is as smooth as each of the first cosines.
 _WAVES = np.array([1.0, 1.0, 0.5, 0.3, 0.2, 0.13, 0.09, 0.06])
@@ -21,7 +22,7 @@ class Apart:
     @property
     def scores(self) -> FloatArray:
         """The size of each change in standard deviations; zero where there is none."""
-        return np.nan_to_num(abs(self.change) / self.sd)
+        return zero_for_nan(abs(self.change) / self.sd)
 
 
 class SharedShapes:
@@ -58,10 +59,10 @@ class SharedShapes:
             trusted: The sensors that may speak for the others, shape (sensors,).
         """
         count = self._shapes.shape[1]
-        weights = np.nan_to_num(np.isfinite(changes) * trusted / own_sd**2)
+        weights = zero_for_nan(np.isfinite(changes) * trusted / own_sd**2)
         normal = (weights @ self._products).reshape(-1, count, count)
         covariance = np.linalg.inv(normal + np.eye(count) / shared_sd[:, None, None] ** 2)
-        pulls = (weights * np.nan_to_num(changes)) @ self._shapes
+        pulls = (weights * zero_for_nan(changes)) @ self._shapes
         fitted = (covariance @ pulls[:, :, None])[:, :, 0] @ self._shapes.T
         variance = covariance.reshape(len(changes), -1) @ self._products.T
         left = np.maximum(1 - weights * variance, 1e-9)

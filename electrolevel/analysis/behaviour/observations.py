@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from electrolevel.analysis.arrays import FloatArray
+from electrolevel.analysis.arrays import BoolArray, FloatArray
 from electrolevel.analysis.behaviour.findings import Finding
 from electrolevel.analysis.behaviour.loads import Loads
 from electrolevel.analysis.behaviour.series import median
@@ -37,10 +37,10 @@ class Line:
 
         They are summed, since a fitted curve would take a local movement for noise.
         """
-        found, known = (
-            np.full((len(rotations_rad), len(self.stations_m)), np.nan),
-            np.isfinite(rotations_rad),
-        )
+        known = np.isfinite(rotations_rad)
+        if known.size and known.shape[1] > 1 and known.all():
+            return rotations_rad @ self._summing(known[0].tobytes())
+        found = np.full((len(rotations_rad), len(self.stations_m)), np.nan)
         alike = len(known) and (known == known[0]).all()
         for working, rows in [(known[0], slice(None))] if alike else rows_by_pattern(known):
             if working.sum() > 1:
@@ -74,6 +74,7 @@ class Observations:
         smallest: The least deviation that is worth a finding, in the readings' unit.
         profile_sd_m: For each time, the largest standard deviation of the line's deflection.
         limit: A person's limit on the distance from the expected: in metres for a line.
+        survey_sd_m: That of the surveys by which the rotations have been adjusted, if they have.
     """
 
     loads: Loads
@@ -85,6 +86,7 @@ class Observations:
     smallest: float = 5e-5
     profile_sd_m: FloatArray | None = None
     limit: float = np.inf
+    survey_sd_m: float = 0.0
 
     @cached_property
     def unloaded(self) -> FloatArray:
@@ -97,6 +99,11 @@ class Observations:
         if len(rows) and sizes[rows[0]] > 2 * sizes[rows].min() + self.smallest:
             return np.nan_to_num(median(self.readings[rows[:3]], axis=0))
         return np.zeros(self.readings.shape[1])
+
+    @cached_property
+    def is_read(self) -> BoolArray:
+        """The rows in which any instrument was read."""
+        return np.asarray(np.isfinite(self.readings).any(axis=1))
 
     def accepted_on(self, finding: Finding) -> float:
         """The day on which a person accepted a finding as normal, or infinity."""

@@ -15,6 +15,8 @@ from electrolevel.analysis.behaviour.stretch import Stretch
 
 # A finding ends when, for this long, its error has been under this share of the largest it was.
 _DAYS_TO_END, _SHARE_LEFT, _SHARE_LEFT_OF_WHOLE = 20, 0.1, 0.3
+# A sound sensor may seem to have done this much alone.
+_CHANCE_RAD = 1.5e-4
 
 
 class Register:
@@ -54,10 +56,19 @@ class Register:
     def add(self, new: Finding) -> None:
         """Take a finding in place of the doubts that there were about its sensors."""
         replaced = [each for each in self.open if set(each.doubted) & set(new.subjects)]
-        for each in replaced:
+        for each in [*replaced, *(each for each in self.open if self._explains(new, each))]:
             self.end(each, new.found_day)
         start_day = min([new.start_day, *(each.start_day for each in replaced)])
         self.findings.append(replace(new, start_day=float(max(start_day, self._days[0]))))
+
+    def _explains(self, drift: Finding, movement: Finding) -> bool:
+        """Whether a movement was one sensor's drift, beside neighbours that never did much."""
+        others = [at for at in movement.columns if at not in drift.columns]
+        if (drift.kind, movement.kind) != (Kind.DRIFT, Kind.MOVEMENT):
+            return False
+        lately = self.errors[: np.searchsorted(self._days, drift.found_day, side="right"), others]
+        moved = abs(median(lately[np.isfinite(lately).all(axis=1)][-5:], axis=0))
+        return len(others) < len(movement.columns) and bool((moved < _CHANCE_RAD).all())
 
     def end(self, finding: Finding, day: float) -> None:
         """End a finding on a day."""

@@ -59,7 +59,8 @@ class Regression:
         terms = np.column_stack([np.ones(len(design)), design])
         # Series that were given the same variances have the same covariance.
         _, first, alike = np.unique(self._choices, return_index=True, return_inverse=True)
-        unsure = np.einsum("stk,tk->ts", terms @ self._covariance[first], terms)[:, alike]
+        each = [np.einsum("tk,tk->t", terms @ self._covariance[at], terms) for at in first]
+        unsure = np.array(each)[alike].T
         return np.asarray(np.sqrt(self._noise * np.maximum(unsure, 0)))
 
     def _fit(self, values: FloatArray) -> None:

@@ -11,11 +11,19 @@ _SD_PER_BEND = 1 / (0.6745 * np.sqrt(6))
 _MONTH_DAYS = 25
 
 
+def zero_for_nan(values: FloatArray) -> FloatArray:
+    """The values with zero for each NaN. It takes a fifth of the time of `numpy.nan_to_num`."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def median(values: FloatArray, axis: int = -1, fewest: int = 1) -> FloatArray:
     """The median of those values that are not NaN, if there are enough. It is quick and silent."""
-    ordered = np.sort(np.moveaxis(values, axis, -1))
-    if not ordered.shape[-1]:
+    ordered = np.array(values if axis == -1 else np.moveaxis(values, axis, -1), order="C")
+    if (width := ordered.shape[-1]) < max(fewest, 1):
         return np.full(ordered.shape[:-1], np.nan)
+    ordered.sort()
+    if np.isfinite(ordered[..., -1]).all():
+        return np.asarray((ordered[..., (width - 1) // 2] + ordered[..., width // 2]) / 2)
     count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
     low, high = (
         np.take_along_axis(ordered, at, -1)[..., 0] for at in ((count - 1) // 2, count // 2)
@@ -27,7 +35,8 @@ def median_of_three(values: FloatArray) -> FloatArray:
     """For each row, the median of it and the two before. One wild reading does not move it."""
     padded = np.concatenate([np.full((2, *values.shape[1:]), np.nan), values])
     first, second = padded[:-2], padded[1:-1]
-    return np.asarray(np.clip(values, np.minimum(first, second), np.maximum(first, second)))
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    return np.asarray(np.minimum(np.maximum(values, low), high))
 
 
 def last_known(values: FloatArray) -> FloatArray:
@@ -51,8 +60,12 @@ def bends(values: FloatArray) -> FloatArray:
 
 def neighbours_of(values: FloatArray, reach: int) -> FloatArray:
     """For each column, those within `reach` on either side along a new last axis."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], constant_values=np.nan)
-    return np.delete(sliding_window_view(padded, 2 * reach + 1, axis=-1), reach, axis=-1)
+    # Each neighbour is a block of its own in memory, which makes a reduction over them quick.
+    found = np.full((2 * reach, *values.shape), np.nan)
+    for away in range(1, reach + 1):
+        found[reach - away, ..., away:] = values[..., :-away]
+        found[reach + away - 1, ..., :-away] = values[..., away:]
+    return np.moveaxis(found, 0, -1)
 
 
 def yearly_changes(days: FloatArray, values: FloatArray) -> FloatArray:
@@ -64,6 +77,31 @@ def yearly_changes(days: FloatArray, values: FloatArray) -> FloatArray:
         means = (sums[rows] - sums[first]) / (rows - first)
         found[known] = means - np.interp(days - YEAR_DAYS, days, means, left=np.nan)
     return found
+
+
+def best_step(values: FloatArray) -> tuple[float, int, float]:
+    """The step that fits best: the squares that it explains, its first row, and its size."""
+    count = np.arange(len(values) - 1, 0, -1)
+    return _best(_sums_from(values - values.mean()), count - count**2 / len(values))
+
+
+def best_ramp(days: FloatArray, values: FloatArray) -> tuple[float, int, float]:
+    """The same for a ramp, whose size is what it adds in a year."""
+    years, centred = (days - days[-1]) / YEAR_DAYS, values - values.mean()
+    starts, count, times = years[:-1], np.arange(len(values) - 1, 0, -1), _sums_from(years)
+    squares = _sums_from(years**2) - 2 * starts * times + count * starts**2
+    pulls = _sums_from(years * centred) - starts * _sums_from(centred)
+    return _best(pulls, squares - (times - count * starts) ** 2 / len(values))
+
+
+def _sums_from(values: FloatArray) -> FloatArray:
+    """For each row but the first, the sum of it and all later ones."""
+    return np.cumsum(values[:0:-1])[::-1]
+
+
+def _best(pulls: FloatArray, squares: FloatArray) -> tuple[float, int, float]:
+    best = int(np.argmax(pulls**2 / squares))
+    return float(pulls[best] ** 2 / squares[best]), best + 1, float(pulls[best] / squares[best])
 
 
 def is_only_noise(values: FloatArray, noise: float) -> bool:

@@ -11,7 +11,13 @@ from electrolevel.analysis.behaviour.loads import YEAR_DAYS, Cause
 from electrolevel.analysis.behaviour.model import Expectation
 from electrolevel.analysis.behaviour.neighbours import SharedShapes
 from electrolevel.analysis.behaviour.observations import Observations
-from electrolevel.analysis.behaviour.series import bends, median, median_of_three, trailing
+from electrolevel.analysis.behaviour.series import (
+    bends,
+    median,
+    median_of_three,
+    trailing,
+    zero_for_nan,
+)
 
 _NOISE_ROWS, _NOISE_EVERY, _FEWEST_FOR_NOISE = 45, 10, 6
 _WEEK_DAYS, _SMOOTHED_ROWS = 7.5, np.array([0, 2, 7])
@@ -27,6 +33,7 @@ class Stretch:
         first: The first row that is to be examined. The earlier ones are for comparison.
         residuals: Readings less what is expected; NaN where nothing is.
         sound_from: For each instrument, the first day that later ones may be compared with.
+        errors: What each instrument under a finding has done alone, without single wild readings.
     """
 
     def __init__(
@@ -46,7 +53,7 @@ class Stretch:
         self.raw = self.readings if observed.raw is None else observed.raw[rows]
         self.limit = observed.limit
         self.expected, given = expected, observed.profile_sd_m
-        self.profile_sd_m = np.zeros(len(rows)) if given is None else np.nan_to_num(given[rows])
+        self.profile_sd_m = np.zeros(len(rows)) if given is None else zero_for_nan(given[rows])
         self.parts = {cause: part[:, :count] for cause, part in expected.parts.items()}
         self.residuals = self.readings - expected.expected[:, :count]
         self.outside = expected.outside[:, :count]
@@ -55,6 +62,7 @@ class Stretch:
         self.accepted_days[self.accepted_days > self.days[first]] = -np.inf
         self._unloaded = observed.unloaded
         self.sound_from = self.accepted_days[:-1].copy()
+        self.errors = np.zeros(self.readings.shape)
 
     def forget(self, findings: Sequence[Finding]) -> None:
         """Compare no later reading with those under findings that have ended."""
@@ -88,9 +96,7 @@ class Stretch:
         before, after = (
             self.days[np.maximum(rows[:, None] - _SMOOTHED_ROWS, 0)] for rows in (earlier, later)
         )
-        return np.asarray(
-            abs(np.sin(np.pi * (after[:, None] - before[..., None]))).max(axis=(1, 2))
-        )
+        return np.asarray(abs(np.sin(np.pi * (after.T[:, None] - before.T))).max(axis=(0, 1)))
 
     def free_of(self, findings: Sequence[Finding]) -> BoolArray:
         """The sensors that none of these findings is about."""
@@ -115,7 +121,7 @@ class Stretch:
         first = np.searchsorted(self.days, self.days - _WEEK_DAYS)
         sums, counts = (
             np.pad(np.cumsum(each, axis=0), [(1, 0), (0, 0)])
-            for each in (np.nan_to_num(steady), np.isfinite(steady))
+            for each in (zero_for_nan(steady), np.isfinite(steady))
         )
         means = (sums[1:] - sums[first]) / np.maximum(counts[1:] - counts[first], 1)
         return means + 0 * steady, 1.2 / (rows - first + 2.4)[:, None]
@@ -133,16 +139,18 @@ class Stretch:
         known = np.maximum(rows - 3, 0)
         known = np.where(known < _NOISE_ROWS, known, known - known % _NOISE_EVERY)
         taken, index = np.unique(known[self.first :], return_inverse=True)
-        shown = median(trailing(self.bends, _NOISE_ROWS)[taken], fewest=_FEWEST_FOR_NOISE)
-        # Until a sensor has shown its noise, it may have several times that of the usual one.
-        usual = median(trailing(self.bends, _NOISE_ROWS)[taken].reshape(len(taken), -1), fewest=3)
-        shown = np.where(np.isnan(shown), 3 * usual[:, None], shown)
+        lately = trailing(self.bends, _NOISE_ROWS)[taken]
+        shown = median(lately, fewest=_FEWEST_FOR_NOISE)
+        if np.isnan(shown).any():
+            # Until a sensor has shown its noise, it may have several times that of the usual one.
+            usual = median(lately.reshape(len(taken), -1), fewest=3)
+            shown = np.where(np.isnan(shown), 3 * usual[:, None], shown)
         return np.maximum(shown, self.stated_noise)[np.pad(index, (self.first, 0))]
 
     @cached_property
     def level_bends(self) -> FloatArray:
         """How far from a straight line each sensor's response to the level was in the last year."""
-        year, parts = self._last_year, np.nan_to_num(self.parts[Cause.LEVEL])
+        year, parts = self._last_year, zero_for_nan(self.parts[Cause.LEVEL])
         if len(year) < 4:
             return np.zeros(parts.shape[1])
         design = np.column_stack(

@@ -7,7 +7,13 @@ import numpy as np
 
 from electrolevel.analysis.arrays import BoolArray, FloatArray, IntArray
 from electrolevel.analysis.behaviour.findings import Finding, Kind
-from electrolevel.analysis.behaviour.series import is_only_noise, median, neighbours_of, trailing
+from electrolevel.analysis.behaviour.series import (
+    is_only_noise,
+    median,
+    neighbours_of,
+    trailing,
+    zero_for_nan,
+)
 from electrolevel.analysis.behaviour.stretch import Stretch
 from electrolevel.analysis.behaviour.thermal import WEATHER_ROWS, sensitivities
 
@@ -114,7 +120,10 @@ class Symptoms:
         stretch = self._stretch
         rows = stretch.every(3, stretch.first)
         scatter = median(trailing(stretch.bends, _NOISE_ROWS)[rows], fewest=_NOISE_ROWS - 3)
-        near = np.sort(np.nan_to_num(neighbours_of(scatter, 2)))[..., -2]
+        # Scatter is noise only beyond what is stated, so most stretches need no more work.
+        if not (scatter > _NOISY * stretch.stated_noise).any():
+            return rows, np.zeros(scatter.shape, bool), scatter
+        near = np.sort(zero_for_nan(neighbours_of(scatter, 2)))[..., -2]
         usual = np.maximum(np.maximum(near, median(scatter)[:, None]), stretch.stated_noise)
         # Far apart in time, the slab's own movement looks like noise, most of all at the plinth.
         travel = median(

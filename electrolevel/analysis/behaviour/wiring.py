@@ -10,6 +10,7 @@ import numpy as np
 from electrolevel.analysis.arrays import FloatArray
 from electrolevel.analysis.behaviour.findings import Finding, Kind
 from electrolevel.analysis.behaviour.observations import Line
+from electrolevel.analysis.behaviour.series import zero_for_nan
 from electrolevel.analysis.behaviour.stretch import Stretch
 
 # A small error looks just like the edge of a weak zone, so it must be this share of the deflection.
@@ -32,18 +33,21 @@ def first_miswiring(stretch: Stretch, start: int, known: Sequence[Finding]) -> I
     weaker = [f for f in known if f.kind in _WEAKER and (young or f.start_day > stretch.days[30])]
     free = stretch.free_of([each for each in known if each not in weaker])
     free &= np.isinf(stretch.accepted_days[:-1])
+    off_lines: dict[bytes, FloatArray] = {}
     for row in stretch.every(_EVERY_DAYS * (1 if is_filling else 13), start):
         columns = np.flatnonzero(free & np.isfinite(stretch.steady_readings[row]))
         profiles = _profiles(stretch.steady_readings[: row + 1, columns])
         if len(profiles) < 2:
             continue
         last, sensors_m = stretch.steady_readings[row, columns], stretch.line.sensors_m[columns]
-        mending = _best_mending(profiles, _off_line(sensors_m))
+        if (key := columns.tobytes()) not in off_lines:
+            off_lines[key] = _off_line(sensors_m)
+        mending = _best_mending(profiles, off_lines[key])
         if mending and _matters(Line(sensors_m, stretch.line.length_m), last, mending):
             errors, day = last - _mended(last, mending), float(stretch.days[row])
             kind = Kind.REVERSED if len(mending) == 1 else Kind.SWAPPED
             readings = stretch.steady_readings[: row + 1, columns]
-            first = _first_wrong_row(readings, _off_line(sensors_m), mending)
+            first = _first_wrong_row(readings, off_lines[key], mending)
             start_day = float(stretch.days[first]) if first else -np.inf
             for order in dict.fromkeys([mending, mending[::-1]]):
                 named = tuple(columns[list(order)].tolist())
@@ -56,7 +60,7 @@ def _first_wrong_row(
 ) -> int:
     """The row from which the wiring was wrong; 0 unless it was clearly right before that."""
     before, after = (
-        np.nan_to_num(np.sum((each @ off_line.T)[:, list(mending)] ** 2, axis=1))
+        zero_for_nan(np.sum((each @ off_line.T)[:, list(mending)] ** 2, axis=1))
         for each in (rotations_rad, _mended(rotations_rad, mending))
     )
     first = int(np.argmin(np.append(0, np.cumsum(before - after))))
@@ -128,11 +132,10 @@ def _puts_in_line(profiles: FloatArray, off_line: FloatArray, mending: tuple[int
         for each in (profiles, _mended(profiles, mending))
     )
     at = list(mending)
-    if (after[at] > 0.7 * before[at]).any():
+    least = np.maximum(after[at] / _SHARE_LEFT, _SHARE_OF_LARGEST)
+    if (after[at] > 0.7 * before[at]).any() or np.prod(before[at] / least) <= 1:
         return False
     around = np.array([np.quantile(after[max(each - 4, 0) : each + 5], 0.6) for each in at])
-    least = np.maximum(
-        np.maximum(after[at] / _SHARE_LEFT, _TIMES_AROUND * around), _SHARE_OF_LARGEST
-    )
+    least = np.maximum(least, _TIMES_AROUND * around)
     # Of two sensors, one may be where the slab is rough anyway.
     return bool(np.prod(before[at] / least) > 1)

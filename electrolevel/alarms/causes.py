@@ -7,13 +7,17 @@ from electrolevel.config.differences import differences
 from electrolevel.errors import InputError
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.groups import Group
-from electrolevel.results.provenance import Provenance
+from electrolevel.results.provenance import KeptSection, Provenance
+from electrolevel.results.quality_flags import Remark
+from electrolevel.results.queries import GroupResults
+from electrolevel.results.records import SurveyBlock
 from electrolevel.storage import Store
 from electrolevel.storage.alarm_store import Alarm
-from electrolevel.storage.amendments import RULES, Kind
-from electrolevel.times import format_time
+from electrolevel.storage.amendments import RULES, Amendment, Kind
+from electrolevel.times import EARLIEST, format_time
 
 _MOST_LINES, _LONGEST_LINE = 6, 160
+_CHANGES = (*RULES, Kind.REPLACEMENT, Kind.UNDO)
 
 
 def cause_of_change(
@@ -36,17 +40,61 @@ def cause_of_change(
     return cause
 
 
-def amended(store: Store, alarm: Alarm) -> Reason:
+def cause_of_shift(
+    store: Store, site: Site, group: Group, kept: KeptSection, now: Provenance
+) -> Reason:
+    """Why a section's results are not those that were kept: edits, amendments, or both."""
+    before = kept.provenance
+    cause = cause_of_change(store, site, group, before, now)
+    if kept.amendment_id is None:
+        return cause
+    later = [each for each in store.amendments.all(_CHANGES) if each.id > kept.amendment_id]
+    # Of the keys of `behaviour`, only the acceptance of a survey's jump can move a profile.
+    keys = [key for key in _keys_of(group) if not key.startswith("behaviour.")]
+    if group.section and group.section.anchors.adjust:
+        keys.append(f"behaviour.accepted.{group.name}")
+    if later and not edits_since(store, before.settings_version, keys):
+        cause = Reason(tuple(p for p in cause.parts if p[0] != Code.SITE_FILE_EDITED.name))
+    return cause + Code.READINGS_AMENDED(numbers=_listed(later)).when(later)
+
+
+def last_amendment(store: Store) -> int:
+    """The number of the last amendment that changed readings; zero if there is none."""
+    return max((each.id for each in store.amendments.newest(_CHANGES, 1, None)), default=0)
+
+
+def amended(store: Store, alarm: Alarm, code: Code = Code.AMENDED) -> Reason:
     """Names the amendments, made since an alarm was found, that changed readings; else nothing."""
-    kinds = [*RULES, Kind.REPLACEMENT, Kind.UNDO]
     since_us = alarm.recorded_us or alarm.raised_us
-    numbers = [
-        f"{each.id}, {each.author}"
-        for each in store.amendments.all(kinds)
-        if each.made_us >= since_us
-    ]
-    shown = ["…"] * (len(numbers) > _MOST_LINES) + numbers[-_MOST_LINES:]
-    return Code.AMENDED(numbers="; ".join(shown)).when(numbers)
+    later = [each for each in store.amendments.all(_CHANGES) if each.made_us >= since_us]
+    return code(numbers=_listed(later)).when(later)
+
+
+def _listed(amendments: Sequence[Amendment]) -> str:
+    numbers = [f"{each.id}, {each.author}" for each in amendments]
+    return "; ".join(["…"] * (len(numbers) > _MOST_LINES) + numbers[-_MOST_LINES:])
+
+
+def misclosure_basis(results: GroupResults, newest_us: int) -> str:
+    """The time of a profile that shows an open misclosure: that of its survey, if possible."""
+    surveys = results.last_block(SurveyBlock, (EARLIEST, newest_us + 1))
+    survey_us = int(surveys.profile_us[-1]) if surveys else newest_us
+    return str(survey_us if _does_not_close(results, survey_us) else newest_us)
+
+
+def why_misclosure_went(store: Store, results: GroupResults, alarm: Alarm) -> Reason:
+    """Why a `closure` alarm is to be withdrawn. Nothing, if a later survey has cleared it."""
+    if not alarm.basis or _does_not_close(results, int(alarm.basis)):
+        return NO_REASON
+    versions = store.settings.all()
+    then = [each.version for each in versions if each.first_used_us <= alarm.raised_us]
+    edits = edits_since(store, max(then, default=1), _keys_of(results.group))
+    return Code.MISCLOSURE_GONE() + edits + amended(store, alarm, Code.READINGS_AMENDED)
+
+
+def _does_not_close(results: GroupResults, time_us: int) -> bool:
+    profile = results.newest((time_us, time_us + 1))
+    return bool(profile and profile.remarks & Remark.OPEN_CLOSURE)
 
 
 def edits_since(store: Store, version: int, keys: Sequence[str]) -> Reason:

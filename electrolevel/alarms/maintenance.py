@@ -1,14 +1,15 @@
 """Maintenance alarms: faults of the instruments or the logger, and not of the dam."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
+from electrolevel.alarms.causes import misclosure_basis, why_misclosure_went
 from electrolevel.alarms.routing import destinations
 from electrolevel.alarms.state import key_of
 from electrolevel.alarms.unproven import why_gauge_unproven, why_unproven
-from electrolevel.alarms.updates import News, Update, maintenance_alarm
+from electrolevel.alarms.updates import News, Update, maintenance_alarm, withdrawal
 from electrolevel.config import Site
 from electrolevel.errors import InputError
 from electrolevel.reasons import NO_REASON, Code, Reason, from_text
@@ -39,6 +40,10 @@ class Condition:
     at_once: bool = False
     since_us: int | None = None
     """When the fault began, if the readings show that."""
+    basis: str = ""
+    """What shows the fault. Its alarm keeps this for `why_withdrawn`."""
+    why_withdrawn: Callable[[Alarm], Reason] | None = None
+    """Tells why a fault that is gone was not cleared by new readings, if it was not."""
 
     @property
     def key(self) -> str:
@@ -56,15 +61,19 @@ def follow_condition(
     if condition.at_fault is None:
         return None
     since_us = min(timers.pop(condition.key, now_us), condition.since_us or now_us, now_us)
-    if alarm and condition.at_fault and condition.detail and condition.detail != alarm.detail:
-        return Update(replace(alarm, detail=condition.detail), alarm)
+    if alarm and condition.at_fault and condition.detail:
+        today = replace(alarm, detail=condition.detail, basis=condition.basis)
+        return None if today == alarm else Update(today, alarm)
     if condition.at_fault == (alarm is not None):
         return None
     if now_us - since_us < wait_us and not condition.at_once:
         timers[condition.key] = since_us
         return None
     if alarm is None:
-        return maintenance_alarm(condition.quantity, condition.subject, condition.detail, now_us)
+        new = maintenance_alarm(condition.quantity, condition.subject, condition.detail, now_us)
+        return replace(new, alarm=replace(new.alarm, basis=condition.basis))
+    if condition.why_withdrawn and (cause := condition.why_withdrawn(alarm)):
+        return withdrawal(alarm, cause, now_us)
     cleared = replace(alarm, cleared_us=max(now_us, alarm.raised_us), ending="cleared")
     return Update(cleared, alarm, None, [Event(now_us, "cleared", alarm.level)], [News("cleared")])
 
@@ -85,7 +94,7 @@ def conditions(
         at_fault = None if not_yet_asked else device.name in silent
         yield Condition("silence", device.name, at_fault, fault.when(not device.stale))
     yield from _sensors(store, overview, groups, silent, now_us)
-    yield from _results(site, overview, groups, silent)
+    yield from _results(store, site, overview, groups, silent)
     yield from _routes(store, site, now_us)
     if daemon := overview.daemon:
         waiting = daemon.backlog_scans or 0
@@ -104,7 +113,7 @@ def _is_silent(device: DeviceState) -> bool:
 
 
 def _results(
-    site: Site, overview: Overview, groups: Sequence[GroupResults], silent: set[str]
+    store: Store, site: Site, overview: Overview, groups: Sequence[GroupResults], silent: set[str]
 ) -> Iterator[Condition]:
     for section in overview.sections:
         [results] = (g for g in groups if g.group.section and g.group.name == section.name)
@@ -123,12 +132,18 @@ def _results(
             "results", section.name, None if unknown else lacking or bool(problem), detail
         )
         why = why_unproven(site.alarms.rules.values(), results, section)
-        yield Condition("unproven", section.name, None if unknown or lacking else bool(why), why)
+        at_fault, at_once = None if unknown or lacking else bool(why), why.has(Code.SURVEY_UNJOINED)
+        yield Condition("unproven", section.name, at_fault, why, at_once)
         if results.group.section and results.group.section.anchors.closes:
             unsure = section.outdated or section.value(DEFLECTION) is None
             is_open = None if unsure else section.reason.has(Code.OPEN_CLOSURE)
             detail = Code.MISCLOSURE(size=section.value(CLOSURE) or 0.0)
-            yield Condition("closure", section.name, is_open, detail, at_once=True)
+            yield Condition(
+                *("closure", section.name, is_open, detail),
+                at_once=True,
+                basis=misclosure_basis(results, section.time_us or 0) if is_open else "",
+                why_withdrawn=partial(why_misclosure_went, store, results),
+            )
     for results in groups:
         if results.group.kind == GAUGE:
             why = why_gauge_unproven(site.alarms.rules.values(), results, overview)

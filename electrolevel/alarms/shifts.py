@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from electrolevel.alarms.causes import cause_of_change
+from electrolevel.alarms.causes import cause_of_shift, last_amendment
 from electrolevel.alarms.updates import Update, maintenance_alarm
 from electrolevel.config import Site
 from electrolevel.reasons import NO_REASON, Code, Reason
@@ -54,7 +54,7 @@ def check_section(
         same_times = [each for each in again if each]
         pairs = zip(kept.results, again, strict=True)
         if shifts := _describe_shifts((old, new) for old, new in pairs if new):
-            cause = cause_of_change(store, site, group, kept.provenance, provenance)
+            cause = cause_of_shift(store, site, group, kept, provenance)
             cause = Code.DATABASE_REPLACED() if kept.database_replaced else cause
             update = maintenance_alarm("shift", group.name, shifts + cause, now_us)
     newest = _newest_results(results, now_us) or same_times
@@ -69,7 +69,12 @@ def check_section(
     seen_us = [each.time_us for each in newest if each.product == PROFILES]
     seen_us += [min(kept.seen_us, now_us)] if kept and kept.seen_us is not None else []
     sensors = dict(group.section.sensors)
-    last.sections[group.name] = KeptSection(provenance, sensors, newest, max(seen_us, default=None))
+    amendment_id: int | None = last_amendment(store)
+    if kept and kept.amendment_id != amendment_id and results.has_unprocessed_scans():
+        amendment_id = kept.amendment_id
+    last.sections[group.name] = KeptSection(
+        provenance, sensors, newest, max(seen_us, default=None), amendment_id=amendment_id
+    )
     return update
 
 

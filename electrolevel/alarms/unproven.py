@@ -27,6 +27,9 @@ def why_unproven(rules: Iterable[Rule], results: GroupResults, section: SectionS
     rules = [rule for rule in rules if watched(rule, [results])]
     quantities = {rule.quantity for rule in rules}
     reason = _why_no_limit(rules, section.value(LEVEL)) + _why_not_watched(results, section)
+    # A survey that is not used may be the one that would not close.
+    advice = results.progress.advice.when(not results.settings_changed)
+    reason += Reason(tuple(part for part in advice.parts if part[0] == Code.SURVEY_UNJOINED.name))
     if UNEXPECTED.name in quantities and section.time_us:
         reason += _why_not_expected(
             results, results.last_block(ProfileBlock, (EARLIEST, section.time_us + 1))

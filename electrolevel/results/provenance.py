@@ -105,6 +105,8 @@ class KeptSection:
     """The time of the latest profile that was ever kept."""
     database_replaced: bool = False
     """Whether it comes from a database that `restore --replace` has set aside."""
+    amendment_id: int | None = None
+    """The last amendment that its results had taken up, if that is known."""
 
 
 @dataclass

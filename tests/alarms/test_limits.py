@@ -200,3 +200,22 @@ def test_closure_alarm_gives_the_latest_misclosure_without_a_new_message(tmp_pat
     assert move(site, (24 * 5, 100), (24 * 6, 100)) == []
     [alarm] = of_quantity(site, "closure")
     assert (alarm["id"], "the crest 40.0 mm from" in alarm["detail"]) == (1, True)
+
+
+def test_closure_alarm_is_withdrawn_with_its_survey(tmp_path):
+    site = surveyed(tmp_path)
+    site.add([24, 120], [100, 35], "survey")
+    assert move(site, *((24 * day, 100) for day in range(1, 7))) == ["maintenance, raised"]
+    site.run("correct", "survey", "--at", at(120), "--invalid", "--note", "wrong mark")
+    assert move(site, now=24 * 6) == ["maintenance, withdrawn"]
+    [alarm] = of_quantity(site, "closure", "history")
+    assert "readings were amended (amendment 1" in alarm["detail"]
+
+
+def test_survey_without_a_profile_leaves_the_section_unproven(tmp_path):
+    site = surveyed(tmp_path)
+    move(site, (24, 100), (24 * 9, 100))
+    site.add([24 * 5], [20], "survey")
+    assert move(site, now=24 * 9) == ["maintenance, raised"]
+    assert "has no profile near it" in of_quantity(site, "unproven")[0]["detail"]
+    assert verdict(site) == "unknown"

@@ -276,3 +276,15 @@ def test_edit_made_with_an_upgrade_is_a_shift(tmp_path):
         sensor["factor"] = 0.1
     assert "attention, withdrawn" in move(site, now=280.1)
     assert "from 130.0 mm to 13.0 mm" in the_shift(site)
+
+
+@pytest.mark.parametrize("edit_counts", [False, True])
+def test_shift_names_an_amendment_that_came_with_an_edit(tmp_path, edit_counts):
+    site = calm_site(tmp_path)
+    site.run("correct", "S1", "--at", at(2), "--value", 0.009, "--note", "typo")
+    site.settings["behaviour"] = {"accepted": {"A": at(10**6)}}
+    if edit_counts:
+        site.sensors["S2"]["factor"] = 1.1
+    move(site, now=2.1)
+    assert "readings were amended (amendment 1" in the_shift(site)
+    assert ("the site file changed" in the_shift(site)) is edit_counts

@@ -1,6 +1,7 @@
 """Says what a finding is, how large, since when, and which lines of the site file would mend it."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import orjson
@@ -10,26 +11,34 @@ from electrolevel.analysis.behaviour.findings import Kind
 from electrolevel.analysis.calibration import from_radians
 from electrolevel.config import Site
 from electrolevel.reasons import NO_REASON, Code, Reason
-from electrolevel.results.diagnoses import Diagnosis
+from electrolevel.results.diagnoses import Diagnosis, doubts_during
 from electrolevel.results.expected import distances_mm
 from electrolevel.results.groups import GAUGE, Group, SensorSettings, Stage
+from electrolevel.results.observations import line_of
 from electrolevel.results.quality_flags import Remark
 from electrolevel.results.quantities import UNEXPECTED
 from electrolevel.results.queries import GroupResults
-from electrolevel.results.records import ProfileBlock
-from electrolevel.times import DAY_US, EARLIEST, SECOND_US, format_time, to_us
+from electrolevel.results.records import BehaviourBlock, ProfileBlock
+from electrolevel.times import DAY_US, EARLIEST, LATEST, SECOND_US, format_time, to_us
 
 # Two sensors that jump together, oppositely and by this much, may have changed places.
 _SWAP_RAD, _SWAP_MISMATCH, _MIRROR_MISMATCH = 3e-4, 0.25, 0.15
+# Raw readings that are nearer than this may change places by noise.
+_LEAST_RAW_JUMP_RAD = 8e-5
 _JUMPS = (Kind.STEP, Kind.REVERSED, Kind.SWAPPED)
 
 
 def detail_of(
-    site: Site, results: GroupResults, diagnoses: Sequence[Diagnosis], lost: Sequence[str] = ()
+    site: Site,
+    results: GroupResults,
+    diagnoses: Sequence[Diagnosis],
+    groups: Sequence[GroupResults],
+    lost: Sequence[str] = (),
 ) -> tuple[Reason, float | None]:
     """What to say of one sensor's finding, or of a section's movements; and the effect in mm.
 
-    `lost` names the sensors that showed a movement and no longer work.
+    `groups` are all those of the site. `lost` names the sensors that showed a movement and no
+    longer work.
     """
     group, first = results.group, min(diagnoses, key=lambda each: each.start_us)
     effects = [each.effect_mm for each in diagnoses if each.effect_mm is not None]
@@ -41,12 +50,16 @@ def detail_of(
     since = since if first.finding.kind in _JUMPS and not is_always else since[:10]
     subject = first.doubted or group.name
     accept = Code.TO_ACCEPT(lines=_lines("behaviour", "accepted", subject, value="DATE"))
+    swaps = (_changed_places(site, results, each, groups) for each in diagnoses)
+    swap = next(filter(None, swaps), NO_REASON)
     if not first.doubted:
         # The face as a whole can be seen to move back by the sensors that are left.
         loss = Code.LOST_SENSORS if all(each.names for each in diagnoses) else Code.LOST_WITNESSES
-        detail = _movement(group, diagnoses, since, effect_mm) + _survey_doubt(results, diagnoses)
+        detail = _movement(site, group, diagnoses) + _survey_doubt(results, diagnoses) + swap
+        detail += _sensor_doubt(results, diagnoses)
         return detail + loss(sensors=", ".join(lost)).when(lost) + accept, _rounded(effect_mm)
     kind, size = first.finding.kind, first.size
+    kind = Kind.STEP if swap and kind is Kind.REVERSED else kind
     if group.kind == GAUGE:
         what = (
             Code.FOUND_FROZEN(since=since)
@@ -73,8 +86,8 @@ def detail_of(
         until = format_time(max(replaced_us - SECOND_US, start_us), site.zone)
         period = f'[{{from: "{since}", to: "{until}", note: {kind}}}]'
         mend = Code.TO_MEND(lines=_lines("sensors", subject, "excluded", value=period))
-    if wiring := _opposite_step(results, first, since) or _mirrored(results, first, since):
-        mend = Code.TO_MEND_OTHERWISE(lines=_mending(group, first, since))
+    if wiring := swap or _opposite_step(results, first, since) or _mirrored(results, first, since):
+        mend = Code.TO_MEND_OTHERWISE(lines=_rezeroing(subject, since)).when(kind is Kind.STEP)
     detail = what + wiring + effect + Code.INSPECT_SENSOR() + mend
     return detail + accept, _rounded(effect_mm)
 
@@ -84,17 +97,41 @@ def _rounded(size_mm: float | None) -> float | None:
     return None if size_mm is None else float(f"{size_mm:.{3 if size_mm > 100 else 2}g}")
 
 
-def _movement(
-    group: Group, diagnoses: Sequence[Diagnosis], since: str, size_mm: float | None
-) -> Reason:
+def _movement(site: Site, group: Group, diagnoses: Sequence[Diagnosis]) -> Reason:
+    """Where a zone has moved; and the face as a whole, unless the zone accounts for that."""
     assert group.section is not None
     places_m = group.section.sensors
     names = sorted({name for each in diagnoses for name in each.names}, key=places_m.__getitem__)
-    size = _rounded(size_mm) or 0.0
-    if not names:
-        return Code.FACE_MOVED(size=size, since=since)
+    zone, whole = ([each for each in diagnoses if bool(each.names) is has] for has in (True, False))
+    zone_mm, whole_mm = (max([d.effect_mm or 0.0 for d in each] or [0.0]) for each in (zone, whole))
+
+    def since(movements: Sequence[Diagnosis]) -> str:
+        # The sensors that join a movement later have moved little, and date it poorly.
+        return format_time(min(movements, key=lambda each: each.found_us).start_us, site.zone)[:10]
+
+    face = NO_REASON
+    if whole and (not zone or whole_mm > 2 * zone_mm):
+        face = Code.FACE_MOVED(size=_rounded(whole_mm) or 0.0, since=since(whole))
+    if not zone:
+        return face
+    size, sensors = _rounded(zone_mm if face else max(zone_mm, whole_mm)) or 0.0, ", ".join(names)
     first, last = places_m[names[0]], places_m[names[-1]]
-    return Code.ZONE_MOVED(size=size, first=first, last=last, sensors=", ".join(names), since=since)
+    moved = Code.ZONE_MOVED(size=size, first=first, last=last, sensors=sensors, since=since(zone))
+    return moved + face
+
+
+def _sensor_doubt(results: GroupResults, movements: Sequence[Diagnosis]) -> Reason:
+    """Names the doubted among a zone's sensors, and gives its movement without them."""
+    moved = {name for each in movements for name in each.names}
+    doubts = doubts_during(results.diagnoses, LATEST - 1, LATEST - 1)
+    doubted = sorted(moved & {each.doubted for each in doubts})
+    line = line_of(results.group)
+    if not (doubted and line and (days := results.last_block(BehaviourBlock))):
+        return NO_REASON
+    others = np.isin(days.facts.sensors, list(moved - set(doubted)))
+    [size_m] = abs(line.largest_m(np.where(others, np.nan_to_num(days.errors[-1:]), 0.0)))
+    value = _rounded(1000 * size_m) or 0.0
+    return Code.WITHOUT_DOUBTED(sensors=", ".join(doubted), value=value, unit=UNEXPECTED.suffix)
 
 
 def _survey_doubt(results: GroupResults, movements: Sequence[Diagnosis]) -> Reason:
@@ -146,6 +183,43 @@ def _opposite_step(results: GroupResults, step: Diagnosis, since: str) -> Reason
     return NO_REASON
 
 
+def _changed_places(
+    site: Site, results: GroupResults, found: Diagnosis, groups: Sequence[GroupResults]
+) -> Reason:
+    """What to say of a finding at whose start two sensors' raw readings changed places.
+
+    With unequal factors and zeros, their rotations then make steps of any sizes and signs.
+    """
+    if found.finding.kind not in (Kind.STEP, Kind.REVERSED, Kind.MOVEMENT):
+        return NO_REASON
+    if found.start_us == EARLIEST or not found.names:
+        return NO_REASON
+    channels = {
+        name: _stage(each.group, name, found).channel
+        for each in groups
+        if each is results or any(abs(d.start_us - found.start_us) < DAY_US for d in each.diagnoses)
+        for name in (sensor.name for sensor in each.group.sensors)
+    }
+    around = cache(lambda name: results.raw_around(channels[name], found.start_us))
+    for name in found.names:
+        if (own := around(name)) is None:
+            continue
+        stage = _stage(results.group, name, found)
+        turned = np.polynomial.polynomial.polyval(own, stage.coefficients)
+        if np.ptp(turned) < from_radians(_LEAST_RAW_JUMP_RAD, stage.unit):
+            continue
+        others = {other: raw for other in channels if other != name and (raw := around(other))}
+        misses = {n: max(abs(own[1] - raw[0]), abs(raw[1] - own[0])) for n, raw in others.items()}
+        other = min(misses, key=misses.__getitem__, default="")
+        if other and misses[other] < _SWAP_MISMATCH * abs(own[1] - own[0]):
+            time = format_time(found.start_us, site.zone)
+            pairs = (name, other), (other, name)
+            keys = {a: f"channel: {_key(channels[b])}" for a, b in pairs}
+            mend = Code.TO_MEND_WIRING(lines=_rewired(keys, found, time, "rezeroed"))
+            return Code.CHANGED_PLACES(sensor=name, other=other, time=time) + mend
+    return NO_REASON
+
+
 def _mirrored(results: GroupResults, step: Diagnosis, since: str) -> Reason:
     """What to say of a step at which the raw reading only changed its sign."""
     if step.finding.kind is not Kind.STEP or abs(step.finding.size) < _SWAP_RAD:
@@ -188,7 +262,7 @@ def _mending(group: Group, diagnosis: Diagnosis, since: str) -> str:
     sensor, kind = sensors[diagnosis.doubted], diagnosis.finding.kind
     place = "sensors", sensor.name
     if kind is Kind.STEP:
-        return _lines(*place, "changes", value=f'[{{at: "{since}", kind: rezeroed}}]')
+        return _rezeroing(sensor.name, since)
     if kind is Kind.REVERSED:
         return _reversal(group, diagnosis, since)
     if kind is Kind.SWAPPED:
@@ -196,6 +270,10 @@ def _mending(group: Group, diagnosis: Diagnosis, since: str) -> str:
     if kind is Kind.TEMPERATURE and (value := _temperature(group, sensor, diagnosis.finding.size)):
         return _lines(*place, "temperature", value=value)
     return _lines(*place, "excluded", value=f'[{{from: "{since}", note: {kind}}}]')
+
+
+def _rezeroing(name: str, since: str) -> str:
+    return _lines("sensors", name, "changes", value=f'[{{at: "{since}", kind: rezeroed}}]')
 
 
 def _temperature(group: Group, sensor: SensorSettings, rad_per_c: float) -> str:

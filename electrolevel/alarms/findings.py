@@ -54,6 +54,13 @@ class _Case:
         """Those of its findings that last longest."""
         return [each for each in self.diagnoses if each.until_us == self.until_us]
 
+    @property
+    def lone_sensor(self) -> str:
+        """The sensor whose drift a movement turned out to be, if it did."""
+        moved = {name for each in self.current if not each.doubted for name in each.names}
+        doubts = (each for each in self.results.diagnoses if each.found_us == self.until_us)
+        return next((each.doubted for each in doubts if each.doubted in moved), "")
+
     def lost_sensors(self, stop_us: int, for_us: int = 0) -> tuple[str, ...]:
         """The sensors that showed an open movement, and have not worked for some time.
 
@@ -123,7 +130,8 @@ class FindingAlarms:
                 yield from self._follow(alarm, matching[-1] if matching else None)
                 found = [each for each in found if each not in matching]
             for case in found:
-                known = case.diagnoses[-1].was_movement or any(map(case.overlaps, told))
+                was_other = case.diagnoses[-1].was_movement or case.lone_sensor
+                known = was_other or any(map(case.overlaps, told))
                 if case.until_us == LATEST or not known:
                     yield self._new(key, case)
             self._provenances.pop(key_of(*key), None)
@@ -166,7 +174,7 @@ class FindingAlarms:
     def _described(self, alarm: Alarm, case: _Case) -> Alarm:
         stop_us = until_now(self._now_us)[1]
         lost = case.lost_sensors(stop_us)
-        detail, effect_mm = detail_of(self._site, case.results, case.current, lost)
+        detail, effect_mm = detail_of(self._site, case.results, case.current, self._groups, lost)
         peaks = [each for each in (alarm.peak, effect_mm) if each is not None]
         return replace(
             alarm,
@@ -254,12 +262,15 @@ class FindingAlarms:
             return withdrawal(
                 alarm, Code.WAS_MOVEMENT() + self._cause_of_change(alarm), self._now_us
             )
+        if case and case.lone_sensor:
+            return withdrawal(alarm, Code.WAS_ONE_SENSOR(sensor=case.lone_sensor), self._now_us)
         if case is None or alarm.basis != case.results.group.digest:
-            cause = self._cause_of_change(alarm) or amended(self._store, alarm)
+            cause = self._cause_of_change(alarm)
+            cause += amended(self._store, alarm, Code.READINGS_AMENDED if cause else Code.AMENDED)
             return withdrawal(alarm, cause or Code.FINDING_GONE(), self._now_us)
         cleared = replace(alarm, cleared_us=max(case.until_us, alarm.raised_us), ending="cleared")
         if alarm.lost_sensors:
-            detail, _ = detail_of(self._site, case.results, case.current)
+            detail, _ = detail_of(self._site, case.results, case.current, self._groups)
             cleared = replace(cleared, detail=detail, lost_sensors=())
         news = [] if alarm.announced_us is None else [News("cleared")]
         return Update(cleared, alarm, None, [Event(case.until_us, "cleared", alarm.level)], news)

@@ -485,3 +485,40 @@ def test_finding_that_had_cleared_is_withdrawn_with_the_readings_that_showed_it(
     history = json.loads(site.run("alarms", "history", "--json").out)
     [alarm] = [each for each in history if each["quantity"] == "diagnosis"]
     assert (alarm["ending"], "amendment 1" in alarm["detail"]) == ("withdrawn", True)
+
+
+def test_steady_movement_raises_an_alarm_and_is_not_called_slowing_creep(tmp_path):
+    dam = daily_dam()
+    years = np.maximum(dam.days - dam.full - 450, 0)[:, None] / 365.25
+    site = site_of(tmp_path, dam.rotations_rad + 0.03 / dam.section.length_m * years)
+    told(site, dam.days[-1])
+    [alarm] = of_quantity(site, "movement")
+    assert alarm["peak"] == approx(30 * years[-1, 0], rel=0.25)
+    with served(site) as client:
+        assert "Creep and unexpected movement together" in client.get("section?name=A").text
+
+
+def test_zone_is_dated_by_the_sensors_that_moved_most(tmp_path):
+    dam = daily_dam()
+    site = site_of(tmp_path, dam.rotations_rad + zone_rad(dam, 120, DAY, 0.008, 70))
+    told(site, dam.days[-1])
+    since = re.search(r"since about ([\d-]+)", of_quantity(site, "movement")[0]["detail"])[1]
+    assert on(DAY - 20) < since < on(DAY + 20)
+
+
+@pytest.mark.parametrize("pair", [(1, 6), (3, 4)])
+def test_swap_is_offered_when_raw_readings_change_places(tmp_path, pair):
+    site, hours = TrialSite(tmp_path, np.arange(8) * 10.0), np.arange(0, 24 * 30, 6)
+    # With these zeros and factors, the first sensor also seems to have changed its sign.
+    raw = np.random.default_rng(0).normal(0, 5e-6, (len(hours), 8))
+    raw += np.array([0, 2, 1, 3, -3, 4, -2, 5]) / 1000
+    site.sensors[f"S{pair[1]}"]["factor"] = 2
+    raw[hours > 48] += 1e-3
+    raw[hours >= 492] = Swapped(pair[0], other=pair[1])(hours, raw)[hours >= 492]
+    site.add(hours.tolist(), raw)
+    told(site, 30 - BEGAN)
+    alarms = of_quantity(site, "diagnosis") + of_quantity(site, "movement")
+    assert alarms and all(f"changed places at {at(492)}" in each["detail"] for each in alarms)
+    mend(site, alarms[0])
+    told(site, 30 - BEGAN)
+    assert of_quantity(site, "diagnosis") == of_quantity(site, "movement") == []

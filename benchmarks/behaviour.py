@@ -2,7 +2,7 @@
 
 None of these seeds was used in choosing the methods or their constants; the other program's three
 dams were looked at. Name parts to run only
-those: `real`, `ahead`, `healthy`, `faults`, `surveys`.
+those: `real`, `ahead`, `healthy`, `faults`, `surveys`, `slow`.
 """
 
 import sys
@@ -21,7 +21,7 @@ from electrolevel.simulation.materials import SoftZone
 from tests.continuum import observed, reference_dam, trial_dam
 from tests.real_dams import icold, shuibuya
 
-SEEDS = range(12_000, 12_048)
+SEEDS = range(14_000, 14_036)
 DAILY = {"years": 4, "step_days": 1, "later_days": 1, "element_m": 3}
 
 
@@ -180,6 +180,41 @@ def zones():
     _say("simulated, and then called movement", called_after, 30)
 
 
+def slow():
+    """Steady changes that begin 400 to 730 days after the filling, and go on to the end."""
+    for label, some in dams().items():
+        trials = [some[n % len(some)] for n in range(max(len(some), 12))]
+        days = [dam.full + 400 + 330 * n // len(trials) for n, dam in enumerate(trials)]
+        for name, mm_a_year, step in (
+            *(("turns", each, 1) for each in (10, 20, 30)),
+            ("turns", 30, 30),
+            ("creeps", 25, 1),
+        ):
+            delays = []
+            for dam, day in zip(trials, days, strict=True):
+                shape = np.ones(len(dam.sensors_m))
+                if name == "creeps":
+                    shape = dam.rotations_rad[dam.full + 730] - dam.rotations_rad[dam.full + 365]
+                rad_a_day = shape / abs(dam.line.largest_m(shape[None])) * mm_a_year / 365_250
+                read = dam.rotations_rad + np.outer(np.maximum(dam.days - day, 0), rad_a_day)
+                found = monitor(observed(dam, read, slice(None, day + 731, step))).findings
+                moved = [f.found_day for f in found if f.kind is Kind.MOVEMENT]
+                delays.append(min([each - day for each in moved if each > day], default=np.inf))
+            _say(f"{label}, the face {name} {mm_a_year} mm a year, every {step} d", delays, 730)
+        doubted = moved = 0
+        for number, (dam, day) in enumerate(zip(trials, days, strict=True)):
+            chance = np.random.default_rng([3, number])
+            at, size = int(chance.integers(len(dam.sensors_m))), chance.uniform(3e-4, 1e-3)
+            read = lies.Drift(at, day, chance.choice([-1, 1]) * size)(dam.days, dam.rotations_rad)
+            found = [f for f in monitor(observed(dam, read)).findings if f.end_day is None]
+            doubted += any(at in f.doubted for f in found)
+            moved += any(f.kind is Kind.MOVEMENT for f in found)
+        print(
+            f"{label}, a drift of 0.3 to 1 mrad a year, left for two years or more: still in "
+            f"doubt in {doubted} of {len(trials)}, with a movement open in {moved}"
+        )
+
+
 def _say(name, delays, within, more=""):
     count = sum(each <= within for each in delays)
     print(
@@ -215,5 +250,5 @@ def surveys():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("real", "ahead", "healthy", "surveys", "faults"):
+    for part in sys.argv[1:] or ("real", "ahead", "healthy", "surveys", "slow", "faults"):
         globals()[part]()

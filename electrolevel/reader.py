@@ -154,6 +154,8 @@ class SiteReader:
         return f"<SiteReader of {self.name!r}>"
 
     def _read(self, table: str, selection: Selection) -> tuple[Arrays, tzinfo]:
+        if not isinstance(selection.get("section") or "", str):
+            raise InputError("section: takes one name. Leave it out to get every section.")
         for key in selection.keys() - (known := Selection.__annotations__.keys()):
             raise TypeError(f'there is no selection "{key}".{did_you_mean(key, known)}')
         sensor = selection.get("sensor")

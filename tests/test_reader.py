@@ -15,7 +15,7 @@ import pytest
 
 import electrolevel
 from electrolevel import reader
-from electrolevel.errors import InputError, ResultsWarning
+from electrolevel.errors import InputError, ResultsWarning, StorageError
 from electrolevel.storage import open_store
 from tests.sites import TrialSite, at
 
@@ -123,6 +123,7 @@ def test_mistakes_are_named_and_create_no_database(site, tmp_path):
     for table, selection, cause in (
         ("profile", {}, 'Did you mean "profiles"'),
         ("model", {"wide": True}, "^wide: is for"),
+        ("profiles", {"section": ["A", "B"]}, "takes one name"),
         ("readings", {"sensor": []}, "names no sensor"),
         ("readings", {"start": "2024-02-01", "end": "2024-01-01"}, "Swap them"),
         ("readings", {"start": "2024-10-27 01:30"}, "happened twice"),
@@ -195,6 +196,8 @@ def test_postgresql_is_read_by_a_role_that_can_only_select(tmp_path, postgres):
     open_store(url, "Other").close()
     with psycopg.connect(url, autocommit=True) as connection:
         connection.execute("CREATE ROLE notebook LOGIN")
+        with pytest.raises(StorageError, match="needs GRANT SELECT ON ALL TABLES"):
+            electrolevel.open_site(url.replace("tester@", "notebook@"))
         connection.execute("GRANT SELECT ON ALL TABLES IN SCHEMA public TO notebook")
     url = url.replace("tester@", "notebook@")
     with pytest.raises(InputError, match="Name one with site=: Dam, Other"):

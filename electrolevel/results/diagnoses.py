@@ -136,16 +136,13 @@ def mark_doubts(block: AnyBlock, doubts: Sequence[Doubt]) -> None:
             marks[during & (marks & UNUSABLE == 0)] |= np.uint16(Mark.SUSPECT)
 
 
-def widen_bands(
-    block: ProfileBlock, doubts: Sequence[Doubt], days: BehaviourBlock, origin: int
-) -> None:
+def widen_bands(block: ProfileBlock, doubts: Sequence[Doubt], days: BehaviourBlock) -> None:
     """Add the doubted sensors' errors, as the days around give them, to the profiles' deviations.
 
     Args:
         block: The profiles.
         doubts: The doubts that hold during the block.
         days: The daily rows around the profiles.
-        origin: The number of the station from which the deflection is counted.
     """
     facts = block.facts
     sensors_m, stations_m = np.array(facts.sensors_m), np.array(facts.stations_m)
@@ -156,6 +153,7 @@ def widen_bands(
         during &= np.isfinite(block.rotation_rad[:, at])
         errors[during, at] = np.fmax(errors[:, at], _error_rad(each, block, days))[during]
     summing = incremental_matrix(sensors_m, stations_m, "trapezoid")
+    origin = -1 if facts.analysis and facts.analysis["origin_m"] else 0
     moved_m = np.sqrt(errors**2 @ (summing - summing[origin]).T ** 2)
     block.sequential_sd_m = np.hypot(block.sequential_sd_m, moved_m)
     block.incremental_sd_m = np.hypot(block.incremental_sd_m, moved_m)

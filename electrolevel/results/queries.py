@@ -216,9 +216,9 @@ class GroupResults:
             return block
         doubted = block.copy()
         mark_doubts(doubted, doubts)
-        if isinstance(doubted, ProfileBlock) and block.data.ndim == 1 and not block.outdated.any():
+        if isinstance(doubted, ProfileBlock) and block.data.ndim == 1:
             days = self.daily_rows((first_us - ERROR_REACH_US, last_us + ERROR_REACH_US))
-            widen_bands(doubted, doubts, days, self.group.origin)
+            widen_bands(doubted, doubts, days)
         return cast(_Block, doubted)
 
     def envelopes(self, kind: type[_Block], span: Span, fewest: int) -> list[_Block]:

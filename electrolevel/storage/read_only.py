@@ -35,6 +35,13 @@ def reading_only(url: str) -> Iterator[Database]:
                         f"{database.name}: was written by a newer release. Upgrade electrolevel."
                     )
                 yield database
+        except StorageError as error:
+            if "permission denied for" not in str(error):
+                raise
+            grant = "GRANT SELECT ON ALL TABLES IN SCHEMA public"
+            raise StorageError(
+                f"{error}. The views are not enough: the role needs {grant}."
+            ) from None
         finally:
             if path and database.is_unlocked and _size_and_time(path) != before:
                 raise ChangedWhileRead(f"{path}: changed while it was being read. Try again.")

@@ -145,6 +145,9 @@ def test_views_take_up_and_drop_the_doubts_of_the_diagnosis(tmp_path, database_u
         site.process()
         assert len(query(site, doubted)) == count
     assert_views_match_exports(site)
+    # An edit that has not been processed leaves the widened bands as they are.
+    site.sensors["S0"]["noise_urad"] = 11
+    assert_views_match_exports(site)
     site.settings["behaviour"] = {"diagnosis": False}
     site.process()
     assert query(site, doubted) == []

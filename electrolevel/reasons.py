@@ -370,6 +370,14 @@ class Code(Enum):
     OVERWRITTEN_RECORDS = N_("records overwritten between {start} and {end}: {count}")
     ERASED_RECORDS = N_("its table was reset, and any records between {start} and {end} are gone")
     UNDATED_RECORD = N_("record {number} has no valid time, and is left out")
+    LOGGER_PUT_BACK = N_(
+        "its clock was put back, so older records that are dated up to {time} hide the new ones; "
+        "withdraw them, or wait until then"
+    )
+    FIELD_CHANGED = N_(
+        '{name} now reads the field "{after}", but its readings up to {time} are of "{before}"; if '
+        "that was a mistake, import the logger's file with --replace"
+    )
     UNIT_CHANGED = N_(
         'the field "{name}" went from {before} to {after} at {time}: check the calibrations'
     )

@@ -32,6 +32,10 @@ class CollectionNote:
 
     table: str = ""
     last: LastRecord | None = None
+    latest_us: int = 0
+    """The latest time of any stored record: after the last one's, if the clock was put back."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The `column` from which each channel's last record was taken."""
     units: dict[str, str] = field(default_factory=dict)
     """The unit of each field that a channel reads."""
     lacking: dict[str, str] = field(default_factory=dict)

@@ -43,7 +43,7 @@ _HEADLINES = {
     "backlog": N_("Scans are waiting to be forwarded"),
     LOGGER_CLOCK: N_("The clock of device {name} is wrong"),
     LOST_RECORDS: N_("Device {name} lost records before they were collected"),
-    CHANGED_UNITS: N_("Device {name} changed the unit of its readings"),
+    CHANGED_UNITS: N_("The readings of device {name} changed their unit or their field"),
 }
 TERMS = (
     *(N_("structural"), N_("maintenance"), N_("raised"), N_("escalated"), N_("eased")),

@@ -22,9 +22,10 @@ def show_logger(site: Site, name: str, device: CampbellDevice) -> bool:
         tables = api.tables()
         print(plain_text(f"Tables: {', '.join(tables)}"))
     except LoggerError as error:
-        print_message(f"{name}: {error}")
         if not error.answered:
+            print_message(f"{name}: {error}")
             return False
+        print_message(f"{name}: its clock or its list of tables cannot be read ({error.kind}).")
     others = [each for each in tables if each.casefold() != device.table.casefold()]
     is_absent = bool(tables) and others == tables
     for table in others if is_absent else [device.table, *others]:

@@ -34,6 +34,7 @@ def scada(config: Config = DEFAULT_SITE, as_json: AsJson = False) -> None:
     print(f"{site.site.name}: Modbus TCP at {settings.listen}, read-only, any unit id.")
     print(f"Clients: {', '.join(allowed) or 'this machine only'}.")
     print(f"Functions 3 and 4 give each float32 in two registers, {order} ({settings.order}).")
+    print("This is the site file's map. After an edit, the daemon serves it only once reloaded.")
     print("A stale or missing value is NaN. `register` counts from 0, as on the wire.\n")
     rows = (["" if cell is None else str(cell) for cell in each.values()] for each in points)
     print_table(list(points[0]), rows, ">>")

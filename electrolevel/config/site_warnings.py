@@ -5,6 +5,7 @@ import statistics
 from collections.abc import Iterator
 
 from electrolevel.analysis.calibration import to_radians
+from electrolevel.config.campbell import CampbellDevice
 from electrolevel.config.fields import Place
 from electrolevel.config.sensors import Calibration
 from electrolevel.config.serial_text import TextDevice
@@ -25,6 +26,14 @@ def advice_on(site: Site) -> _Advice:
     for name, device in site.devices.items():
         if device.driver == "loopback":
             yield ("devices", name, "driver"), "loopback readings are made up, not measured."
+        if isinstance(device, CampbellDevice):
+            fields = [(each.column or own).lower() for own, each in device.channels.items()]
+            for at, own in enumerate(device.channels):
+                if fields[at] in fields[:at]:
+                    yield (
+                        ("devices", name, "channels", own),
+                        "another channel reads this field too.",
+                    )
         parts = device.by_request() if isinstance(device, TextDevice) else []
         if any(re.match(r"\*\w\w81.*#", each.request) for each in parts):
             yield ("devices", name), "code 81 would change a Fredericks conditioner's address."

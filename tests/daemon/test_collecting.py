@@ -26,7 +26,7 @@ from electrolevel.storage.notes import Notes
 from electrolevel.times import now_us
 from tests.daemon.rig import polled_site, running, scans_of, wait_for
 from tests.drivers.rigs import free_port
-from tests.sites import HOUR, START, TrialSite
+from tests.sites import HOUR, START, TrialSite, at
 
 FIELDS = {"Battery": "V", "Tilt(1)": "mV/V", "Tilt(2)": "mV/V"}
 PASSWORD = "s3nha-çá"
@@ -342,3 +342,26 @@ def test_simulated_logger_records_what_it_reads(site):
     with Instruments(site.load().site.devices, lambda _: {"T1": 0.25, "T2": math.nan}):
         rows = [line.split()[1:4] for line in site.run("poll").out.splitlines()[1:]]
     assert rows == [["T1", "0.25", "good"], ["T2", "bad", "not"]]
+
+
+def test_clock_that_was_put_back_keeps_its_alarm_while_old_records_hide_new_ones(site, instruments):
+    table = new_table(instruments)
+    for hours, is_hidden in (([0, 1, 2, 3], False), ([1.5, 2], True), ([3.5], False), ([3], True)):
+        write(table, hours)
+        collect(site)
+        assert ("logger_clock" in alarms(site)) == is_hidden
+    period = "--from", at(3.2), "--to", at(4), "--note", "a fast clock"
+    site.run("imports", "withdraw", "--device", "cr", *period)
+    collect(site)
+    assert "logger_clock" not in alarms(site)
+
+
+def test_channel_that_read_the_wrong_field_is_told_of(site, instruments):
+    write(new_table(instruments), range(3))
+    site.devices["cr"]["channels"]["T2"]["column"] = "Tilt(1)"
+    said = site.run("check")
+    assert "another channel reads this field too" in said.out + said.err
+    collect(site)
+    site.devices["cr"]["channels"]["T2"]["column"] = "Tilt(2)"
+    collect(site)
+    assert f'up to {at(2)} are of "Tilt(1)"' in str(alarms(site)["units"].detail)

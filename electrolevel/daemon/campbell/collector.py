@@ -23,6 +23,7 @@ from electrolevel.daemon.throttled_log import ThrottledLog
 from electrolevel.drivers.campbell import LoggerError, WebApi, logger_time
 from electrolevel.errors import InputError
 from electrolevel.importing.formats.campbell_json import Head
+from electrolevel.importing.parsing.column_mapping import fold
 from electrolevel.reasons import NO_REASON, Code, Reason
 from electrolevel.results.freshness import MISSED_SLOTS
 from electrolevel.scans import Scan
@@ -88,12 +89,20 @@ class Collector:
             note.failure = str(error)
             self._save(store, note)
             raise
+        if note.clock.has(Code.LOGGER_PUT_BACK):
+            note.clock = NO_REASON
         self._check_clock(note)
+        self._check_overlap(store, note)
         self._save(store, note)
 
     def _load_note(self, store: Store) -> CollectionNote:
-        note, device = CollectionNote.load(store, self._name), self._device
-        columns = {name: channel.column or name for name, channel in device.channels.items()}
+        note, device, columns = CollectionNote.load(store, self._name), self._device, self._columns
+        for name, old in note.columns.items():
+            if note.last and name not in note.lacking and fold(columns.get(name, old)) != fold(old):
+                time = format_time(note.last.time_us, self._zone)
+                change = Code.FIELD_CHANGED(name=name, before=old, after=columns[name], time=time)
+                self._report(note, CHANGED_UNITS, change)
+        note.columns = columns
         # The logger still has the readings of a channel whose `column` was misspelt.
         corrected = any(columns.get(name, old) != old for name, old in note.lacking.items())
         if corrected or note.table != device.table:
@@ -132,6 +141,7 @@ class Collector:
                 self._add(scans)
                 self._check_units(note, fields, scans[0].time_us)
                 note.last, note.lacking = last, fields.lacking
+                note.latest_us = max(note.latest_us, *(each.time_us for each in scans))
         if held and page.reply.records and not page.new:
             self.newest = fields.scan(held.time_us, page.reply.records[0].cells)
 
@@ -166,7 +176,10 @@ class Collector:
         skipped = (oldest.number - held.number - 1) % RECORD_NUMBERS
         start, end = (format_time(each.time_us, self._zone) for each in (held, oldest))
         gap_us = oldest.time_us - held.time_us
-        if oldest.signature == held.signature and skipped < _FURTHEST_AHEAD and gap_us > 0:
+        # After a reset the numbers may have caught up again, and are then too few for the gap.
+        fills_gap = gap_us <= (skipped + MISSED_SLOTS) * held.step_us or not held.step_us
+        is_same_table = oldest.signature == held.signature and skipped < _FURTHEST_AHEAD
+        if is_same_table and gap_us > 0 and (fills_gap or not skipped):
             if skipped:
                 lost = Code.OVERWRITTEN_RECORDS(count=str(skipped), start=start, end=end)
                 self._report(note, LOST_RECORDS, lost)
@@ -203,6 +216,21 @@ class Collector:
             self._fault_log.report(subject, str(note.clock))
         else:
             self._fault_log.clear(subject)
+
+    def _check_overlap(self, store: Store, note: CollectionNote) -> None:
+        """Keep the clock's alarm open while records from a fast clock hide the true ones."""
+        if not note.last:
+            return
+        if not store.scans.extent(self._columns, (note.latest_us, note.latest_us + 1)):
+            held = store.scans.extent(self._columns, (note.last.time_us, note.latest_us))
+            note.latest_us = held[1] - 1 if held else 0
+        present_us = min(note.last.time_us, now_us() + duration_us(self._device.clock_tolerance))
+        if note.latest_us > present_us and not note.clock:
+            note.clock = Code.LOGGER_PUT_BACK(time=format_time(note.latest_us, self._zone))
+
+    @property
+    def _columns(self) -> dict[str, str]:
+        return {name: each.column or name for name, each in self._device.channels.items()}
 
     @property
     def _interval_us(self) -> int:

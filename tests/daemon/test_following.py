@@ -4,6 +4,7 @@ import threading
 import pytest
 
 from electrolevel.config.stored_site import parse_stored
+from electrolevel.daemon import file_follower
 from electrolevel.daemon.jobs import following
 from electrolevel.results.overview import overview_of
 from tests.daemon.rig import polled_site, running, scans_of, wait_for
@@ -41,7 +42,9 @@ def test_read_that_hangs_holds_up_neither_polls_nor_the_stop(site, tmp_path, mon
     # Opening a pipe that has no writer blocks in the kernel, as a dead mount does.
     pipe, entered = tmp_path / "t.csv", threading.Event()
     os.mkfifo(pipe)
-    monkeypatch.setattr(following, "open_regular", lambda path: entered.set() or path.open("rb"))
+    monkeypatch.setattr(
+        file_follower, "open_regular", lambda path: entered.set() or path.open("rb")
+    )
     monkeypatch.setattr(following, "_STOP_WAIT_S", 0.1)
     with site.open() as store, running(site):
         wait_for(entered.is_set)

@@ -18,11 +18,15 @@ class Cost:
 def cost_of(*command):
     """Run a command to its end."""
     began, peak_mb = time.perf_counter(), 0.0
+    next_look = began + 1
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL) as process:
         # The peak that wait4 reports starts from the parent's size, so it is read from /proc.
         while process.poll() is None:
-            peak_mb = max(peak_mb, memory_mb(process.pid, "VmHWM"), _family_mb(process.pid))
-            time.sleep(0.002 if time.perf_counter() - began < 1 else 0.1)
+            peak_mb = max(peak_mb, memory_mb(process.pid, "VmHWM"))
+            # This takes tens of milliseconds, from the cores that are being measured.
+            if time.perf_counter() > next_look:
+                peak_mb, next_look = max(peak_mb, _family_mb(process.pid)), next_look + 1
+            time.sleep(0.002 if time.perf_counter() - began < 1 else 0.05)
     if process.returncode:
         raise RuntimeError(f"{command} ended with status {process.returncode}")
     return Cost(time.perf_counter() - began, peak_mb)

@@ -24,8 +24,9 @@ from electrolevel.analysis.sequential import (
 from electrolevel.analysis.smoothing import PenalisedFits
 
 DEFAULT_NOISE_RAD = 1e-5
-# This many scans at a time keep the working arrays small enough for the processor's cache.
-_BATCH = 256
+# This many scans at a time keep the working arrays small enough for the processor's cache. With a
+# power of two, a column's values would all compete for one part of it.
+_BATCH = 248
 _STEPS_BETWEEN_STATIONS = 4
 
 

@@ -84,7 +84,8 @@ def _parse(
     columns = [at for at, name in enumerate(channels) if name in position]
     sources = [position[channels[at]] for at in columns]
     shape = len(flags), len(position)
-    values = np.array(orjson.loads(readings.replace("]\n[", ",")), dtype=np.float64)
+    numbers = orjson.loads(readings.replace("]\n[", ","))
+    values = np.fromiter(numbers, np.float64, len(numbers))
     states_of = {text: _states(text or None, len(position)) for text in set(flags)}
     states = np.frombuffer(b"".join([states_of[text] for text in flags]), np.uint8)
     return columns, values.reshape(shape)[:, sources], states.reshape(shape)[:, sources]
